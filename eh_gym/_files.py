@@ -1,0 +1,57 @@
+"""Atomic writes and versioned formats."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[IO[bytes]]:
+    """Open a binary file that replaces `path` only once it is whole."""
+    target = Path(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"cannot write {target}: it is a folder")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        with draft.open("w+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as file:
+        file.write(text.encode())
+
+
+def write_json(path: PathLike, data: Any, indent: int | None = 1) -> None:
+    write_text(path, json.dumps(data, indent=indent, allow_nan=False) + "\n")
+
+
+def check_version(path: PathLike, found: Any, newest: int) -> None:
+    if not isinstance(found, int) or not 1 <= found <= newest:
+        raise ValueError(
+            f"{path} has format version {found!r}, and this eh-gym reads up to {newest}: upgrade it"
+        )
+
+
+def read_json(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
+    """Read one of our JSON files, whose `format` must be `kind`."""
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(data, dict) or data.get("format") != kind:
+        raise ValueError(f"{path} is not an {kind} file")
+    check_version(path, data.get("version"), newest)
+    return data
