@@ -1,0 +1,1 @@
+"""Speed and memory, each beside its reference from the same run: `python -m benchmarks`."""
