@@ -1,9 +1,39 @@
-"""The Gymnasium benchmark for energy-harvesting radio scheduling."""
+"""The Gymnasium benchmark for energy-harvesting radio scheduling.
+
+Importing it registers EHOFDMA-v0, EHOFDMAHybrid-v0 and EHOFDMASolar-v0.
+"""
 
 from pathlib import Path as _Path
 
+import gymnasium as _gym
+
+from eh_gym._chain import fit_chain
+from eh_gym._defaults import PRESETS as _PRESETS
+from eh_gym._episode import Episode
+from eh_gym._recording import load_episodes, save_episodes
+from eh_gym._scenario import Scenario
+from eh_gym._traces import Trace, read_trace
+
 __version__ = "0.1.0"
+__all__ = [
+    "Episode",
+    "Scenario",
+    "Trace",
+    "fit_chain",
+    "load_episodes",
+    "read_trace",
+    "save_episodes",
+]
 
 # In a checkout the subpackages lie beside this folder; the wheel puts them inside it.
 if not (_Path(__file__).parent / "baselines").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
+
+for _id in _PRESETS:
+    if _id not in _gym.registry:
+        _gym.register(
+            _id,
+            entry_point="eh_gym._env:Env",
+            vector_entry_point="eh_gym._vector:Vector",
+            kwargs={"scenario": _id},
+        )

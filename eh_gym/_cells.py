@@ -1,0 +1,124 @@
+"""A batch of cells in play. One environment is a batch of one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eh_gym import _actions, _step
+from eh_gym._observation import CLOCK, Observation, Present, observe
+from eh_gym._physics import physics_of
+from eh_gym._scenario import Scenario
+from eh_gym._source import Batch
+
+
+class History(NamedTuple):
+    """The t TTIs that one cell has played, in physical units."""
+
+    harvest: np.ndarray  # (t,)
+    battery: np.ndarray  # (t,), after the TTI's harvest
+    spent: np.ndarray  # (t,)
+    spilled: np.ndarray  # (t,)
+    grid: np.ndarray  # (t,)
+    rates: np.ndarray  # (t,)
+    users: np.ndarray  # (t, N)
+    mcs: np.ndarray  # (t, N)
+
+
+class Cells:
+    """The state of one cell for each episode of `batch`. `record` keeps their histories."""
+
+    def __init__(self, scenario: Scenario, batch: Batch, record: bool = False) -> None:
+        self.scenario, self.batch, self.size = scenario, batch, len(batch.harvest)
+        self._physics = physics_of(scenario)
+        self._solar = scenario._sunlight is not None
+        self.rows = np.arange(self.size)
+        self.state = np.zeros(self.size, _step.STATE)
+        self.need = np.zeros((self.size, scenario.n_users))
+        # Of the latest step:
+        self.outcome = np.zeros(self.size, _step.OUTCOME)
+        self.user_rates = np.zeros((self.size, scenario.n_users))
+        self.allocation = np.zeros((self.size, 2, scenario.n_subcarriers), np.int64)
+        self._log = None
+        if record:
+            fields: list[Any] = [("battery", "f8"), ("outcome", _step.OUTCOME)]
+            fields.append(("allocation", "i8", self.allocation.shape[1:]))
+            self._log = np.zeros(batch.harvest.shape, fields)
+        self.begin(self.rows)
+
+    def begin(self, rows: np.ndarray) -> None:
+        """Start the episodes that `batch` now holds in `rows`."""
+        _step.begin(self._physics, rows, self.batch.harvest, self.state)
+        if self.scenario.min_rate is not None:
+            self.need[rows] = self.scenario._min_rates
+
+    def step(self, mode: str, actions: np.ndarray) -> None:
+        """Play float64 actions (B, A) in every unfinished cell."""
+        before = None if self._log is None else self.state.copy()
+        invalid = _step.step(
+            self._physics,
+            _actions.MODES.index(mode),
+            actions,
+            self.batch.gains,
+            self.batch.harvest,
+            self.state,
+            self.need,
+            self.allocation,
+            self.user_rates,
+            self.outcome,
+        )
+        if invalid >= 0:
+            raise _actions.refusal(self.scenario, mode, actions, invalid)
+        if before is not None and self._log is not None:
+            rows = np.flatnonzero(before["tti"] < self.scenario.n_ttis)
+            played = rows, before["tti"][rows]
+            self._log["battery"][played] = before["battery"][rows]
+            self._log["outcome"][played] = self.outcome[rows]
+            self._log["allocation"][played] = self.allocation[rows]
+
+    def observe(self) -> Observation:
+        """New arrays with a row for each cell."""
+        gains, harvest, _ = self.batch
+        size, n_ttis, n_subcarriers, n_users = gains.shape
+        scalars = np.empty((3, size, 1), np.float32)
+        channel = np.empty((size, n_subcarriers * n_users), np.float32)
+        flat = gains.reshape(size, n_ttis, -1)
+        observe(self._physics, flat, harvest, self.state, scalars, channel)
+        observation = {
+            "battery": scalars[0],
+            "channel": channel.reshape(size, n_subcarriers, n_users),
+            "harvest": scalars[1],
+            "time_left": scalars[2],
+        }
+        if self.scenario.min_rate is not None:
+            scale = np.maximum(self.scenario._min_rates, 1e-300)
+            observation["need"] = (self.need / scale).astype(np.float32)
+        if self._solar:
+            observation["time_of_day"] = CLOCK[self._hours()]
+        return observation
+
+    def present(self) -> Present:
+        """Copies of the current TTI, or of the last one where the episode is over."""
+        tti = np.minimum(self.state["tti"], self.scenario.n_ttis - 1)
+        harvest, gains = self.batch.harvest[self.rows, tti], self.batch.gains[self.rows, tti]
+        battery = self.state["battery"].copy()
+        return Present(tti, battery, harvest, gains, self.need.copy(), self._hours())
+
+    def masks(self) -> np.ndarray:
+        """For "allocation", (B, N·J + N·M): the users and levels that fit if all else is silent."""
+        s, now = self.scenario, self.present()
+        spare = now.battery + s.grid_power + self._physics["slack"] - s.circuit_power
+        snr = np.maximum(spare, 0)[:, None, None] * now.gains / s.noise_power
+        best = snr.max(axis=2, keepdims=True)
+        users, levels = (snr >= s.mcs_snr[1]) | (snr == best), best >= np.array(s.mcs_snr)
+        return np.hstack([users.reshape(self.size, -1), levels.reshape(self.size, -1)])
+
+    def history(self, row: int) -> History:
+        assert self._log is not None
+        log = self._log[row, : self.state["tti"][row]]
+        flows = (log["outcome"][name] for name in ("spent", "spilled", "grid", "rate"))
+        users, mcs = log["allocation"].swapaxes(0, 1)
+        parts = self.batch.harvest[row, : len(log)], log["battery"], *flows, users, mcs
+        return History(*(part.copy() for part in parts))
+
+    def _hours(self) -> np.ndarray:
+        return (self.batch.start_hour + self.state["tti"]) % 24

@@ -1,0 +1,105 @@
+"""Recorded gains and whole episodes, in .npz and MATLAB .mat files."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eh_gym import _checks
+from eh_gym._defaults import MAX_GAINS
+from eh_gym._episode import GAIN_AXES, Episode, episode_view
+from eh_gym._extras import require
+from eh_gym._files import PathLike, atomic, check_version
+
+_VERSION = 1
+
+
+class Recording(NamedTuple):
+    gains: np.ndarray  # (E, T, N, J)
+    harvest: np.ndarray | None  # (E, T)
+    start_hour: np.ndarray  # (E,)
+
+
+def read_recording(path: Any) -> Recording:
+    try:
+        file = Path(path).absolute()
+    except TypeError:
+        raise ValueError("recording must be the path of an .npz or .mat file") from None
+    status = file.stat()
+    return _read(file, (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=1)
+def _read(path: Path, stamp: tuple[int, ...]) -> Recording:
+    """`stamp` makes the cache notice a file that was written again."""
+    from eh_gym._arrays import read_arrays  # zipfile is slow to import.
+
+    arrays, names = read_arrays(path, ("gains", "harvest", "start_hour", "eh_gym_version"))
+    if "eh_gym_version" in arrays:
+        check_version(path, int(arrays["eh_gym_version"].flat[0]), _VERSION)
+    if "gains" not in arrays:
+        raise ValueError(f"{path} has no array named 'gains'; it has {names}")
+    try:
+        return _shaped(arrays, matlab=path.suffix.lower() == ".mat")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _shaped(arrays: dict[str, np.ndarray], matlab: bool) -> Recording:
+    gains, harvest = arrays["gains"], arrays.get("harvest")
+    if matlab:  # MATLAB drops trailing axes of length 1; a harvest matrix shows a stack.
+        stacked = harvest is not None and harvest.size > gains.shape[0]
+        gains = gains.reshape(gains.shape + (1,) * (3 + stacked - gains.ndim))
+    if gains.ndim == 4:
+        gains = _checks.array("gains", gains, ("episodes", *GAIN_AXES))
+    else:
+        gains = _checks.array("gains", gains, GAIN_AXES)[None]
+    count, n_ttis = gains.shape[:2]
+    if harvest is not None:
+        if harvest.squeeze().shape != tuple(size for size in (count, n_ttis) if size > 1):
+            raise ValueError(
+                f"harvest has the shape {harvest.shape}, but gains holds {count} episodes "
+                f"of {n_ttis} TTIs"
+            )
+        harvest = _checks.array("harvest", harvest.reshape(count, n_ttis), ("episodes", "TTIs"))
+    hours = arrays.get("start_hour", np.zeros(count)).ravel()
+    if len(hours) != count or not np.isin(hours, np.arange(24)).all():
+        raise ValueError("start_hour must hold one hour from 0 to 23 for each episode")
+    return Recording(gains, harvest, hours.astype(np.int64))
+
+
+def load_episodes(path: PathLike) -> list[Episode]:
+    """Read `gains` (E, T, N, J) and `harvest` (E, T), or one episode's, from .npz or .mat."""
+    gains, harvest, hours = read_recording(path)
+    if harvest is None:
+        raise ValueError(
+            f"{path} has gains but no 'harvest': play it with gym.make(..., recording=path)"
+        )
+    return [episode_view(*parts) for parts in zip(gains, harvest, hours, strict=True)]
+
+
+def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None:
+    """Write episodes of one shape to an .npz or a .mat file."""
+    items = [episodes] if isinstance(episodes, Episode) else list(episodes)
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".npz", ".mat"):
+        raise ValueError(f"{path} must end in .npz or .mat")
+    if not items or not all(isinstance(item, Episode) for item in items):
+        raise ValueError("episodes must be one or more eh_gym.Episode objects")
+    if len(shapes := {item.gains.shape for item in items}) > 1:
+        raise ValueError(f"episodes in one file must have one shape, not {sorted(shapes)}")
+    if len(items) * items[0].gains.size > MAX_GAINS:
+        raise ValueError(f"a file holds at most {MAX_GAINS:,} gains: save fewer episodes in each")
+    arrays: dict[str, Any] = {
+        "eh_gym_version": _VERSION,
+        "gains": np.stack([item.gains for item in items]),
+        "harvest": np.stack([item.harvest for item in items]),
+        "start_hour": np.array([item.start_hour for item in items]),
+    }
+    with atomic(path) as file:
+        if suffix == ".npz":
+            np.savez(file, **arrays)
+        else:
+            require("scipy.io", "data").savemat(file, arrays)

@@ -1,0 +1,55 @@
+"""What the single and the vector environment make of their arguments."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from eh_gym import _checks
+from eh_gym._scenario import Scenario
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 4
+
+
+def make_scenario(base: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) -> Scenario:
+    """Apply keyword `changes` to a scenario or an id. `keywords` are the caller's other ones."""
+    known = [*Scenario.__dataclass_fields__, "scenario", "action", "generator", *keywords]
+    for name in changes:
+        _checks.choice("keyword", name, known)
+    if isinstance(base, str):
+        return Scenario.of(base, **changes)
+    if not isinstance(base, Scenario):
+        raise ValueError(f"scenario must be an eh_gym.Scenario, not {type(base).__name__}")
+    return base.replace(**changes) if changes else base
+
+
+def make_viewer(scenario: Scenario, render_mode: str | None) -> Any:
+    if render_mode is None:
+        return None
+    from eh_gym._viewer import Viewer  # Most runs draw nothing.
+
+    return Viewer(scenario, _checks.choice("render_mode", render_mode, RENDER_MODES))
+
+
+def info_keys(scenario: Scenario) -> list[str]:
+    """The fields of a step's outcome that `info` carries."""
+    keys = ["rate", "spent", "spilled", "repaired"]
+    if scenario.grid_power > 0 or scenario.min_rate is not None:
+        keys += ["grid", "cost"]
+    if scenario.charge_efficiency < 1 or scenario.leakage > 0:
+        keys.append("lost")
+    return keys
+
+
+def reset_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
+    for name in options or ():
+        _checks.choice("reset option", name, known)
+    return options or {}
+
+
+def seed_of(seed: Any) -> int:
+    return _checks.integer("seed", seed, least=0)
+
+
+def need_masks(mode: str) -> None:
+    if mode != "allocation":
+        raise ValueError(f"action_masks() needs action='allocation', not {mode!r}")
