@@ -1,0 +1,63 @@
+"""The eh-gym command."""
+
+import argparse
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from eh_gym import __version__
+from eh_gym._extras import MissingExtra
+
+__all__ = ["main"]
+
+_COMMANDS = {
+    "train": "train an agent and save it in a run folder",
+    "evaluate": "compare policies on the same episodes",
+    "reproduce": "redraw the paper's figures",
+    "render": "draw several policies on one episode",
+    "trace": "show what is read from a solar file",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"eh-gym: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def _run(arguments: list[str]) -> None:
+    parser = _Parser(prog="eh-gym", description="Energy-harvesting radio scheduling.")
+    parser.add_argument("--version", action="version", version=f"eh-gym {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if arguments[:1] == [name]:  # Only the chosen command pays for its imports.
+            module = importlib.import_module(f"eh_gym.cli._{name}")
+            module.add_arguments(command)
+            command.set_defaults(_run=module.run)
+    args = parser.parse_args(arguments or ["--help"])
+    args._run(args)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status. Bad input gets one line on standard error."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _run(list(sys.argv[1:] if argv is None else argv))
+    except (ValueError, OSError, MissingExtra) as error:
+        _say("error", error)
+        return 2
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    return 0

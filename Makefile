@@ -1,0 +1,2 @@
+types:
+	.venv/bin/python scripts/check_types.py

@@ -1,0 +1,8 @@
+"""`python -m eh_gym.cli` is the eh-gym command."""
+
+import sys
+
+from eh_gym.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())
