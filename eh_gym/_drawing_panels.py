@@ -1,0 +1,203 @@
+"""The panels of a picture. Each sets up its axes once, and draws any history on them."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize
+from matplotlib.textpath import TextPath
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D, IdentityTransform
+
+from eh_gym._cells import History
+from eh_gym._drawing_style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
+from eh_gym._drawing_text import power_unit, user_rates
+from eh_gym._scenario import Scenario
+
+LOOKS: dict[str, dict[str, Any]] = {
+    "harvest": {"facecolor": ORANGE, "alpha": 0.5, "linewidth": 0},
+    "spilled": {"facecolor": VERMILION, "edgecolor": "white", "hatch": "////", "linewidth": 0},
+    "battery": {"facecolor": GREEN, "alpha": 0.6, "linewidth": 0},
+    "spent": {"color": BLUE, "linewidth": 1.6},
+    "from the grid": {"color": BLACK, "linewidth": 1.1, "linestyle": ":"},
+    "capacity": {"color": GREY, "linewidth": 1, "linestyle": "--"},
+    "minimum rate": {"color": BLACK, "linewidth": 1.4},
+}
+
+
+def whole_ticks(axis: Any, most: int = 8) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+class Panel:
+    height = 1.25  # inches
+    colours: Any = None  # what a colour bar explains, where the panel needs one
+    key = ""
+
+    def __init__(self, axes: Any, scenario: Scenario) -> None:
+        self.axes, self.scenario = axes, scenario
+        self.unit, self.watts = power_unit(scenario)
+        axes.set_autoscale_on(False)
+        axes.set_xlim(-0.5, scenario.n_ttis - 0.5)
+        whole_ticks(axes.xaxis)
+        if scenario._sunlight is not None and 48 <= scenario.n_ttis <= 240:
+            axes.set_xticks(range(0, scenario.n_ttis, 24))
+        self.set_up()
+
+    def set_up(self) -> None:
+        raise NotImplementedError
+
+    def draw(self, history: History) -> list[Any]:
+        """Add the artists that show at least one TTI, and return them."""
+        raise NotImplementedError
+
+    def top(self, history: History) -> float | None:
+        """Where the y axis must end, if that depends on what is drawn."""
+        return None
+
+    def _area(self, look: str, high: np.ndarray, low: np.ndarray | None = None) -> Any:
+        edges, upper = _steps(high / self.watts)
+        lower = 0 if low is None else _steps(low / self.watts)[1]
+        return self.axes.fill_between(edges, lower, upper, **LOOKS[look])
+
+    def _line(self, look: str, values: np.ndarray) -> Any:
+        (line,) = self.axes.plot(*_steps(values / self.watts), **LOOKS[look])
+        line.set_linewidth(line.get_linewidth() * (1 if self.scenario.n_ttis <= 48 else 0.65))
+        return line
+
+
+def _steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of a staircase with a tread centred on each index."""
+    return np.repeat(np.arange(len(values) + 1) - 0.5, 2)[1:-1], np.repeat(values, 2)
+
+
+def _room(usual: float, values: np.ndarray) -> float:
+    """Grows in jumps, so that an axis seldom moves during a video."""
+    usual = usual or 1.0
+    jumps = np.ceil(np.log(max(values.max(initial=0) / usual, 1)) / np.log(1.4) - 1e-9)
+    return float(1.05 * usual * 1.4**jumps)
+
+
+class Power(Panel):
+    def set_up(self) -> None:
+        self.axes.set_ylabel(f"Power ({self.unit})")
+
+    def top(self, history: History) -> float:
+        usual = self.scenario.max_harvest + self.scenario.grid_power
+        return _room(usual, np.maximum(history.harvest, history.spent)) / self.watts
+
+    def draw(self, history: History) -> list[Any]:
+        artists = [
+            self._area("harvest", history.harvest),
+            self._area("spilled", history.harvest, history.harvest - history.spilled),
+            self._line("spent", history.spent),
+        ]
+        if self.scenario.grid_power > 0:
+            artists.append(self._line("from the grid", history.grid))
+        return artists
+
+
+class Battery(Panel):
+    height = 0.95
+
+    def set_up(self) -> None:
+        self.axes.set_ylabel(f"Battery\n({self.unit}·TTI)")
+        self.axes.axhline(self.scenario.battery_capacity / self.watts, **LOOKS["capacity"])
+
+    def top(self, history: History) -> float:
+        s = self.scenario
+        reach = min(s.battery_capacity, s.initial_battery + s.n_ttis * s.max_harvest)
+        return _room(reach, history.battery) / self.watts
+
+    def draw(self, history: History) -> list[Any]:
+        return [self._area("battery", history.battery)]
+
+
+class Rates(Panel):
+    """Each user's total so far, against its minimum."""
+
+    def set_up(self) -> None:
+        users = np.arange(self.scenario.n_users)
+        self.axes.set(xlim=(-0.5, len(users) - 0.5), xlabel="User", ylabel="Total rate\n(kbit/s)")
+        whole_ticks(self.axes.xaxis, 10)
+
+    def top(self, history: History) -> float:
+        return _room(4 * self.scenario._min_rates.max(), user_rates(self.scenario, history)) / 1e3
+
+    def draw(self, history: History) -> list[Any]:
+        rates, least = user_rates(self.scenario, history), self.scenario._min_rates
+        users = np.arange(len(rates))
+        bars = self.axes.bar(users, rates / 1e3, 0.7, color=np.where(rates < least, VERMILION, SKY))
+        self.axes.containers.clear()
+        marks = self.axes.hlines(least / 1e3, users - 0.45, users + 0.45, **LOOKS["minimum rate"])
+        return [*bars, marks]
+
+
+class _Grid(Panel):
+    """Subcarriers against TTIs. Silent cells stay white."""
+
+    height = 1.5
+
+    def _set_up(self, palette: str, first: int, last: int) -> None:
+        shades = colormaps[palette].resampled(max(last - first + 1, 2))
+        self.colours = ScalarMappable(Normalize(first - 0.5, last + 0.5), shades)
+        self.axes.set(ylim=(-0.5, self.scenario.n_subcarriers - 0.5), ylabel="Subcarrier")
+        whole_ticks(self.axes.yaxis, 5)
+
+    def _cells(self, history: History, values: np.ndarray) -> Any:
+        pixels = self.colours.to_rgba(values.T, bytes=True)
+        pixels[history.mcs.T == 0] = 255
+        extent = (-0.5, len(values) - 0.5, -0.5, values.shape[1] - 0.5)
+        return self.axes.imshow(
+            pixels, origin="lower", extent=extent, aspect="auto", interpolation="nearest"
+        )
+
+
+class Users(_Grid):
+    key = "User"
+
+    def set_up(self) -> None:
+        self._set_up("plasma", 0, self.scenario.n_users - 1)
+
+    def draw(self, history: History) -> list[Any]:
+        return [self._cells(history, history.users)]
+
+
+class Levels(_Grid):
+    key = "MCS level"
+
+    def set_up(self) -> None:
+        self._set_up("viridis", 1, len(self.scenario.mcs_rates) - 1)
+
+    def draw(self, history: History) -> list[Any]:
+        return [self._cells(history, history.mcs)]
+
+
+class NumberedLevels(Levels):
+    """Both grids in one, where a cell has room for its user's number."""
+
+    height = 2.5
+    key = "MCS level (digits: the user served)"
+
+    def draw(self, history: History) -> list[Any]:
+        ttis, subcarriers = np.nonzero(history.mcs)
+        dark = self.colours.norm(history.mcs[ttis, subcarriers]) < 0.55
+        digits = PathCollection(  # One artist draws many times faster than a Text for each cell.
+            [_digits(user) for user in history.users[ttis, subcarriers].tolist()],
+            sizes=[1],
+            offsets=np.column_stack([ttis, subcarriers]),
+            offset_transform=self.axes.transData,
+            transform=IdentityTransform(),
+            facecolors=np.where(dark, "white", "black"),
+            linewidths=0,
+        )
+        return [*super().draw(history), self.axes.add_collection(digits, autolim=False)]
+
+
+@cache
+def _digits(user: int) -> Any:
+    path = TextPath((0, 0), str(user), size=7.5)
+    return path.transformed(Affine2D().translate(*-path.get_extents().get_points().mean(axis=0)))
