@@ -1,5 +1,6 @@
 import copy
 import pickle
+import re
 import subprocess
 import sys
 
@@ -21,7 +22,8 @@ def play(env, steps, seed=0):
 
 
 def rows_of(text):
-    return {line[:14].strip(): line[14:].split() for line in text.splitlines()[1:]}
+    rows = re.findall(r"^(\w+ \S+) +(.*)$", text, re.MULTILINE)
+    return {name: cells.split() for name, cells in rows}
 
 
 @pytest.fixture
