@@ -73,7 +73,10 @@ def _hdf5(path: Path, wanted: set[str]) -> tuple[dict[str, np.ndarray], list[str
             item = file[name]
             dtype = item.dtype if isinstance(item, h5py.Dataset) else np.dtype(object)
             pairs = dtype.names == ("real", "imag")
-            _admit(name, getattr(item, "shape", ()), dtype.kind in "iuf" or pairs)
+            # Text and truth values are stored as integers; only this attribute tells.
+            kind = np.asarray(item.attrs.get("MATLAB_class", "double")).astype(str).item()
+            numeric = (dtype.kind in "iuf" or pairs) and kind.startswith(_NUMERIC)
+            _admit(name, getattr(item, "shape", ()), numeric)
             values = item[()].T  # MATLAB stores the axes in reverse.
             arrays[name] = values["real"] + 1j * values["imag"] if pairs else values
         return arrays, list(file)

@@ -29,8 +29,10 @@ class Cells:
 
     def __init__(self, scenario: Scenario, batch: Batch, record: bool = False) -> None:
         self.scenario, self.batch, self.size = scenario, batch, len(batch.harvest)
-        self._physics = physics_of(scenario)
+        # Python hands a kernel an array of one record much faster than the record itself.
+        self._constants = np.array([physics_of(scenario)])
         self._solar = scenario._sunlight is not None
+        self._full_need = np.maximum(scenario._min_rates, 1e-300)
         self.rows = np.arange(self.size)
         self.state = np.zeros(self.size, _step.STATE)
         self.need = np.zeros((self.size, scenario.n_users))
@@ -38,6 +40,7 @@ class Cells:
         self.outcome = np.zeros(self.size, _step.OUTCOME)
         self.user_rates = np.zeros((self.size, scenario.n_users))
         self.allocation = np.zeros((self.size, 2, scenario.n_subcarriers), np.int64)
+        self._work = np.empty(2 * scenario.n_subcarriers + scenario.n_users)
         self._log = None
         if record:
             fields: list[Any] = [("battery", "f8"), ("outcome", _step.OUTCOME)]
@@ -47,7 +50,7 @@ class Cells:
 
     def begin(self, rows: np.ndarray) -> None:
         """Start the episodes that `batch` now holds in `rows`."""
-        _step.begin(self._physics, rows, self.batch.harvest, self.state)
+        _step.begin(self._constants, rows, self.batch.harvest, self.state)
         if self.scenario.min_rate is not None:
             self.need[rows] = self.scenario._min_rates
 
@@ -55,7 +58,7 @@ class Cells:
         """Play float64 actions (B, A) in every unfinished cell."""
         before = None if self._log is None else self.state.copy()
         invalid = _step.step(
-            self._physics,
+            self._constants,
             _actions.MODES.index(mode),
             actions,
             self.batch.gains,
@@ -65,6 +68,7 @@ class Cells:
             self.allocation,
             self.user_rates,
             self.outcome,
+            self._work,
         )
         if invalid >= 0:
             raise _actions.refusal(self.scenario, mode, actions, invalid)
@@ -75,25 +79,27 @@ class Cells:
             self._log["outcome"][played] = self.outcome[rows]
             self._log["allocation"][played] = self.allocation[rows]
 
-    def observe(self) -> Observation:
-        """New arrays with a row for each cell."""
+    def observe(self, squeeze: bool = False) -> Observation:
+        """New arrays with a row for each cell, or without that axis for the only cell."""
         gains, harvest, _ = self.batch
-        size, n_ttis, n_subcarriers, n_users = gains.shape
-        scalars = np.empty((3, size, 1), np.float32)
-        channel = np.empty((size, n_subcarriers * n_users), np.float32)
-        flat = gains.reshape(size, n_ttis, -1)
-        observe(self._physics, flat, harvest, self.state, scalars, channel)
+        lead = () if squeeze else (self.size,)
+        scalars = np.empty((3, *lead, 1), np.float32)
+        channel = np.empty(lead + gains.shape[2:], np.float32)
+        observe(
+            self._constants, gains.ravel(), harvest, self.state, scalars.ravel(), channel.ravel()
+        )
         observation = {
             "battery": scalars[0],
-            "channel": channel.reshape(size, n_subcarriers, n_users),
+            "channel": channel,
             "harvest": scalars[1],
             "time_left": scalars[2],
         }
         if self.scenario.min_rate is not None:
-            scale = np.maximum(self.scenario._min_rates, 1e-300)
-            observation["need"] = (self.need / scale).astype(np.float32)
+            shares = (self.need / self._full_need).astype(np.float32)
+            observation["need"] = shares[0] if squeeze else shares
         if self._solar:
-            observation["time_of_day"] = CLOCK[self._hours()]
+            hours = self._hours()
+            observation["time_of_day"] = CLOCK.take(hours[0] if squeeze else hours, axis=0)
         return observation
 
     def present(self) -> Present:
@@ -106,7 +112,7 @@ class Cells:
     def masks(self) -> np.ndarray:
         """For "allocation", (B, N·J + N·M): the users and levels that fit if all else is silent."""
         s, now = self.scenario, self.present()
-        spare = now.battery + s.grid_power + self._physics["slack"] - s.circuit_power
+        spare = now.battery + s.grid_power + self._constants["slack"][0] - s.circuit_power
         snr = np.maximum(spare, 0)[:, None, None] * now.gains / s.noise_power
         best = snr.max(axis=2, keepdims=True)
         users, levels = (snr >= s.mcs_snr[1]) | (snr == best), best >= np.array(s.mcs_snr)

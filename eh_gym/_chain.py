@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym import _checks
+from eh_gym._defaults import MAX_STATES
 from eh_gym._traces import SITES, as_sunlight, load_site
 
 
@@ -41,6 +42,7 @@ def fit_chain(trace: Any, n_states: int = 7) -> np.ndarray:
 
     `trace` is the name of a shipped site, or anything that `trace=` takes.
     """
+    n_states = _checks.integer("n_states", n_states, most=MAX_STATES)
     shipped = isinstance(trace, str) and trace in SITES
     values = (load_site(trace) if shipped else as_sunlight(trace)).values
-    return count_transitions(values, np.nanmax(values), _checks.integer("n_states", n_states))
+    return count_transitions(values, np.nanmax(values), n_states)

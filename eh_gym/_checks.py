@@ -24,9 +24,11 @@ def choice(kind: str, name: Any, known: Iterable[str]) -> str:
     return name
 
 
-def integer(name: str, value: Any, least: int = 1) -> int:
+def integer(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if int(value) > most:
+        raise ValueError(f"{name} is {int(value):,}; the limit is {most:,}")
     return int(value)
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
 
 from eh_gym import _actions, _setup
 from eh_gym._cells import Cells
@@ -12,12 +11,9 @@ from eh_gym._episode import Episode, check_episode
 from eh_gym._observation import Observation, observation_space
 from eh_gym._random import fold
 from eh_gym._scenario import Scenario
+from eh_gym._setup import EpisodeOver
 from eh_gym._source import Batch, Generator, Source
 from eh_gym._step import OUTCOME
-
-
-class EpisodeOver(ResetNeeded, RuntimeError):
-    """A step before the first reset, or after the last TTI."""
 
 
 class Env(gym.Env[Observation, Any]):
@@ -74,7 +70,7 @@ class Env(gym.Env[Observation, Any]):
         cells = self._cells
         if self._episode is not None:  # The user may still hold a view of these arrays.
             cells.batch, self._episode = Batch.empty(self.scenario, 1), None
-        self._playing = False
+        self._started = self._playing = False  # A user's generator may raise.
         if given is None:
             self._source.fill(self._seed, np.array([self._index]), cells.rows, cells.batch)
             self._index += 1
@@ -99,7 +95,7 @@ class Env(gym.Env[Observation, Any]):
 
     def action_masks(self) -> np.ndarray:
         """The valid choices of `action="allocation"`, flat, as MaskablePPO takes them."""
-        _setup.need_masks(self.action_mode)
+        _setup.need_masks(self.action_mode, self._started)
         return self._cells.masks()[0]
 
     def render(self) -> Any:
@@ -115,4 +111,4 @@ class Env(gym.Env[Observation, Any]):
     def _observe(self) -> Observation:
         if self.render_mode == "human":
             self.render()
-        return {key: rows[0] for key, rows in self._cells.observe().items()}
+        return self._cells.observe(squeeze=True)

@@ -4,9 +4,11 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.dispatcher import Dispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
 _stamps: dict[str, str] = {}
@@ -16,11 +18,9 @@ def _stamp(function: Callable[..., Any]) -> str:
     """Digest a kernel's file and the files of all the kernels that it imports."""
     name = function.__module__
     if name not in _stamps:
-        modules = {
-            value.py_func.__module__
-            for value in function.__globals__.values()
-            if isinstance(value, numba.core.dispatcher.Dispatcher)
-        }
+        values = function.__globals__.values()
+        modules = {value.py_func.__module__ for value in values if isinstance(value, Dispatcher)}
+        modules |= {value.__name__ for value in values if isinstance(value, ModuleType)}
         imported = "".join(_stamps.get(module, "") for module in sorted(modules))
         source = Path(function.__code__.co_filename).read_bytes()
         _stamps[name] = hashlib.sha256(source + imported.encode()).hexdigest()

@@ -81,22 +81,25 @@ def _scale_channel(physics: Physics, gains: np.ndarray, channel: np.ndarray) -> 
 
 @lean
 def observe(
-    physics: Physics,
+    constants: np.ndarray,
     gains: np.ndarray,
     harvest: np.ndarray,
     state: np.ndarray,
     scalars: np.ndarray,
     channel: np.ndarray,
 ) -> None:
-    """From gains (B, T, N·J), fill `scalars` (3, B, 1) and `channel` (B, N·J)."""
-    n_ttis = harvest.shape[1]
-    for row in range(len(state)):
-        tti = state[row].tti
-        scalars[0, row, 0] = _share(state[row].battery, physics.capacity)
-        scalars[2, row, 0] = (n_ttis - tti) / n_ttis
+    """From gains (B, T, N, J), fill `scalars` (3, B) and `channel` (B, N, J), all three flat."""
+    physics = constants[0]
+    count, n_ttis = harvest.shape
+    width = len(channel) // count
+    for row in range(count):
+        tti, seen = state[row].tti, channel[row * width : (row + 1) * width]
+        scalars[row] = _share(state[row].battery, physics.capacity)
+        scalars[2 * count + row] = (n_ttis - tti) / n_ttis
         if tti < n_ttis:
-            scalars[1, row, 0] = _share(harvest[row, tti], physics.max_harvest)
-            _scale_channel(physics, gains[row, tti], channel[row])
+            scalars[count + row] = _share(harvest[row, tti], physics.max_harvest)
+            first = (row * n_ttis + tti) * width
+            _scale_channel(physics, gains[first : first + width], seen)
         else:
-            scalars[1, row, 0] = 0.0
-            channel[row, :] = -1.0
+            scalars[count + row] = 0.0
+            seen[:] = -1.0

@@ -17,7 +17,7 @@ PER_BIT, BY_POWER, ON_HULL = range(3)
 _SCALARS = "noise capacity initial grid efficiency keep circuit slack max_harvest penalty"
 _FIELDS = np.dtype(
     [(name, "f8") for name in _SCALARS.split()]
-    + [("top", "i8"), ("stride", "i8")]
+    + [("top", "i8")]
     + [("snr", "f8", MAX_MCS_LEVELS), ("rates", "i8", MAX_MCS_LEVELS)]
     + [("rank", "f8", (3, MAX_MCS_LEVELS)), ("envelope", "f8", (3, MAX_MCS_LEVELS))],
     align=True,
@@ -56,7 +56,6 @@ def physics_of(scenario: Scenario) -> Physics:
         "max_harvest": s.max_harvest,
         "penalty": s.qos_penalty,
         "top": top,
-        "stride": 1 << (top.bit_length() - 1),
         "snr": np.pad(snr, (0, MAX_MCS_LEVELS - 1 - top), constant_values=np.inf),
         "rates": np.pad(rates, (0, MAX_MCS_LEVELS - 1 - top), mode="edge"),
         "rank": rank,

@@ -1,5 +1,7 @@
 """Recorded gains and whole episodes, in .npz and MATLAB .mat files."""
 
+import difflib
+import time
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
@@ -28,7 +30,9 @@ def read_recording(path: Any) -> Recording:
     except TypeError:
         raise ValueError("recording must be the path of an .npz or .mat file") from None
     status = file.stat()
-    return _read(file, (status.st_ino, status.st_mtime_ns, status.st_size))
+    # A file this new could be written again without its time stamp moving.
+    read = _read.__wrapped__ if abs(time.time() - status.st_mtime) < 0.05 else _read
+    return read(file, (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
 @lru_cache(maxsize=1)
@@ -38,9 +42,15 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Recording:
 
     arrays, names = read_arrays(path, ("gains", "harvest", "start_hour", "eh_gym_version"))
     if "eh_gym_version" in arrays:
-        check_version(path, int(arrays["eh_gym_version"].flat[0]), _VERSION)
+        found = arrays["eh_gym_version"].squeeze().tolist()
+        whole = isinstance(found, float) and found.is_integer()  # MATLAB's numbers are doubles.
+        check_version(path, int(found) if whole else found, _VERSION)
     if "gains" not in arrays:
         raise ValueError(f"{path} has no array named 'gains'; it has {names}")
+    if "harvest" not in arrays:
+        for name in names:  # The model's harvest must not stand in for a misspelt one.
+            if difflib.get_close_matches(name.lower(), ["harvest"], cutoff=0.8):
+                raise ValueError(f"{path} has an array named {name!r}: rename it 'harvest'")
     try:
         return _shaped(arrays, matlab=path.suffix.lower() == ".mat")
     except ValueError as error:

@@ -81,8 +81,10 @@ class Scenario:
         for one, other in (("qos", "min_rate"), ("site", "trace")):
             if changes.get(one) is not None and changes.get(other) is not None:
                 raise ValueError(f"give {one} or {other}, not both")
-            if one in changes or other in changes:
+            if changes.get(one) is not None or changes.get(other) is not None:
                 changes = {one: None, other: None, **changes}
+        if "qos" in changes or "min_rate" in changes:  # None for either takes the minimum away.
+            changes = {"qos": None, "min_rate": None, **changes}
         if changes.get("recording") is not None:
             shape = read_recording(changes["recording"]).gains.shape[1:]
             changes = {**dict(zip(names[:3], shape, strict=True)), **changes}

@@ -1,13 +1,19 @@
 """What the single and the vector environment make of their arguments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from gymnasium.error import ResetNeeded
 
 from eh_gym import _checks
 from eh_gym._scenario import Scenario
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 4
+
+
+class EpisodeOver(ResetNeeded, RuntimeError):
+    """A step before the first reset, or after the last TTI."""
 
 
 def make_scenario(base: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) -> Scenario:
@@ -25,9 +31,10 @@ def make_scenario(base: Any, changes: dict[str, Any], keywords: Iterable[str] = 
 def make_viewer(scenario: Scenario, render_mode: str | None) -> Any:
     if render_mode is None:
         return None
+    _checks.choice("render_mode", render_mode, RENDER_MODES)
     from eh_gym._viewer import Viewer  # Most runs draw nothing.
 
-    return Viewer(scenario, _checks.choice("render_mode", render_mode, RENDER_MODES))
+    return Viewer(scenario, render_mode)
 
 
 def info_keys(scenario: Scenario) -> list[str]:
@@ -41,6 +48,8 @@ def info_keys(scenario: Scenario) -> list[str]:
 
 
 def reset_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
+    if options is not None and not isinstance(options, Mapping):
+        raise ValueError(f"options must be a dict of {' or '.join(known)}, not {options!r}")
     for name in options or ():
         _checks.choice("reset option", name, known)
     return options or {}
@@ -50,6 +59,8 @@ def seed_of(seed: Any) -> int:
     return _checks.integer("seed", seed, least=0)
 
 
-def need_masks(mode: str) -> None:
+def need_masks(mode: str, started: bool = True) -> None:
     if mode != "allocation":
         raise ValueError(f"action_masks() needs action='allocation', not {mode!r}")
+    if not started:
+        raise EpisodeOver("there is no episode yet: call reset() before action_masks()")

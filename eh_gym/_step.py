@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._actions import decode, first_invalid
-from eh_gym._jit import kernel, lean
+from eh_gym._jit import lean
 from eh_gym._loader import repair
 from eh_gym._physics import Physics, carry, charge, consumption, discharge, transmit_power
 
@@ -25,7 +25,8 @@ def _arrive(physics: Physics, cell: Any, left: float, harvest: float) -> None:
 
 
 @lean
-def begin(physics: Physics, rows: np.ndarray, harvest: np.ndarray, state: np.ndarray) -> None:
+def begin(constants: np.ndarray, rows: np.ndarray, harvest: np.ndarray, state: np.ndarray) -> None:
+    physics = constants[0]
     for row in rows:
         state[row].tti = 0
         _arrive(physics, state[row], physics.initial, harvest[row, 0])
@@ -67,9 +68,9 @@ def _deliver(
     )
 
 
-@kernel
+@lean
 def step(
-    physics: Physics,
+    constants: np.ndarray,
     mode: int,
     actions: np.ndarray,
     gains: np.ndarray,
@@ -79,13 +80,18 @@ def step(
     allocation: np.ndarray,
     user_rates: np.ndarray,
     outcomes: np.ndarray,
+    work: np.ndarray,
 ) -> int:
-    """Advance each unfinished cell and return -1, or change nothing and point at a bad action."""
+    """Advance each unfinished cell and return -1, or change nothing and point at a bad action.
+
+    `constants` holds the one record of `physics_of`. `work` is (2N + J,), for use within the call.
+    """
+    physics = constants[0]
     _, n_ttis, n_subcarriers, n_users = gains.shape
     invalid = first_invalid(physics, mode, n_users, actions)
     if invalid >= 0:
         return invalid
-    unit, scratch = np.empty(n_subcarriers), np.empty(n_subcarriers + n_users)
+    unit, scratch = work[:n_subcarriers], work[n_subcarriers:]
     for row in range(len(state)):
         cell, outcome = state[row], outcomes[row]
         if cell.tti == n_ttis:

@@ -50,6 +50,9 @@ def _numbers(fields: dict[str, Any]) -> None:
     for name in ("doppler", "delay_spread"):
         if fields[name] is not None:
             check(name)
+    if fields["delay_spread"] is not None:
+        most = _defaults.MAX_CORRELATED_SUBCARRIERS
+        _checks.integer("with a delay_spread, n_subcarriers", fields["n_subcarriers"], most=most)
     check("shadowing_db", most=100)
     check("charge_efficiency", positive=True, most=1)
     check("leakage", most=1)

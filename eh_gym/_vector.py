@@ -9,12 +9,12 @@ from gymnasium.vector.utils import batch_space
 
 from eh_gym import _actions, _checks, _setup
 from eh_gym._cells import Cells
-from eh_gym._defaults import MAX_BATCH_GAINS
-from eh_gym._env import EpisodeOver
+from eh_gym._defaults import MAX_BATCH_GAINS, MAX_ENVS
 from eh_gym._episode import Episode, check_episode
 from eh_gym._observation import Observation, observation_space
 from eh_gym._random import fold
 from eh_gym._scenario import Scenario
+from eh_gym._setup import EpisodeOver
 from eh_gym._source import Batch, Generator, Source
 
 
@@ -47,7 +47,7 @@ class Vector(VectorEnv):
         **changes: Any,
     ) -> None:
         self.scenario = _setup.make_scenario(scenario, changes, ["render_mode", "autoreset_mode"])
-        self.num_envs = _checks.integer("num_envs", num_envs)
+        self.num_envs = _checks.integer("num_envs", num_envs, most=MAX_ENVS)
         if (count := self.num_envs * int(np.prod(self.scenario.shape))) > MAX_BATCH_GAINS:
             raise ValueError(
                 f"num_envs × n_ttis × n_subcarriers × n_users is {count:,}; "
@@ -66,7 +66,7 @@ class Vector(VectorEnv):
         batch = Batch.empty(self.scenario, self.num_envs)
         self._cells = Cells(self.scenario, batch, render_mode is not None)
         self._keys = _setup.info_keys(self.scenario)
-        self._seeds = np.zeros(self.num_envs, np.uint64)
+        self._seeds = self.np_random.integers(2**62, size=self.num_envs, dtype=np.uint64)
         self._indices = np.zeros(self.num_envs, np.int64)
         self._started = np.zeros(self.num_envs, bool)
         self._over = np.zeros(self.num_envs, bool)
@@ -116,7 +116,7 @@ class Vector(VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """The valid choices of `action="allocation"`, a row for each environment."""
-        _setup.need_masks(self.action_mode)
+        _setup.need_masks(self.action_mode, bool(self._started.all()))
         return self._cells.masks()
 
     def render(self) -> Any:
@@ -141,8 +141,9 @@ class Vector(VectorEnv):
 
     def _reseed(self, seed: Any, rows: np.ndarray) -> None:
         if seed is None:
-            seeds: Sequence[int | None] = [None] * self.num_envs
-        elif isinstance(seed, Sequence | np.ndarray):
+            return
+        seeds: Sequence[int | None]
+        if isinstance(seed, list | tuple | range) or np.ndim(seed) > 0:
             if len(seed) != self.num_envs:
                 raise ValueError(f"got {len(seed)} seeds for {self.num_envs} environments")
             seeds = [None if each is None else _setup.seed_of(each) for each in seed]
@@ -153,11 +154,11 @@ class Vector(VectorEnv):
         for row in rows.tolist():
             if (each := seeds[row]) is not None:
                 self._seeds[row], self._indices[row] = fold(each), 0
-            elif not self._started[row]:
-                self._seeds[row] = self.np_random.integers(2**62)
 
     def _draw(self, rows: np.ndarray) -> None:
+        self._started[rows] = False  # A user's generator may raise partway.
         self._source.fill(self._seeds[rows], self._indices[rows], rows, self._cells.batch)
+        self._started[rows] = True
         self._indices[rows] += 1
         self._cells.begin(rows)
 

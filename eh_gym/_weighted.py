@@ -19,17 +19,17 @@ def assign(
     """
     total = 0.0
     for n in range(gains.shape[0]):
-        best, power = -np.inf, 0.0
+        best, power, user = -np.inf, 0.0, 0
         for j in range(gains.shape[1]):
             unit = unit_power(physics, gains[n, j])
             level = level_at(physics, ON_HULL, unit, price * weights[j])
             cost = physics.snr[level] * unit
             # A silent subcarrier goes to the user who would load it first.
-            worth = (
-                price * weights[j] * physics.rates[level] - cost if level else -unit / weights[j]
-            )
-            if worth > best:
-                best, power, users[n] = worth, cost, j
+            loaded, silent = price * weights[j] * physics.rates[level] - cost, -unit / weights[j]
+            worth = loaded if level > 0 else silent
+            power, user = cost if worth > best else power, j if worth > best else user
+            best = max(best, worth)
+        users[n] = user
         total += power
     return total
 
