@@ -1,11 +1,14 @@
 """The baselines by name, and the scenarios that each one models."""
 
 import importlib
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from eh_gym import _checks
 from eh_gym._scenario import Scenario
+
+QOS, GRID, LOSSES = "minimum rates", "grid power", "charging losses, leakage or circuit power"
 
 
 @dataclass(frozen=True)
@@ -14,9 +17,9 @@ class Baseline:
 
     target: str
     offline: bool = False
-    qos: bool | None = False  # whether it needs minimum rates, refuses them, or does not mind
-    grid: bool = True  # whether it models grid power
-    losses: bool = True  # whether it models charging losses, leakage and circuit power
+    refuses: tuple[str, ...] = ()
+    ignores: tuple[str, ...] = ()  # It still runs with these, and says that it is blind to them.
+    slow: bool = False
 
     def load(self) -> Any:
         module, name = self.target.split(":")
@@ -24,18 +27,18 @@ class Baseline:
 
 
 BASELINES = {
-    "random": Baseline("_online:Random", qos=None),
-    "naive": Baseline("_online:Naive", qos=None),
-    "online-general": Baseline("_online:General", grid=False),
-    "online-know": Baseline("_online:Know", grid=False),
-    "online-dp": Baseline("_dp:Programme"),
-    "offline-heuristic": Baseline("_heuristic:plan", True, grid=False, losses=False),
-    "offline-optimal": Baseline("_optimal:plan", True),
-    "offline-optimal-strict": Baseline("_ilp:strict", True, grid=False, losses=False),
-    "hybrid-online": Baseline("_hybrid_online:HybridOnline", qos=None),
-    "hybrid-heuristic": Baseline("_hybrid_heuristic:plan", True, qos=None, losses=False),
-    "hybrid-rounded": Baseline("_hybrid_rounded:plan", True, qos=None, losses=False),
-    "hybrid-optimal": Baseline("_ilp:hybrid", True, qos=None),
+    "random": Baseline("_online:Random"),
+    "naive": Baseline("_online:Naive", ignores=(QOS,)),
+    "online-general": Baseline("_online:General", refuses=(QOS, GRID), ignores=(LOSSES,)),
+    "online-know": Baseline("_online:Know", refuses=(QOS, GRID), ignores=(LOSSES,)),
+    "online-dp": Baseline("_dp:Programme", refuses=(QOS,)),
+    "offline-heuristic": Baseline("_heuristic:plan", True, (QOS, GRID, LOSSES)),
+    "offline-optimal": Baseline("_optimal:plan", True, (QOS,)),
+    "offline-optimal-strict": Baseline("_ilp:strict", True, (QOS, GRID, LOSSES), slow=True),
+    "hybrid-online": Baseline("_hybrid_online:HybridOnline"),
+    "hybrid-heuristic": Baseline("_hybrid_heuristic:plan", True, (LOSSES,)),
+    "hybrid-rounded": Baseline("_hybrid_rounded:plan", True, (LOSSES,)),
+    "hybrid-optimal": Baseline("_ilp:hybrid", True, slow=True),
 }
 
 
@@ -43,23 +46,24 @@ def has_qos(scenario: Scenario) -> bool:
     return bool(scenario._min_rates.any())
 
 
-def unmodelled(baseline: Baseline, scenario: Scenario) -> str | None:
-    """What the scenario has that the baseline does not model."""
+def _features(scenario: Scenario) -> set[str]:
     s = scenario
-    if baseline.qos is False and has_qos(s):
-        return "minimum rates"
-    if not baseline.grid and s.grid_power > 0:
-        return "grid power"
-    if not baseline.losses and (s.charge_efficiency < 1 or s.leakage > 0 or s.circuit_power > 0):
-        return "charge_efficiency, leakage or circuit_power"
-    return None
+    lossy = s.charge_efficiency < 1 or s.leakage > 0 or s.circuit_power > 0
+    present = {QOS: has_qos(s), GRID: s.grid_power > 0, LOSSES: lossy}
+    return {feature for feature, found in present.items() if found}
 
 
-def baseline_for(name: str, scenario: Scenario) -> Baseline:
-    baseline = BASELINES[_checks.choice("policy", name, BASELINES)]
-    if missing := unmodelled(baseline, scenario):
-        able = [other for other, each in BASELINES.items() if not unmodelled(each, scenario)]
-        raise ValueError(
-            f"{name} does not model {missing}, which this scenario has: use {', '.join(able)}"
+def runs_on(name: str, scenario: Scenario) -> bool:
+    return _features(scenario).isdisjoint(BASELINES[name].refuses)
+
+
+def check_fit(name: str, scenario: Scenario) -> None:
+    """Refuse, or warn of, a baseline that does not model all that the scenario has."""
+    baseline, features = BASELINES[_checks.choice("policy", name, BASELINES)], _features(scenario)
+    if refused := [feature for feature in baseline.refuses if feature in features]:
+        able = ", ".join(other for other in BASELINES if runs_on(other, scenario))
+        raise ValueError(f"{name} does not model {refused[0]}, which this scenario has: use {able}")
+    for feature in features.intersection(baseline.ignores):
+        warnings.warn(
+            f"{name} does not model {feature}, and plays as if there were none", stacklevel=4
         )
-    return baseline

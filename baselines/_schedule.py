@@ -4,10 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eh_gym._cells import Cells
 from eh_gym._episode import Episode
+from eh_gym._jit import lean
+from eh_gym._physics import (
+    Physics,
+    affordable,
+    carry,
+    charge,
+    consumption,
+    physics_of,
+    unit_power,
+)
 from eh_gym._scenario import Scenario
-from eh_gym._source import Batch
 
 
 class Infeasible(ValueError):
@@ -62,7 +70,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Plan:
-    """An offline solver's decisions, before the environment has played them."""
+    """A policy's decisions, before the environment has played them."""
 
     users: np.ndarray  # (T, N)
     mcs: np.ndarray  # (T, N)
@@ -70,31 +78,55 @@ class Plan:
     proven: bool = False
 
 
-def schedule_of(cells: Cells, row: int, plan: Plan | None = None) -> Schedule:
-    """The schedule that a recording cell has played."""
-    played, scenario = cells.history(row), cells.scenario
-    bits = np.array(scenario.mcs_rates)[played.mcs]
-    user_rates = np.bincount(played.users.ravel(), bits.ravel(), scenario.n_users)
+def replay(scenario: Scenario, episode: Episode, plan: Plan) -> Schedule:
+    """Put a plan through the battery step. One that overdraws the battery is a solver's bug."""
+    users, mcs = (np.ascontiguousarray(part, np.int64) for part in (plan.users, plan.mcs))
+    flows, user_rates = np.zeros((4, scenario.n_ttis)), np.zeros(scenario.n_users)
+    physics = physics_of(scenario)
+    overdrawn = _account(physics, episode.gains, episode.harvest, users, mcs, flows, user_rates)
+    if overdrawn >= 0:
+        raise RuntimeError(f"the solver's schedule overdraws the battery in TTI {overdrawn}")
+    rates, battery, spent, spilled = flows
+    grid = np.minimum(spent, scenario.grid_power)
+    shortfall = np.maximum(scenario._min_rates - user_rates, 0.0)
     return Schedule(
-        users=played.users,
-        mcs=played.mcs,
-        rates=played.rates,
-        battery=played.battery,
-        spent=played.spent,
-        grid=played.grid,
-        spilled=played.spilled,
-        user_rates=user_rates,
-        shortfall=np.maximum(scenario._min_rates - user_rates, 0.0),
-        bound=None if plan is None else plan.bound,
-        proven=plan is not None and plan.proven,
+        users,
+        mcs,
+        rates,
+        battery,
+        spent,
+        grid,
+        spilled,
+        user_rates,
+        shortfall,
+        plan.bound,
+        plan.proven,
     )
 
 
-def replay(scenario: Scenario, episode: Episode, plan: Plan) -> Schedule:
-    """Play a plan through the environment's step. One that overdraws the battery is a bug."""
-    cells = Cells(scenario, Batch.of(scenario, [episode]), record=True)
-    for tti, action in enumerate(np.hstack([plan.users, plan.mcs]).astype(np.float64)):
-        cells.step("allocation", action[None])
-        if cells.outcome["repaired"][0]:
-            raise RuntimeError(f"the solver's schedule overdraws the battery in TTI {tti}")
-    return schedule_of(cells, 0, plan)
+@lean
+def _account(
+    physics: Physics,
+    gains: np.ndarray,
+    harvest: np.ndarray,
+    users: np.ndarray,
+    mcs: np.ndarray,
+    flows: np.ndarray,
+    user_rates: np.ndarray,
+) -> int:
+    """Fill each TTI's rate, battery, spending and spill. Return the first that breaks (10), or -1."""
+    left = physics.initial
+    for tti in range(len(harvest)):
+        battery, spilled = charge(physics, left, harvest[tti])
+        transmit = 0.0
+        for n in range(users.shape[1]):
+            user, level = users[tti, n], mcs[tti, n]
+            transmit += physics.snr[level] * unit_power(physics, gains[tti, n, user])
+            flows[0, tti] += physics.rates[level]
+            user_rates[user] += physics.rates[level]
+        spent = consumption(physics, transmit)
+        if not affordable(physics, battery, spent):
+            return tti
+        flows[1, tti], flows[2, tti], flows[3, tti] = battery, spent, spilled
+        left = carry(physics, battery, spent)
+    return -1
