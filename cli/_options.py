@@ -11,6 +11,8 @@ from rich import progress
 from rich.console import Console
 
 from eh_gym._defaults import PRESETS
+from eh_gym._scenario import Scenario
+from eh_gym.baselines._registry import BASELINES
 
 DEFAULT_ENV = "EHOFDMA-v0"
 _TEXT_FIELDS = ("trace", "recording")  # A file may be called 2024.
@@ -28,6 +30,17 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD=VALUE",
         help="change a field of the scenario, such as n_ttis=8",
     )
+
+
+def scenario_for(args: argparse.Namespace, policies: list[str]) -> Scenario:
+    """What --env and --set ask for. Without --env, the first run folder brings its scenario."""
+    if args.env is None:
+        for name in filter(exists, policies):
+            from eh_gym.agents._saved import scenario_of
+
+            if name not in BASELINES and (scenario := scenario_of(name)) is not None:
+                return scenario.replace(**dict(args.set))
+    return Scenario.of(args.env or DEFAULT_ENV, **dict(args.set))
 
 
 def add_workers(parser: argparse.ArgumentParser, jobs: int = 1) -> None:
