@@ -43,10 +43,10 @@ def read_trace(
     from eh_gym._traces.options import Options
     from eh_gym._traces.reader import read
 
-    trace, doubts = read(path, Options(column, dayfirst, decimal, step, cumulative, sheet))
-    for doubt in doubts:
+    reading = read(path, Options(column, dayfirst, decimal, step, cumulative, sheet))
+    for doubt in reading.doubts:
         warnings.warn(doubt, stacklevel=2)
-    return trace
+    return reading.trace
 
 
 def as_sunlight(source: Any) -> Sunlight:

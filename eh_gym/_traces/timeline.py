@@ -57,14 +57,15 @@ def _join_typical_year(seconds: Floats) -> Floats:
     if not at.size:
         return seconds
     days = np.round(excess[at] / DAY) * DAY
-    before, after = _month_and_day(seconds[at]), _month_and_day(seconds[at + 1])
+    last = seconds[at] - (step < DAY)  # A month that stops at midnight stops at 24:00.
+    before, after = _month_and_day(last), _month_and_day(seconds[at + 1])
     years = np.round(days / _YEAR)
-    new_month = (after % 100 == 1) & ((before % 100 >= 28) | (before == after))
+    new_month = (after % 100 == 1) & (before % 100 >= 28)
     other_year = new_month & (years != 0) & (np.abs(days - years * _YEAR) <= 2 * DAY)
     leap_day = (days == DAY) & (before == 228) & (after == 301)
     jumps = other_year | leap_day
     # Whole calendar days, so that a night without rows keeps its length.
-    dates = seconds[at + 1] // DAY - seconds[at] // DAY - (before != after)
+    dates = seconds[at + 1] // DAY - last // DAY - 1
     shift = np.zeros(seconds.size)
     shift[at[jumps] + 1] = dates[jumps] * DAY
     return seconds - np.cumsum(shift)

@@ -6,12 +6,14 @@ import unicodedata
 _UNIT = re.compile(
     r"(?<![^\W_])(?P<prefix>[kmg]?)"
     r"(?P<base>w(?:att)?[-_ *·]?h(?:ou)?r?s?|w(?:atts?)?|j|lux|lx)"
-    r"(?P<area>(?:\s*/\s*|[ _.·]|[ _]per[ _])?(?:c?m\s*(?:\^|\*\*|Â|\W)?-?2|sqm|/m[?\ufffd]))?"
+    r"(?P<area>(?:\s*/\s*|[ _.·]|[ _]per[ _])?"
+    r"(?:c?m\s*(?:\^|\*\*|Â|\W)?-?2|sqm|/m(?:\?|[^\x00-\x7f]{1,2})))?"
     r"(?P<daily>/d(?:ay)?)?(?![^\W_])",
     re.IGNORECASE,
 )
 _OTHER_UNIT = re.compile(
-    r"[\[(].*[\])]|.*[%°].*|[\w^]{1,6}/[\w^/]{1,8}|deg(rees?)? ?[cf]?|[cfkvam-]|mv|ma|volts?|amps?"
+    r"[\[(].*[\])]|\S{0,3}[%°º] ?\S{0,3}|[\w^]{1,6}/[\w^/]{1,8}|deg(rees?)? ?[cf]?"
+    r"|[cfkvam-]|mv|ma|volts?|amps?"
     r"|[hk]?pa|mbar|mb|mm|hz|ts|rn|utc|iso8601|unixtime|[dmyhs]{2,4}([-./: ]+[dmyhs]{1,4})+",
     re.IGNORECASE,
 )
@@ -24,6 +26,12 @@ def plain(text: str) -> str:
         text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
         text = re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]", "", text)
     return text.strip()
+
+
+def folded(text: str) -> str:
+    """Lower case, without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def unit_in(text: str) -> str:

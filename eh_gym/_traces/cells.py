@@ -1,0 +1,25 @@
+"""What kind of thing a cell holds."""
+
+import functools
+
+from eh_gym._traces.figures import figure_form, is_missing
+from eh_gym._traces.shapes import shape_of
+from eh_gym._traces.stamps import stamp_form
+
+# One letter each, so that a row's kinds make a string.
+EMPTY, MISSING, NUMBER, STAMP, TEXT = " -nst"
+
+
+def kind_of(cell: str) -> str:
+    return _kind(shape_of(cell[:200]))
+
+
+@functools.lru_cache(4096)
+def _kind(shape: str) -> str:
+    if not shape:
+        return EMPTY
+    if figure_form(shape):
+        return NUMBER
+    if stamp_form(shape):
+        return STAMP
+    return MISSING if is_missing(shape) else TEXT

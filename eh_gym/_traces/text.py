@@ -1,0 +1,97 @@
+"""Splits a text file into cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+from eh_gym._traces.cells import NUMBER, STAMP, kind_of
+from eh_gym._traces.grid import Grid, Row, Rows
+from eh_gym._traces.options import option
+from eh_gym._traces.stations import is_tmy2, tmy2_rows
+
+SPACES = " "
+ONE_COLUMN = "\x1f"  # A delimiter that no file holds.
+
+
+def text_grid(path: Path, encoding: str, head: list[str], decimal: str | None) -> Grid:
+    lines = [line.strip() for line in head if line.strip()]
+    if is_tmy2(lines):
+        return Grid(partial(tmy2_rows, path, encoding))
+    # The first lines, and a spread of later ones in case those are all preamble.
+    lines = [line[:2000] for line in lines[:100] + lines[100 :: len(lines) // 100 + 1]]
+    delimiter, doubts = _delimiter(lines), []
+    if delimiter == "," and _is_one_column(lines, decimal, doubts):
+        delimiter = ONE_COLUMN
+    rows = partial(_rows, path, encoding, delimiter)
+    return Grid(rows, delimiter=delimiter, doubts=tuple(doubts))
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter in (SPACES, ONE_COLUMN):
+        lines = (line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _rows(path: Path, encoding: str, delimiter: str) -> Rows:
+    row: Row = []
+    count = 0
+    with path.open(encoding=encoding, errors="replace") as file:
+        try:
+            for row in _split(file, delimiter):
+                count += 1
+                yield row
+        except csv.Error:
+            raise ValueError(f"row {count + 1} has an endless cell: close its quote") from None
+    if row and "\n" in row[-1].strip():
+        raise ValueError(f"row {count} opens a quote that is never closed")
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that leaves the most digits in cells that are numbers or times."""
+
+    def score(delimiter: str) -> int:
+        rows = (next(_split([line], delimiter)) for line in lines)
+        cells = (cell for row in rows if len(row) > 1 or delimiter == ONE_COLUMN for cell in row)
+        return sum(sum(map(str.isdigit, c)) for c in cells if kind_of(c) in (NUMBER, STAMP))
+
+    scores = {delimiter: score(delimiter) for delimiter in ("\t", ";", ",", "|")}
+    best = max(scores, key=scores.__getitem__)
+    single, spaces = score(ONE_COLUMN), score(SPACES)
+    # Spaces also stand inside titles, times and names, so they must win clearly.
+    if spaces > 1.25 * max(scores[best], single) and not (
+        best == "\t" and 2 * scores[best] > spaces
+    ):
+        return SPACES
+    return best if scores[best] >= max(single, 1) else ONE_COLUMN
+
+
+def _is_one_column(lines: list[str], decimal: str | None, doubts: list[str]) -> bool:
+    """Whether lines such as `12,5` are numbers with a decimal comma, rather than two columns."""
+    numeric = [at for at, line in enumerate(lines) if re.match(r"-?\d", line)]
+    if not numeric or any(kind_of(lines[at]) != NUMBER for at in numeric):
+        return False
+    if decimal is not None:
+        return decimal == "," and not (numeric[0] and "," in lines[numeric[0] - 1])
+    pairs = [lines[at].partition(",") for at in numeric]
+    if any("." in fraction for _, _, fraction in pairs):
+        return False
+    if numeric[0] and "," in lines[numeric[0] - 1]:
+        return False
+    counts = [int(whole) for whole, _, _ in pairs[:24] if whole.isdigit() and len(whole) < 20]
+    if (
+        len(counts) > 2
+        and sum(b > a for a, b in pairwise(counts)) == len(counts) - 1
+        and (len({b - a for a, b in pairwise(counts)}) == 1)
+    ):
+        return False
+    if not numeric[0]:
+        if len({len(fraction) for _, _, fraction in pairs}) > 1:
+            return False
+        doubts.append(
+            f"took {lines[numeric[-1]]!r} as one number with a decimal comma: confirm it with "
+            f"{option('decimal', ',')}, or read two columns with {option('decimal', '.')}"
+        )
+    return True

@@ -1,0 +1,79 @@
+"""Reads a block of rows' times from the columns of a clock."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eh_gym._traces.clock import Clock
+from eh_gym._traces.figures import read_figures
+from eh_gym._traces.stamps import Stamps, month_named, no_stamps, read_stamps
+from eh_gym._traces.sunlight import Floats
+from eh_gym._traces.trace import DAY, HOUR
+
+_SERIAL_1970 = 25569
+_UNITS = {"hour": HOUR, "decimal hour": HOUR, "minute": 60, "second": 1, "fraction": DAY}
+
+
+def read_times(clock: Clock, column: Callable[[int], list[str]]) -> Stamps:
+    """Stamps whose seconds are NaN in the rows that have no time."""
+    cells = {role: column(at) for role, at in clock.roles.items()}
+    numbers = {
+        role: _numbers(role, cells[role]) for role in cells if role not in ("stamp", "clock")
+    }
+    stamps = _dates(cells, numbers)
+    time = [np.round(numbers[role] * unit) for role, unit in _UNITS.items() if role in numbers]
+    if "minute" in numbers and clock.ending:  # EPW: hour 1 ends at minute 60, or at 0.
+        time.append(np.where(numbers["minute"] > 0, -HOUR, 0.0))
+    if "hhmm" in numbers:
+        time.append(numbers["hhmm"] // 100 * HOUR + numbers["hhmm"] % 100 * 60)
+    if "elapsed" in numbers:
+        time.append(numbers["elapsed"] * clock.scale)
+    if "clock" in cells:
+        of_day = read_stamps(cells["clock"])
+        time.append(np.where(of_day["month"] == 0, of_day["seconds"], np.nan))
+    if time and "stamp" in cells:  # Merged cells give the date once a day.
+        stamps["seconds"][[not cell.strip() for cell in cells["stamp"]]] = 0
+    stamps["seconds"] += sum(time)
+    return stamps
+
+
+def _numbers(role: str, cells: list[str]) -> Floats:
+    values = read_figures(cells)["value"].copy()
+    if role == "month":
+        for row in np.flatnonzero(np.isnan(values)):
+            values[row] = month_named(cells[row]) or np.nan
+    limit = {"year": 9999, "month": 12, "hour": 24, "minute": 60, "second": 60, "hhmm": 2400}
+    values[~((values >= 0) & (values <= limit.get(role, 1e19)))] = np.nan
+    return values
+
+
+def _dates(cells: dict[str, list[str]], numbers: dict[str, Floats]) -> Stamps:
+    if "stamp" in cells:
+        return read_stamps(cells["stamp"])
+    stamps = no_stamps(len(next(iter(cells.values()))))
+    year, month, day = (numbers.get(part) for part in ("year", "month", "day"))
+    seconds = np.zeros(stamps.size)
+    if "compact" in numbers:
+        whole = np.where(numbers["compact"] >= 1e7, numbers["compact"], np.nan)
+        whole = whole * 10.0 ** (13 - np.floor(np.log10(whole)))  # Padded to YYYYMMDDhhmmss.
+        year, month, day = whole // 1e10, whole // 1e8 % 100, whole // 1e6 % 100
+        seconds = whole // 1e4 % 100 * HOUR + whole // 100 % 100 * 60 + whole % 100
+    elif "epoch" in numbers:
+        seconds = np.where(numbers["epoch"] >= 1e8, numbers["epoch"], np.nan)
+        seconds = seconds / 1000.0 ** ((np.log10(seconds) - 8) // 3)  # From ms, µs or ns.
+    elif "serial" in numbers:
+        seconds = np.round((numbers["serial"] - _SERIAL_1970) * DAY)
+        if (numbers["serial"] % 1 > 0).any():  # A count saved with few decimals is seconds off.
+            minutes = np.round(seconds / 60) * 60
+            seconds = minutes if np.nanmax(np.abs(seconds - minutes)) <= 5 else seconds
+    elif month is None and (count := numbers.get("doy", day)) is not None:
+        seconds = (count - 1) * DAY
+        month = day = None if year is None else np.ones(stamps.size)
+    if month is not None and day is not None:
+        seconds = np.where((month > 0) & (day < 100), seconds, np.nan)
+    for part, values in (("year", year), ("month", month), ("day", day)):
+        if values is not None:
+            seconds = np.where(np.isnan(values), np.nan, seconds)
+            stamps[part] = np.where(np.isnan(seconds), 0, values)
+    stamps["seconds"] = seconds
+    return stamps
