@@ -94,7 +94,7 @@ def programme(
     # The grid's part of the circuit power is exact. Active subcarriers share the rest.
     grid = max(physics.grid - physics.circuit, 0.0)
     overhead = max(physics.circuit - physics.grid, 0.0) / n_subcarriers
-    watts = max((grid + arrivals.sum() / n_ttis) / n_subcarriers, 1e-100)
+    watts = max((grid + arrivals.sum() / n_ttis) / n_subcarriers, physics.slack, 1e-100)
 
     menus = np.zeros(n_ttis * (n_subcarriers + 2) + n_users, MENU)
     options = np.zeros(gains.size * top + 2 * len(menus), OPTION)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eh_gym._episode import Episode
-from eh_gym._jit import kernel, lean
+from eh_gym._jit import kernel
 from eh_gym._loader import repair
 from eh_gym._physics import (
     Physics,
@@ -19,11 +19,11 @@ from eh_gym._physics import (
 from eh_gym._scenario import Scenario
 from eh_gym.baselines._hybrid_lp import relax
 from eh_gym.baselines._hybrid_menu import Programme
-from eh_gym.baselines._hybrid_search import LEDGER, MOVE, State, improve
+from eh_gym.baselines._hybrid_moves import as_moves, shortlist
+from eh_gym.baselines._hybrid_search import State, improve, start
 from eh_gym.baselines._schedule import Plan
 
-# While a user is short: the moves for each subcarrier, and a factor on the penalty.
-_ROUNDS = ((3, 1.0), (4, 4.0), (12, 16.0), (48, 1000.0))
+_ATTEMPTS = 24
 
 
 @kernel
@@ -69,67 +69,26 @@ def _cut_back(
         left = carry(physics, battery, consumption(physics, transmit_power(physics, unit, mcs[t])))
 
 
-@lean
-def _describe(
-    physics: Physics,
-    gains: np.ndarray,
-    price: float,
-    t: int,
-    n: int,
-    j: int,
-    m: int,
-    move: np.ndarray,
-) -> None:
-    move["tti"], move["place"], move["user"], move["mcs"] = t, t * gains.shape[1] + n, j, m
-    move["rate"] = physics.rates[m]
-    move["power"] = physics.snr[m] * unit_power(physics, gains[t, n, j])
-    move["worth"] = move["rate"] - 0.01 * price * move["power"]
-
-
-@kernel
-def _shortlist(
-    physics: Physics, gains: np.ndarray, prices: np.ndarray, weights: np.ndarray, count: int
+def _mend(
+    physics: Physics, gains: np.ndarray, prices: np.ndarray, weights: np.ndarray, state: State
 ) -> np.ndarray:
-    """For each subcarrier, the `count` options that lose least at the LP's prices."""
-    n_ttis, n_subcarriers, n_users = gains.shape
-    moves, profits = np.zeros(n_ttis * n_subcarriers * count, MOVE), np.empty(count)
-    for place in range(n_ttis * n_subcarriers):
-        t, n = divmod(place, n_subcarriers)
-        kept = moves[place * count : (place + 1) * count]
-        for k in range(count):
-            profits[k] = -np.inf
-            _describe(physics, gains, prices[t], t, n, 0, 0, kept[k])
-        for j in range(n_users):
-            cost = prices[t] * unit_power(physics, gains[t, n, j])
-            for m in range(physics.top, 0 if j else -1, -1):
-                profit, k = weights[j] * physics.rates[m] - cost * physics.snr[m], count - 1
-                if profit > profits[k]:
-                    while k and profit > profits[k - 1]:
-                        profits[k], kept[k], k = profits[k - 1], kept[k - 1], k - 1
-                    profits[k] = profit
-                    _describe(physics, gains, prices[t], t, n, j, m, kept[k])
-    return moves
+    """Search until no user is short, and return the moves that left the least shortfall.
 
-
-@kernel
-def _state(
-    physics: Physics,
-    gains: np.ndarray,
-    harvest: np.ndarray,
-    minimum: np.ndarray,
-    prices: np.ndarray,
-    users: np.ndarray,
-    mcs: np.ndarray,
-) -> State:
-    state = State(np.zeros(mcs.size, MOVE), np.zeros(len(mcs), LEDGER), minimum.copy())
-    state.ledger[0].battery = charge(physics, physics.initial, harvest[0])[0]
-    for place in range(mcs.size):
-        (t, n), move = divmod(place, mcs.shape[1]), state.held[place]
-        _describe(physics, gains, prices[t], t, n, users[t, n], mcs[t, n], move)
-        state.ledger[t].harvest = harvest[t]
-        state.ledger[t].transmit += move.power
-        state.lack[move.user] -= move.rate
-    return state
+    A user who stays short grows dearer, until it takes from others who can recover more easily.
+    """
+    state.penalty[:] = 2 * weights
+    least, best, favour = np.inf, state.held, weights
+    for attempt in range(_ATTEMPTS):
+        moves = shortlist(physics, gains, prices, favour, state.held, attempt > 0)
+        improve(physics, state, moves)
+        short = state.lack > 0
+        if state.lack[short].sum() < least:
+            least, best = state.lack[short].sum(), state.held.copy()
+        if not short.any():
+            break
+        state.penalty[short] *= 2
+        favour = weights * np.where(short, 1.0 + 0.25 * (attempt % 4), 1.0)
+    return best
 
 
 def plan(scenario: Scenario, episode: Episode) -> Plan:
@@ -141,14 +100,10 @@ def plan(scenario: Scenario, episode: Episode) -> Plan:
 
     users, mcs = _round_down(physics, lp, shares, gains)
     _cut_back(physics, gains, harvest, users, mcs)
-    state = _state(physics, gains, harvest, minimum, prices, users, mcs)
-    for count, factor in _ROUNDS:
-        moves = _shortlist(physics, gains, prices, weights, count)
-        improve(physics, state, factor * 2 * weights.max(), moves)
-        if state.lack.max() <= 0:
-            break
-    users, mcs = (state.held[name].reshape(mcs.shape).copy() for name in ("user", "mcs"))
-    _cut_back(physics, gains, harvest, users, mcs)
+    state = start(physics, harvest, as_moves(physics, gains, prices, users, mcs), minimum)
+    held = _mend(physics, gains, prices, weights, state)
+    users, mcs = (held[name].reshape(mcs.shape).copy() for name in ("user", "mcs"))
+    _cut_back(physics, gains, harvest, users, mcs)  # The search adds up power in another order.
 
     got = np.bincount(users.ravel(), physics["rates"][mcs].ravel(), scenario.n_users)
     return Plan(users, mcs, bound, bool((got >= minimum).all() and got.sum() >= math.floor(bound)))
