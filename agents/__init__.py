@@ -1,0 +1,38 @@
+"""Trained agents, and the parts of the recipe that trained them. Only training needs torch."""
+
+from typing import TYPE_CHECKING, Any
+
+from eh_gym._extras import require as _require
+from eh_gym.agents._agent import Agent
+from eh_gym.agents._saved import load
+from eh_gym.agents._wrappers import FeatureObservation, GuidedAction, ShapedReward
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+__all__ = ["Agent", "FeatureObservation", "GuidedAction", "ShapedReward", "load", "make_vec_env"]
+
+
+def make_vec_env(
+    env_id: str = "EHOFDMA-v0",
+    n_envs: int = 1,
+    *,
+    features: bool = False,
+    shaped_reward: bool = False,
+    guided_action: bool = False,
+    **keywords: Any,
+) -> "VecEnv":
+    """A Stable-Baselines3 VecEnv over the native vector environment.
+
+    The three flags do what the wrappers do. `keywords` are those of `gym.make`.
+    """
+    _require("stable_baselines3", "train")
+    from eh_gym._vector import Vector
+    from eh_gym.agents._recipe import Recipe
+    from eh_gym.agents._vec_env import NativeVecEnv
+
+    if "autoreset_mode" in keywords:
+        raise ValueError("a VecEnv always resets in the same step: leave autoreset_mode out")
+    vector = Vector(n_envs, **{"scenario": env_id, **keywords}, autoreset_mode="disabled")
+    recipe = Recipe(vector.scenario, vector.action_mode, features, shaped_reward, guided_action)
+    return NativeVecEnv(vector, recipe)
