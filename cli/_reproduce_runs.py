@@ -1,0 +1,59 @@
+"""Plays the episodes behind the paper's figures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from eh_gym.baselines import Report
+from eh_gym.cli._reproduce_means import BOUND, Means
+from eh_gym.cli._reproduce_paper import BEST, HEURISTIC, LEVELS, Figure
+
+# (policies, T, QoS) -> the report
+Play = Callable[[list[str], int, str | None], Report]
+
+
+@dataclass
+class Results:
+    """Of one scenario. `counts` says, for each T and QoS level, what became of the episodes."""
+
+    means: Means
+    counts: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def ttis_of(figures: list[Figure]) -> list[int]:
+    return sorted({n_ttis for figure in figures for n_ttis in figure.ttis})
+
+
+def renewable(figures: list[Figure], episodes: int, play: Play) -> Results:
+    means = Means(episodes, "offline-optimal")
+    for n_ttis in ttis_of(figures):
+        curves = [curve for figure in figures if n_ttis in figure.ttis for curve in figure.curves]
+        policies = [means.best, *sorted({curve.policy for curve in curves} - {BEST})]
+        for policy, rates in play(policies, n_ttis, None).rates.items():
+            means.add(policy, n_ttis, None, rates)
+    return Results(means)
+
+
+def hybrid(figures: list[Figure], episodes: int, play: Play, best: str) -> Results:
+    """An episode counts if `best` meets QoS at every level, so that all curves are paired."""
+    results = Results(Means(episodes, best))
+    for n_ttis in ttis_of(figures):
+        reports = {qos: play([best, HEURISTIC], n_ttis, qos) for qos in LEVELS}
+        solved = {qos: each.feasible & (each.shortfall[best] == 0) for qos, each in reports.items()}
+        counted = np.logical_and.reduce(list(solved.values()))
+        for qos, report in reports.items():
+            for policy, rates in {**report.rates, BOUND: report.yardstick}.items():
+                results.means.add(policy, n_ttis, qos, np.where(counted, rates, np.nan))
+            masks = {
+                "infeasible": ~report.feasible,
+                "unsolved": report.feasible & ~solved[qos],
+                "counted": counted,
+                "heuristic_short": counted & (report.shortfall[HEURISTIC] > 0),
+            }
+            counts = {name: int(mask.sum()) for name, mask in masks.items()}
+            results.counts.append({"n_ttis": n_ttis, "qos": qos, "episodes": episodes, **counts})
+            results.notes += [f"T = {n_ttis}, {qos} QoS: {note}" for note in report.notes]
+    return results
