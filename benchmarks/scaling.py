@@ -1,0 +1,51 @@
+"""Ten times the size of 256 vector environments, and a large cell over a year."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from benchmarks._measure import Row, allocated_mb, in_new_process, race
+from benchmarks._play import vector
+from eh_gym._actions import MODES
+
+# Enough cells that Python's fixed cost for a call does not flatter the ratios.
+_BASE: dict[str, Any] = {"num_envs": 256, "n_subcarriers": 15, "n_users": 10}
+
+_YEAR = """
+import gymnasium as gym
+env = gym.make("eh_gym:EHOFDMASolar-v0", n_ttis=8760, n_subcarriers=100, n_users=50, split="all"{})
+env.reset(seed=0)
+while not env.step([0.0])[2]:
+    pass
+"""
+
+
+def _make_and_play(sizes: dict[str, Any]) -> None:
+    vector("EHOFDMA-v0", **sizes)[0]()
+
+
+def _step_times(mode: str, larger: dict[str, Any]) -> list[float]:
+    (large, steps), (small, _) = (vector("EHOFDMA-v0", action=mode, **s) for s in (larger, _BASE))
+    return [time * larger["num_envs"] / steps for time in race(large, small)]
+
+
+def rows() -> Iterator[Row]:
+    for name, size in _BASE.items():
+        larger, before = _BASE | {name: 10 * size}, f"{name}={size}"
+        times = {mode: _step_times(mode, larger) for mode in MODES}
+        worst = max(times, key=lambda mode: times[mode][0] / times[mode][1])
+        for what, (large, small) in (
+            (f"{name}={10 * size}, a step", times["budget"]),
+            (f"  in the mode that grows most ({worst})", times[worst]),
+        ):
+            yield Row(what, large, "s", before, small, at_most=15)
+        large, small = (allocated_mb(partial(_make_and_play, each)) for each in (larger, _BASE))
+        yield Row("  memory", large, "MB", before, small, at_most=15)
+
+    for what, options in (
+        ("100 subcarriers, 50 users, 8,760 hours", ""),
+        ("  with Doppler and delay spread", ", doppler=10, delay_spread=1e-6"),
+    ):
+        cost = in_new_process(_YEAR.format(options))
+        yield Row(f"{what}, the process's peak", cost.peak_mb, "MB", at_most=1000)
+        yield Row("    from import to the last step", cost.seconds, "s")

@@ -1,0 +1,27 @@
+"""One environment through gym.make, resets included."""
+
+import importlib.util
+import os
+from collections.abc import Iterator
+
+from benchmarks._measure import Row, race
+from benchmarks._play import single
+
+_STEPS, _MOBILE_STEPS = 2_352, 100  # Whole episodes of each.
+_IDS = ("EHOFDMA-v0", "EHOFDMAHybrid-v0", "EHOFDMASolar-v0")
+
+
+def rows() -> Iterator[Row]:
+    works = [single(f"eh_gym:{env_id}", _STEPS) for env_id in _IDS]
+    cartpole, *ours = race(single("CartPole-v1", _STEPS), *works, rounds=31)
+    for env_id, time in zip(_IDS, ours, strict=True):
+        target = 0.5 if env_id == _IDS[0] else None
+        yield Row(env_id, _STEPS / time, "steps/s", "CartPole-v1", _STEPS / cartpole, target)
+
+    if importlib.util.find_spec("mobile_env") is None:
+        print("  mobile-env is left out: pip install mobile-env to see it")
+        return
+    os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
+    small = "mobile-small-central-v0"
+    time, mobile = race(works[0], single(f"mobile_env:{small}", _MOBILE_STEPS))
+    yield Row(_IDS[0], _STEPS / time, "steps/s", small, _MOBILE_STEPS / mobile)

@@ -1,0 +1,30 @@
+"""1,024 environments through gym.make_vec on one core, resets included."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks._measure import Row, race
+from benchmarks._play import vector
+
+_ENVS, _DRAWS = 1024, 14
+
+
+def rows() -> Iterator[Row]:
+    rng, samples = np.random.default_rng(0), np.empty((_ENVS, 150), np.float32)
+
+    def draw() -> None:
+        for _ in range(_DRAWS):
+            rng.standard_exponential(dtype=np.float32, out=samples)
+
+    for what, env_id, options, target in (
+        ("EHOFDMA-v0", "EHOFDMA-v0", {}, 0.5),
+        ("  with same-step autoreset", "EHOFDMA-v0", {"autoreset_mode": "same-step"}, 0.5),
+        ('  with action="allocation"', "EHOFDMA-v0", {"action": "allocation"}, None),
+        ("EHOFDMAHybrid-v0", "EHOFDMAHybrid-v0", {}, None),
+        ("EHOFDMASolar-v0", "EHOFDMASolar-v0", {}, None),
+    ):
+        work, steps = vector(env_id, _ENVS, **options)
+        ours, numpy = race(work, draw, rounds=31 if target else 7)
+        reference = "NumPy drawing 150 float32 fading samples"
+        yield Row(what, steps / ours, "steps/s", reference, _DRAWS * _ENVS / numpy, target)
