@@ -35,14 +35,14 @@ def _figure(report: Report) -> Any:
     left.set_ylim(len(rows) - 0.5, -0.8)
 
     # With QoS the mean rate is left out: it would reward a policy for starving its users.
-    _dots(left, rows, *_interval(rows, "score" if qos else "share", 100), "{:.2f}")
+    _dots(left, rows, _interval(rows, "score" if qos else "share", 100), "{:.2f}")
     left.axvline(100, color=GREY, linewidth=1, linestyle="--")
     left.set_xlabel(f"{'Score' if qos else 'Mean rate'} (% of the {report.yardstick_name})")
     if qos:
-        _dots(right[0], rows, *_wilson(rows, int(report.feasible.sum())), "{:.1f}")
+        _dots(right[0], rows, _wilson(rows, int(report.feasible.sum())), "{:.1f}")
         right[0].set(xlim=(-8, 108), xlabel="Feasible episodes with QoS met (%)")
     elif second:
-        _dots(right[0], rows, *_interval(rows, "difference", 1), "{:+z,.0f}")
+        _dots(right[0], rows, _interval(rows, "difference", 1), "{:+z,.0f}")
         right[0].axvline(0, color=GREY, linewidth=1, linestyle="--")
         right[0].set_xlabel(f"Paired difference from {next(iter(report.references))} (bit/s)")
     return figure
@@ -65,11 +65,9 @@ def _wilson(rows: Rows, count: int) -> np.ndarray:
     return 100 * np.array([share, low, high])
 
 
-def _dots(
-    axes: Any, rows: Rows, values: np.ndarray, lows: np.ndarray, highs: np.ndarray, form: str
-) -> None:
+def _dots(axes: Any, rows: Rows, intervals: np.ndarray, form: str) -> None:
     """Each value is written out too, since one poor policy crowds the others together."""
-    for y, (row, value, low, high) in enumerate(zip(rows, values, lows, highs, strict=True)):
+    for y, (row, value, low, high) in enumerate(zip(rows, *intervals, strict=True)):
         colour, marker = (VERMILION, "x") if _breaks(row) else (BLUE, "o")
         axes.plot([low, high], [y, y], color=colour, marker="|", markersize=7)
         axes.plot(value, y, marker, color=colour, markersize=4.5)

@@ -15,10 +15,12 @@ from eh_gym._random import fold
 from eh_gym._scenario import Scenario
 from eh_gym._setup import RENDER_FPS
 from eh_gym._source import Source
-from eh_gym.baselines import Infeasible, Schedule, lp_bound, solve
+from eh_gym.baselines import Infeasible, Schedule, lp_bound
 from eh_gym.baselines._compare import test_scenario
 from eh_gym.baselines._optimal import fits
+from eh_gym.baselines._players import player_of
 from eh_gym.baselines._registry import has_qos, runs_on
+from eh_gym.baselines._schedule import replay
 from eh_gym.cli import _options
 
 _MOST_FRAMES = 60
@@ -55,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("--episode must be under 2**62")
     episode = Source(scenario).draw(fold(seed), index, 1).episode(0)
     names = dict.fromkeys([*(policies or _usual(scenario)), *_best(scenario)])
-    schedules = {name: _solve(name, scenario, episode, seed) for name in names}
+    schedules = {name: _solve(name, scenario, episode, seed, index) for name in names}
     yardstick = _yardstick(scenario, episode, schedules)
     histories = [_history(episode, schedule) for schedule in schedules.values()]
     titles = [
@@ -87,9 +89,12 @@ def _best(scenario: Scenario) -> list[str]:
     return ["offline-optimal"] if fits(scenario) else []
 
 
-def _solve(name: str, scenario: Scenario, episode: Episode, seed: int) -> Schedule | None:
+def _solve(
+    name: str, scenario: Scenario, episode: Episode, seed: int, index: int
+) -> Schedule | None:
+    """As `compare` plays it: a random policy's actions depend on the episode's number."""
     try:
-        return solve(name, scenario, episode, seed=seed)
+        return replay(scenario, episode, player_of(name, scenario, {}).plan(episode, seed, index))
     except Infeasible:
         return None
 

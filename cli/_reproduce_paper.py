@@ -49,6 +49,7 @@ FIGURES = {
         RENEWABLE,
         _FIRST,
         "shortfall",
+        # Of the heuristic at T = 12, the text says only that it has passed 1,000.
         (Curve(NAIVE, None, ((12, 3600),)), Curve(OFFLINE, None, ((3, 110), (12, 1000)))),
     ),
     4: Figure(RENEWABLE, _SECOND, "rate", tuple(map(Curve, (BEST, OFFLINE, KNOW, GENERAL, NAIVE)))),

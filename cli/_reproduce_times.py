@@ -14,6 +14,8 @@ from eh_gym.cli._reproduce_means import Estimate
 from eh_gym.cli._reproduce_numbers import Number
 from eh_gym.cli._reproduce_paper import HEURISTIC, HYBRID, OFFLINE, RENEWABLE, TIMES
 
+_PASSES = 50
+
 
 def times_of(n_ttis: int, qos: str | None, seed: int, count: int, limit: float) -> list[Number]:
     """The mean CPU time of the ILP and of the heuristic over `count` episodes, and their ratio."""
@@ -22,7 +24,9 @@ def times_of(n_ttis: int, qos: str | None, seed: int, count: int, limit: float) 
     slow = fast = None
     note = "not timed"
     if count:
-        fast, _ = _milliseconds(heuristic, scenario, seed, count)
+        # The heuristic is too quick for one reading of the clock. Its first pass loads kernels.
+        passes = [_milliseconds(heuristic, scenario, seed, count)[0] for _ in range(_PASSES)]
+        fast = float(np.mean(passes[1:]))
         note = "needs the [solver] extra"
         if find_spec("cvxpy") and find_spec("highspy"):
             slow, unproven = _milliseconds(ilp, scenario, seed, count, time_limit=limit)

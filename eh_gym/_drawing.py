@@ -32,9 +32,10 @@ class Picture:
         width = max(across * (max(3.3, 0.2 * s.n_ttis) if numbered else 6.4) + 1.2, 7.0)
         heights = [kind.height for kind in kinds]
         height = rows * (sum(heights) + 0.3 * len(kinds) + 0.2 * title_lines) + 0.4
+        # Video codecs want sides that are multiples of 16 pixels.
+        width, height = (math.ceil(side / 0.16) * 0.16 + 1e-6 for side in (width, height))
         with styled():
-            # Video codecs want sides that are multiples of 16 pixels.
-            self.figure = new_figure(*(math.ceil(x / 0.16) * 0.16 + 1e-6 for x in (width, height)))
+            self.figure = new_figure(width, height)
             grid = self.figure.add_gridspec(rows * len(kinds), across, height_ratios=heights * rows)
             self._columns = []
             for index in range(count):
@@ -94,8 +95,6 @@ class Picture:
         looks = dict(panels.LOOKS)
         if self.scenario.grid_power == 0:
             del looks["from the grid"]
-        if not self.scenario._min_rates.any():
-            del looks["minimum rate"]
         handles = [
             Patch(**look) if "facecolor" in look else Line2D([], [], **look)
             for look in looks.values()
@@ -110,14 +109,14 @@ class Picture:
         if tops == self._tops:
             return
         if self._background is None:
-            self._freeze_layout()
+            self._freeze_layout(tops)
         self._set_tops(tops)
         self.figure.canvas.draw()
         self._tops, self._background = tops, self.figure.canvas.copy_from_bbox(self.figure.bbox)
 
-    def _freeze_layout(self) -> None:
+    def _freeze_layout(self, tops: Sequence[float | None]) -> None:
         """Lay out for wide tick labels, so that a frame does not depend on those before it."""
-        self._set_tops([None if panel.colours else 2000 for panel in self._columns[0]])
+        self._set_tops([None if top is None else 2000 for top in tops])
         engine = self.figure.get_layout_engine()
         engine.set(w_pad=0.08, h_pad=0.06)
         engine.execute(self.figure)

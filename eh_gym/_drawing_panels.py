@@ -24,7 +24,6 @@ LOOKS: dict[str, dict[str, Any]] = {
     "spent": {"color": BLUE, "linewidth": 1.6},
     "from the grid": {"color": BLACK, "linewidth": 1.1, "linestyle": ":"},
     "capacity": {"color": GREY, "linewidth": 1, "linestyle": "--"},
-    "minimum rate": {"color": BLACK, "linewidth": 1.4},
 }
 
 
@@ -117,23 +116,23 @@ class Battery(Panel):
 
 
 class Rates(Panel):
-    """Each user's total so far, against its minimum."""
+    """How much of its minimum rate each user has had. A surplus would dwarf any shortfall."""
+
+    height = 0.8
 
     def set_up(self) -> None:
-        users = np.arange(self.scenario.n_users)
-        self.axes.set(xlim=(-0.5, len(users) - 0.5), xlabel="User", ylabel="Total rate\n(kbit/s)")
+        self.axes.set(xlim=(-0.5, self.scenario.n_users - 0.5), xlabel="User")
+        self.axes.set(ylim=(0, 105), ylabel="Minimum rate\nreached (%)")
+        self.axes.axhline(100, color=GREY, linewidth=0.6)
         whole_ticks(self.axes.xaxis, 10)
-
-    def top(self, history: History) -> float:
-        return _room(4 * self.scenario._min_rates.max(), user_rates(self.scenario, history)) / 1e3
 
     def draw(self, history: History) -> list[Any]:
         rates, least = user_rates(self.scenario, history), self.scenario._min_rates
-        users = np.arange(len(rates))
-        bars = self.axes.bar(users, rates / 1e3, 0.7, color=np.where(rates < least, VERMILION, SKY))
+        short = rates < least
+        reached = np.divide(100 * rates, least, out=np.full(len(rates), 100.0), where=short)
+        bars = self.axes.bar(range(len(rates)), reached, 0.7, color=np.where(short, VERMILION, SKY))
         self.axes.containers.clear()
-        marks = self.axes.hlines(least / 1e3, users - 0.45, users + 0.45, **LOOKS["minimum rate"])
-        return [*bars, marks]
+        return list(bars)
 
 
 class _Grid(Panel):

@@ -17,6 +17,7 @@ _LONGEST_NAME = 40
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.axisbelow": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
