@@ -15,7 +15,7 @@ BAND = 3
 def slot(matrix: np.ndarray, row: int, column: int) -> int:
     """Where `row` keeps its entry of `column`, for row <= column."""
     border = len(matrix) + BAND - matrix.shape[1]
-    return np.int64(column) - (np.int64(row) if column < border else border - BAND)
+    return column - (row if column < border else border - BAND)
 
 
 @lean

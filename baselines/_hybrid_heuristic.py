@@ -23,7 +23,7 @@ def plan(scenario: Scenario, episode: Episode) -> Plan:
     surplus = rates - scenario._min_rates
     for user in np.flatnonzero(surplus < 0):
         order = np.argsort(-gains[:, :, user], axis=None, kind="stable")
-        _satisfy(physics, gains, user, order, surplus, unspent, users, mcs)
+        _satisfy(physics, gains, int(user), order, surplus, unspent, users, mcs)
     return Plan(users, mcs)
 
 

@@ -5,6 +5,8 @@ each option's share and then each row's slack; `z` holds their reduced costs, an
 prices. The bound is computed from the prices alone: it holds however well the method converges.
 """
 
+from typing import Any
+
 import numpy as np
 
 from eh_gym._jit import kernel, lean
@@ -54,7 +56,7 @@ def _normal_matrix(lp: Programme, weight: np.ndarray) -> np.ndarray:
                 k += 1
             rows[runs], sums[runs, 0], sums[runs, 1], sums[runs, 2] = row, second, cross, own
             runs += 1
-        top = np.int64(menu.row)
+        top: Any = np.int64(menu.row)
         matrix[top, 0] += square - first * first / total
         for a in range(runs):
             mean, here = sums[a, 0] / total, rows[a]
@@ -150,8 +152,9 @@ def optimise(lp: Programme, floor: float) -> tuple[float, np.ndarray, np.ndarray
         for k in range(size):
             predicted += (x[k] + primal * dx[k]) * (z[k] + dual * dz[k])
         centre = (predicted / gap) ** 3 * gap / size
+        trust = min(5 * min(primal, dual), 1.0)  # A blocked prediction corrects badly.
         for k in range(size):
-            aim[k] = (centre - dx[k] * dz[k]) / z[k]
+            aim[k] = (centre - trust * dx[k] * dz[k]) / z[k]
         _direction(lp, matrix, weight, aim, dz)
         for k in range(size):
             dx[k] = aim[k] - x[k] - weight[k] * dz[k]

@@ -1,5 +1,6 @@
 """The LP bound: a total rate that no schedule which meets every minimum rate exceeds."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from eh_gym._physics import physics_of
 from eh_gym._scenario import Scenario
 from eh_gym.baselines._hybrid_interior import optimise
 from eh_gym.baselines._hybrid_menu import Programme, programme
-from eh_gym.baselines._schedule import Infeasible
+from eh_gym.baselines._schedule import Infeasible, TooLarge
 
 # Far above the rounding error of the bound's sum, and far below a bit.
 _MARGIN = 1e-9
+_MAX_OPTIONS = 30_000_000  # about 2 GB
 
 
 class Relaxation(NamedTuple):
@@ -22,8 +24,18 @@ class Relaxation(NamedTuple):
     shares: np.ndarray  # one for each option of `lp`
 
 
+def check_size(scenario: Scenario, most: int, what: str) -> None:
+    count = math.prod(scenario.shape) * len(scenario.mcs_rates)
+    if count > most:
+        raise TooLarge(
+            f"{what} would have {count:,} variables, and can take {most:,}: "
+            "use fewer TTIs, subcarriers or users"
+        )
+
+
 def relax(scenario: Scenario, episode: Episode) -> Relaxation:
     """Solve the relaxation of (23)-(24) in which overflow spills."""
+    check_size(scenario, _MAX_OPTIONS, "the LP")
     minimum, top = scenario._min_rates, scenario.mcs_rates[-1]
     lp = programme(physics_of(scenario), episode.gains, episode.harvest, minimum)
     # A schedule that met every minimum would total their sum, so a lower bound rules it out.

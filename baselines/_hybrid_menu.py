@@ -10,7 +10,7 @@ what it keeps, and for each user's shortfall. Only 2T + J rows couple them:
 Rates are in units of the top MCS, and powers of a subcarrier's mean supply.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,11 +71,9 @@ def highest_level(physics: Physics, unit: float, battery: float) -> int:
 
 
 @lean
-def _either(
-    menu: np.ndarray, options: np.ndarray, k: int, row: int, other: int, amounts: tuple
-) -> int:
+def _either(menu: Any, options: np.ndarray, k: int, row: int, other: int, amounts: tuple) -> int:
     """A menu of nothing, or of `amounts`: a value, and the use of two rows."""
-    menu["start"], menu["stop"], menu["row"] = k, k + 2, row
+    menu.start, menu.stop, menu.row = k, k + 2, row
     options[k].row = options[k + 1].row = other
     options[k + 1].value, options[k + 1].first, options[k + 1].second = amounts
     return k + 2

@@ -13,6 +13,7 @@ from eh_gym.baselines._schedule import Infeasible, Plan, replay
 
 # A solver may pass a limit by its tolerance. If it does, it tries again with power to spare.
 _MARGINS = (0.0, 1e-5, 1e-3)
+_MAX_VARIABLES = 2_000_000
 
 
 def strict(
@@ -40,6 +41,7 @@ def hybrid(
     if not isinstance(strict, bool | np.bool_):
         raise ValueError(f"strict must be True or False, not {strict!r}")
     solver, seconds, gap = _ilp_solvers.checked(solver, time_limit, gap)
+    _hybrid_lp.check_size(scenario, _MAX_VARIABLES, "the integer programme")
     failure = require("cvxpy", "solver").SolverError
     deadline, bound = time.monotonic() + seconds, math.inf
     for margin in _MARGINS:
