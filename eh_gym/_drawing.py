@@ -41,8 +41,7 @@ class Picture:
             for index in range(count):
                 row, place = divmod(index, across)
                 cells = [grid[row * len(kinds) + k, place] for k in range(len(kinds))]
-                last = place == across - 1 or index == count - 1
-                self._columns.append(self._column(kinds, cells, place == 0, last))
+                self._columns.append(self._column(kinds, cells, place == 0, place == across - 1))
                 self._columns[-1][0].axes.set_title("\n".join(["Ag"] * title_lines))
             self._add_legend()
         self._tops: list[float | None] = []

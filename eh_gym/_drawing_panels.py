@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.textpath import TextPath
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, IdentityTransform
@@ -25,6 +25,9 @@ LOOKS: dict[str, dict[str, Any]] = {
     "from the grid": {"color": BLACK, "linewidth": 1.1, "linestyle": ":"},
     "capacity": {"color": GREY, "linewidth": 1, "linestyle": "--"},
 }
+# Paul Tol's muted scheme, which is colour-blind safe, and a grey.
+_USERS = ["#332288", "#88CCEE", "#44AA99", "#117733", "#999933"]
+_USERS += ["#DDCC77", "#CC6677", "#882255", "#AA4499", "#CCCCCC"]
 
 
 def whole_ticks(axis: Any, most: int = 8) -> None:
@@ -140,9 +143,8 @@ class _Grid(Panel):
 
     height = 1.5
 
-    def _set_up(self, palette: str, first: int, last: int) -> None:
-        shades = colormaps[palette].resampled(max(last - first + 1, 2))
-        self.colours = ScalarMappable(Normalize(first - 0.5, last + 0.5), shades)
+    def _set_up(self, shades: Any, first: int) -> None:
+        self.colours = ScalarMappable(Normalize(first - 0.5, first + shades.N - 0.5), shades)
         self.axes.set(ylim=(-0.5, self.scenario.n_subcarriers - 0.5), ylabel="Subcarrier")
         whole_ticks(self.axes.yaxis, 5)
 
@@ -159,7 +161,11 @@ class Users(_Grid):
     key = "User"
 
     def set_up(self) -> None:
-        self._set_up("plasma", 0, self.scenario.n_users - 1)
+        count = self.scenario.n_users
+        few = count <= len(_USERS)
+        self._set_up(
+            ListedColormap(_USERS[:count]) if few else colormaps["plasma"].resampled(count), 0
+        )
 
     def draw(self, history: History) -> list[Any]:
         return [self._cells(history, history.users)]
@@ -169,7 +175,7 @@ class Levels(_Grid):
     key = "MCS level"
 
     def set_up(self) -> None:
-        self._set_up("viridis", 1, len(self.scenario.mcs_rates) - 1)
+        self._set_up(colormaps["viridis"].resampled(len(self.scenario.mcs_rates) - 1), 1)
 
     def draw(self, history: History) -> list[Any]:
         return [self._cells(history, history.mcs)]
