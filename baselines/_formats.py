@@ -85,7 +85,8 @@ def _notes(report: "Report", summary: dict[str, dict[str, float]]) -> list[str]:
     notes, count, feasible = [], len(report.yardstick), int(report.feasible.sum())
     if has_qos(report.scenario):
         notes += [
-            f"Score: the share of the {report.yardstick_name}, with no rate counted for an episode that breaks QoS.",
+            f"Score: the share of the {report.yardstick_name}, "
+            "with no rate counted for an episode that breaks QoS.",
             f"Infeasible: {count - feasible:,} of {count:,} episodes. The rows cover the others.",
         ]
     if report.yardstick_name != "optimum":

@@ -80,21 +80,41 @@ def merged(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 @kernel
 def loaded(
-    physics: Physics, front: np.ndarray, unit: np.ndarray, price: float, floor: float, least: float
+    physics: Physics,
+    front: np.ndarray,
+    unit: np.ndarray,
+    price: float,
+    floor: float,
+    least: float,
+    staged: bool,
 ) -> list[np.ndarray]:
-    """The front before each of a TTI's subcarriers takes a level, and the one after them all."""
-    nets = np.empty(len(unit))
-    for n in range(len(unit)):
+    """The front once each of a TTI's subcarriers has a level; if `staged`, all before it too."""
+    count = len(unit)
+    nets, lowest = np.empty(count), np.zeros(count, np.int64)
+    for n in range(count):
         nets[n] = best_net(physics, unit[n], price)
         floor -= nets[n]
     spare, stages = top_worth(front, price) - floor, [front]
-    for n in range(len(unit)):
+    reserve = np.zeros(count + 1)  # the least power that the subcarriers from n on will take
+    for n in range(count - 1, -1, -1):
+        cost = price * unit[n]
+        while lowest[n] < physics.top and _loss(physics, lowest[n], cost, nets[n]) > spare:
+            lowest[n] += 1
+        reserve[n] = reserve[n + 1] + physics.snr[lowest[n]] * unit[n]
+    for n in range(count):
         floor += nets[n]
-        grown = front[:0]
-        for level in range(physics.top + 1):
-            rate, power = float(physics.rates[level]), physics.snr[level] * unit[n]
-            if nets[n] - (rate - price * power) <= spare:
-                grown = merged(grown, shifted(front, rate, power, price, floor, least))
+        grown, needed = front[:0], least + reserve[n + 1]
+        for level in range(lowest[n], physics.top + 1):
+            if _loss(physics, level, price * unit[n], nets[n]) <= spare:
+                rate, power = float(physics.rates[level]), physics.snr[level] * unit[n]
+                grown = merged(grown, shifted(front, rate, power, price, floor, needed))
         front = grown
-        stages.append(front)
+        if staged or n + 1 == count:
+            stages.append(front)
     return stages
+
+
+@lean
+def _loss(physics: Physics, level: int, cost: float, net: float) -> float:
+    """How far a level falls short of a subcarrier's best, where a unit of SNR costs `cost`."""
+    return net - (physics.rates[level] - physics.snr[level] * cost)

@@ -1,8 +1,8 @@
 """The exact optimum under (9)-(11), by a pruned dynamic programme.
 
 A sweep over the (TTI, subcarrier) pairs keeps the fullest battery for each total rate. The LP's
-prices bound each state's future, so states that cannot reach a target are dropped. The target
-falls from the LP bound until a schedule reaches it, and the best such schedule is the optimum.
+prices bound each state's future. Narrow sweeps, which keep only the most promising states, find a
+good schedule; a last one keeps every state that could match it, and so ends at the optimum.
 """
 
 import numpy as np
@@ -59,13 +59,14 @@ def _search(
 ) -> float:
     """Fill `mcs` with the optimum and return its total rate, or -1 if the states are too many."""
     n_ttis, margin = len(harvest), 1e-3 + 1e-11 * prices.bound  # The margin covers rounding.
-    gap = physics.rates[physics.top] / 100
-    while True:
-        fronts = _sweep(physics, unit, harvest, prices, np.floor(prices.bound - gap) - margin)
-        if len(fronts[-1]) > 0:
-            break
-        # Losses add up along the episode, so how far the sweep came tells how much is missing.
-        gap *= min(max(n_ttis / len(fronts), 1.25), 3.0)
+    found, width, exact = 0.0, physics.rates[physics.top] / 250, False
+    fronts = [single(0.0, 0.0)]
+    while not exact:
+        exact = 3 * width > prices.bound - found
+        fronts = _sweep(physics, unit, harvest, prices, found - margin, np.inf if exact else width)
+        if len(fronts) > n_ttis:
+            found = fronts[-1][0, RATE]
+        width *= 4
     if len(fronts) <= n_ttis:
         return -1.0
     rate, battery = fronts[-1][0, RATE], 0.0
@@ -81,26 +82,49 @@ def _search(
 
 @kernel
 def _sweep(
-    physics: Physics, unit: np.ndarray, harvest: np.ndarray, prices: Prices, target: float
+    physics: Physics,
+    unit: np.ndarray,
+    harvest: np.ndarray,
+    prices: Prices,
+    target: float,
+    width: float,
 ) -> list[np.ndarray]:
-    """The front at the start of each TTI and at the end. It stops at one that is empty or huge."""
+    """The front at the start of each TTI and at the end, or as far as the sweep comes.
+
+    It keeps the states whose bound reaches `target` and is within `width` of the best one's.
+    """
     fronts, held = [single(0.0, charge(physics, physics.initial, harvest[0])[0])], 0
-    for tti in range(len(harvest)):
-        front = _spend(physics, fronts[-1], unit[tti], prices, tti, target - prices.after[tti])
+    slack = width
+    while len(fronts) <= len(harvest) and held <= _MAX_STATES:
+        tti, front = len(fronts) - 1, fronts[-1]
+        aim = max(target, top_worth(front, prices.battery[tti]) + prices.ahead[tti] - slack)
+        front = _spend(physics, front, unit[tti], prices, tti, aim - prices.after[tti])
         arrival = harvest[tti + 1] if tti + 1 < len(harvest) else 0.0
-        price, floor = prices.battery[tti + 1], target - prices.ahead[tti + 1]
-        count = 0
-        for i in range(len(front)):
-            battery = charge(physics, carry(physics, front[i, ENERGY], 0.0), arrival)[0]
-            fuller = count == 0 or battery > front[count - 1, ENERGY]
-            if fuller and front[i, RATE] + price * battery >= floor:
-                front[count, RATE], front[count, ENERGY] = front[i, RATE], battery
-                count += 1
-        fronts.append(front[:count].copy())
-        held += count
-        if count == 0 or held + len(front) * unit.shape[1] > _MAX_STATES:
+        floor = aim - prices.ahead[tti + 1]
+        front = _recharged(physics, front, arrival, prices.battery[tti + 1], floor)
+        if len(front) > 0:
+            fronts.append(front)
+            held, slack = held + len(front), width
+        elif aim > target:
+            slack *= 3
+        else:
             break
     return fronts
+
+
+@kernel
+def _recharged(
+    physics: Physics, front: np.ndarray, harvest: float, price: float, floor: float
+) -> np.ndarray:
+    """The front after leakage and the next harvest. It overwrites `front`."""
+    count = 0
+    for i in range(len(front)):
+        battery = charge(physics, carry(physics, front[i, ENERGY], 0.0), harvest)[0]
+        fuller = count == 0 or battery > front[count - 1, ENERGY]
+        if fuller and front[i, RATE] + price * battery >= floor:
+            front[count, RATE], front[count, ENERGY] = front[i, RATE], battery
+            count += 1
+    return front[:count].copy()
 
 
 @kernel
@@ -118,7 +142,7 @@ def _spend(
     out = shifted(front, 0.0, 0.0, price, floor, least)
     if physics.grid == 0:
         awake = shifted(front, 0.0, physics.circuit, price, -np.inf, least)
-        return merged(out, loaded(physics, awake, unit, price, floor, least)[-1])
+        return merged(out, loaded(physics, awake, unit, price, floor, least, False)[-1])
     # Unused grid power is lost, so the draw is not a sum over subcarriers: take whole TTIs.
     menu = _menu(physics, front, unit, prices, tti, floor)[-1]
     for k in range(len(menu)):
@@ -135,7 +159,7 @@ def _menu(
     price, beside = prices.power[tti], physics.grid - physics.circuit
     floor -= top_worth(front, prices.battery[tti]) + price * beside
     most = front[-1, ENERGY] + beside + physics.slack
-    return loaded(physics, single(0.0, 0.0), unit, price, floor, -most)
+    return loaded(physics, single(0.0, 0.0), unit, price, floor, -most, True)
 
 
 @kernel

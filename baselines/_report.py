@@ -50,7 +50,7 @@ class Report:
         return mean(gaps), half_width(gaps)
 
     def summary(self) -> dict[str, dict[str, float]]:
-        """The table's rows, best first, over the feasible episodes. docs/comparing.md has the keys."""
+        """The table's rows, best first, over the feasible episodes. See docs/comparing.md."""
         rows = {name: self._row(name) for name in self.rates}
         key = "score" if has_qos(self.scenario) else "share"
         return dict(sorted(rows.items(), key=lambda item: -np.nan_to_num(item[1][key], nan=-1)))

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 _NORMAL = 1.959963984540054
-_FEW = {1: 12.7062, 2: 4.3027, 3: 3.1824, 4: 2.7764}
+_FEW = {1: 12.7062, 2: 4.3027, 3: 3.1824, 4: 2.7764, 5: 2.5706, 6: 2.4469}
 
 
 def student(freedom: int) -> float:
-    """The 97.5% point of Student's t to 1e-3, by Fisher's expansion: SciPy is not a core package."""
+    """The 97.5% point of Student's t to 0.1%, by Fisher's expansion: the core has no SciPy."""
     z = _NORMAL
     terms = (
         (z**3 + z) / 4,

@@ -1,0 +1,96 @@
+"""Install the project as users do, and try it outside the checkout.
+
+The wheel goes into a clean environment with the oldest Gymnasium and NumPy that we declare, where
+the core tests then run. A second one installs from a git URL (the last commit) and trains.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+import venv
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENTS = {
+    "EHOFDMA-v0": "random naive online-general online-know online-dp offline-heuristic value ppo",
+    "EHOFDMASolar-v0": "online-know online-dp offline-optimal value ppo",
+    "EHOFDMAHybrid-v0": "hybrid-online hybrid-heuristic hybrid-rounded ppo",
+}
+
+
+def run(*command: str | Path, cwd: Path, expect: str = "", status: int = 0) -> str:
+    settings = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": ""}
+    done = subprocess.run(command, cwd=cwd, env=settings, capture_output=True, text=True)
+    output = done.stdout + done.stderr
+    if done.returncode != status or expect not in output:
+        raise SystemExit(f"failed: {' '.join(map(str, command))}\n{output}")
+    return output
+
+
+def new_user(folder: Path, *requirements: str | Path) -> tuple[Path, Path]:
+    """A clean environment's programs, and a working folder whose names clash with ours."""
+    venv.create(folder / "venv", with_pip=True)
+    programs, work = folder / "venv" / "bin", folder / "work"
+    for name in ("agents", "baselines", "cli"):
+        (work / name).mkdir(parents=True)
+        (work / name / "__init__.py").write_text("raise ImportError('this is the user\\'s own')")
+    install(programs, *requirements)
+    for env_id, policies in ENVIRONMENTS.items():
+        play = f"e = gym.make('eh_gym:{env_id}'); e.reset(); print(e.step(e.action_space.sample()))"
+        run(programs / "python", "-c", f"import gymnasium as gym; {play}", cwd=work, expect="rate")
+        command = ["-m", "eh_gym.cli", "evaluate", "--env", env_id, "--episodes", "3", "--policies"]
+        run(programs / "python", *command, *policies.split(), cwd=work, expect="Mean rate")
+    run(programs / "eh-gym", "train", cwd=work, expect="[train]", status=2)
+    return programs, work
+
+
+def install(programs: Path, *requirements: str | Path) -> None:
+    options = ["--no-compile", "--constraint", str(ROOT / "constraints.txt")]
+    run(programs / "pip", "install", *options, *requirements, cwd=programs)
+
+
+def from_wheel(folder: Path) -> str:
+    source = folder / "source"  # A copy, since setuptools would reuse what is in build/.
+    shutil.copytree(
+        ROOT,
+        source,
+        ignore=shutil.ignore_patterns(".*", "build", "runs", "__pycache__", "*.egg-info"),
+    )
+    run(sys.executable, "-m", "build", "--outdir", folder, source, cwd=folder)
+    (wheel,) = folder.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+    tops = {name.split("/")[0] for name in names if ".dist-info" not in name}
+    if tops != {"eh_gym"} or "eh_gym/py.typed" not in names:
+        raise SystemExit(f"the wheel must hold one typed package, eh_gym, but holds {tops}")
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [
+        each.replace(">=", "==") for each in declared if each.startswith(("gymnasium", "numpy"))
+    ]
+    programs, work = new_user(folder, wheel, *oldest)
+    install(programs, "pytest", "hypothesis")
+    shutil.copytree(source / "tests", work / "tests")
+    tests = run(programs / "pytest", "-q", "tests/eh_gym", "tests/baselines", cwd=work)
+    return f"wheel, with {' and '.join(oldest)}:\n{tests.splitlines()[-1]}"
+
+
+def from_git(folder: Path) -> str:
+    url = f"git+{ROOT.as_uri()}"
+    programs, work = new_user(folder, url)
+    install(programs, f"eh-gym[train] @ {url}")
+    run(programs / "eh-gym", "train", "--steps", "2000", cwd=work, expect="offline-optimal")
+    return "git URL: the core install evaluates, and [train] trains"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
+        checks = [
+            pool.submit(check, Path(scratch, check.__name__)) for check in (from_git, from_wheel)
+        ]
+        for finished in checks:
+            print(finished.result())

@@ -1,0 +1,114 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from eh_gym.baselines import compare
+
+SETTINGS = {"episodes": 1500, "n_ttis": 3, "n_subcarriers": 4, "n_users": 2}
+
+
+def policies(share=0.3):
+    return {"random": "random", "dp": "online-dp", "mine": lambda seen: seen["battery"] * share}
+
+
+def assert_same(report, other):
+    assert np.array_equal(report.yardstick, other.yardstick)
+    for name in other.rates:
+        assert np.array_equal(report.rates[name], other.rates[name])
+        assert np.array_equal(report.spilled[name], other.spilled[name])
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return compare(policies(), **SETTINGS)
+
+
+def test_local_workers_give_the_same_numbers(alone):
+    assert_same(compare(policies(), jobs=2, **SETTINGS), alone)
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "from eh_gym.baselines import compare\n"
+        "def mine(seen): return seen['battery']\n"
+        "print(len(compare(mine, episodes=300, n_ttis=2, references=False, jobs=2).yardstick))\n"
+    )
+    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path).split() == [b"300"]
+
+
+def test_a_dead_worker_is_reported_and_the_next_run_works(alone):
+    with pytest.raises(OSError, match="worker process died"):
+        compare(lambda seen: os._exit(1), jobs=2, **SETTINGS)
+    assert_same(compare(policies(), jobs=2, **SETTINGS), alone)
+
+
+def test_an_interrupted_run_resumes(alone, tmp_path):
+    def interrupt(done, total):
+        if done >= 750:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        compare(policies(), checkpoint=tmp_path, progress=interrupt, **SETTINGS)
+    kept = sorted(tmp_path.iterdir())
+    assert len(kept) == 3
+    kept[0].write_bytes(kept[0].read_bytes()[:100])
+    steps = []
+    resumed = compare(
+        policies(), checkpoint=tmp_path, progress=lambda done, _: steps.append(done), **SETTINGS
+    )
+    assert steps == [500, 750, 1000, 1250, 1500]
+    assert_same(resumed, alone)
+
+
+@pytest.mark.parametrize("change", [{"policies": policies(0.9)}, {"seed": 1}, {"max_harvest": 0.1}])
+def test_another_run_takes_none_of_the_kept_chunks(change, tmp_path):
+    settings = SETTINGS | {"policies": policies(), "episodes": 300}
+    compare(**settings, checkpoint=tmp_path)
+    assert_same(compare(**settings | change, checkpoint=tmp_path), compare(**settings | change))
+
+
+def test_a_cluster_survives_the_death_of_a_worker(alone, tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def dask(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
+        quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        return subprocess.Popen([*command, *quiet], cwd=tmp_path, stderr=subprocess.DEVNULL)
+
+    def slow(seen):
+        """The first worker to get here hangs inside its chunk until it is killed."""
+        try:
+            os.symlink(str(os.getpid()), tmp_path / "victim")
+        except FileExistsError:
+            return seen["battery"] * 0.3
+        time.sleep(600)
+
+    killed = []
+
+    def kill_one(done, total):
+        if done and not killed:
+            killed.append(int(os.readlink(tmp_path / "victim")))
+            assert killed[0] in [process.pid for process in processes]
+            os.kill(killed[0], signal.SIGKILL)
+
+    where = ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    processes = [dask("scheduler", "--port", "0", *where)]
+    processes += [dask("worker", "--no-nanny", "--nthreads", "1", *where) for _ in range(2)]
+    try:
+        with distributed.Client(scheduler_file=where[1], timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+            address = client.scheduler.address
+            report = compare(
+                policies() | {"mine": slow}, scheduler=address, progress=kill_one, **SETTINGS
+            )
+            assert len(client.nthreads()) == 1
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert_same(report, alone)
