@@ -22,8 +22,8 @@ def read_arrays(path: Path, wanted: Iterable[str]) -> tuple[dict[str, np.ndarray
     if path.suffix.lower() not in (".npz", ".mat"):
         raise ValueError(f"{path} must be an .npz or a .mat file")
     with path.open("rb") as file:
-        head = file.read(10)
-    reader = _npz if path.suffix.lower() == ".npz" else _hdf5 if head == b"MATLAB 7.3" else _mat
+        hdf5 = file.read(128)[124:] in (b"\0\2IM", b"\2\0MI")  # Format 7.3, in either byte order.
+    reader = _npz if path.suffix.lower() == ".npz" else _hdf5 if hdf5 else _mat
     try:
         return reader(path, set(wanted))
     except MissingExtra:

@@ -32,7 +32,7 @@ class Env(gym.Env[Observation, Any]):
         self.scenario = _setup.make_scenario(scenario, changes, ["render_mode"])
         self.action_mode = _actions.mode_of(self.scenario, action)
         self.action_space = _actions.action_space(self.scenario, self.action_mode)
-        self.observation_space = observation_space(self.scenario)
+        self.observation_space: gym.Space[Any] = observation_space(self.scenario)
         self.render_mode = render_mode
         self._viewer = _setup.make_viewer(self.scenario, render_mode)
         self._source = Source(self.scenario, generator)
@@ -85,7 +85,7 @@ class Env(gym.Env[Observation, Any]):
             raise EpisodeOver("the episode is over or has not begun: call reset() before step()")
         cells = self._cells
         cells.step(self.action_mode, _actions.as_rows(action, self._shape, 1))
-        outcome = cells.outcome.item(0)
+        outcome: Any = cells.outcome.item(0)
         info = {key: outcome[position] for key, position in self._info}
         if "cost" in info:
             info["user_rates"] = cells.user_rates[0].copy()

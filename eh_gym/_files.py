@@ -39,9 +39,12 @@ def write_json(path: PathLike, data: Any, indent: int | None = 1) -> None:
 
 
 def check_version(path: PathLike, found: Any, newest: int) -> None:
-    if not isinstance(found, int) or not 1 <= found <= newest:
+    # MATLAB and many writers of JSON have only floats.
+    if not (isinstance(found, int | float) and 1 <= found < 1e9 and found % 1 == 0):
+        raise ValueError(f"{path} has format version {found!r}, which is not a version number")
+    if found > newest:
         raise ValueError(
-            f"{path} has format version {found!r}, and this eh-gym reads up to {newest}: upgrade it"
+            f"{path} has format version {found:g}, and this eh-gym reads up to {newest}: upgrade it"
         )
 
 

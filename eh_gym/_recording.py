@@ -42,9 +42,7 @@ def _read(path: Path, stamp: tuple[int, ...]) -> Recording:
 
     arrays, names = read_arrays(path, ("gains", "harvest", "start_hour", "eh_gym_version"))
     if "eh_gym_version" in arrays:
-        found = arrays["eh_gym_version"].squeeze().tolist()
-        whole = isinstance(found, float) and found.is_integer()  # MATLAB's numbers are doubles.
-        check_version(path, int(found) if whole else found, _VERSION)
+        check_version(path, arrays["eh_gym_version"].squeeze().tolist(), _VERSION)
     if "gains" not in arrays:
         raise ValueError(f"{path} has no array named 'gains'; it has {names}")
     if "harvest" not in arrays:

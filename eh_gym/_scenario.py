@@ -102,7 +102,10 @@ class Scenario:
     @classmethod
     def from_json(cls, text: str | bytes) -> "Scenario":
         """Read what `to_json` wrote. Fields that are left out keep their defaults."""
-        fields = json.loads(text)
+        try:
+            fields = json.loads(text)
+        except ValueError as error:
+            raise ValueError(f"the scenario is not valid JSON: {error}") from None
         if not isinstance(fields, dict):
             raise ValueError("a scenario must be a JSON object of fields")
         check_version("the scenario", fields.pop("version", _VERSION), _VERSION)

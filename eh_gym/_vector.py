@@ -35,6 +35,7 @@ class Vector(VectorEnv):
         "render_fps": _setup.RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    _viewer: Any = None  # Older Gymnasium closes even an instance whose arguments were refused.
 
     def __init__(
         self,
@@ -87,7 +88,7 @@ class Vector(VectorEnv):
         if given is None:
             self._draw(rows)
         else:
-            for row in rows:
+            for row in rows.tolist():
                 self._cells.batch.put(row, given[row])
             self._cells.begin(rows)
         self._started[rows], self._over[rows] = True, False
@@ -124,7 +125,7 @@ class Vector(VectorEnv):
             return None
         if self.render_mode == "human":  # One window, for the first cell.
             return self._viewer.render(self._cells.history(0))
-        return tuple(self._viewer.render(self._cells.history(row)) for row in self._cells.rows)
+        return tuple(self._viewer.render(self._cells.history(row)) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         if self._viewer is not None:

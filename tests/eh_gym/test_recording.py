@@ -28,7 +28,7 @@ def write_v73(path, arrays):
             file[name] = value.T
             file[name].attrs["MATLAB_class"] = np.bytes_(kind)
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")  # Early releases say 7.0.
 
 
 @pytest.fixture(params=["npz", "v5", "v7.3"])

@@ -33,7 +33,12 @@ def test_a_scenario_survives_json_and_pickle(scenario):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [('{"version": 2}', "upgrade"), ("[]", "JSON object"), ('{"n_user": 2}', "'n_users'")],
+    [
+        ('{"version": 2}', "upgrade"),
+        ("{", "not valid JSON"),
+        ("[]", "JSON object"),
+        ('{"n_user": 2}', "'n_users'"),
+    ],
 )
 def test_bad_json(text, message):
     with pytest.raises(ValueError, match=message):
