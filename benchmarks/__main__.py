@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from benchmarks._measure import Row
 
-GROUPS = ("single", "vector", "scaling", "startup", "solvers", "reading")
+GROUPS = ("single", "vector", "scaling", "startup", "solvers", "hybrid", "reading")
 
 
 def _figure(value: float, unit: str) -> str:
