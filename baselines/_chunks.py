@@ -39,7 +39,7 @@ def run_chunks(
         chunks[missing[position]] = chunk
         if paths:
             with atomic(paths[missing[position]]) as file:
-                np.savez(file, version=_VERSION, **chunk)  # type: ignore[arg-type]
+                np.savez(file, version=_VERSION, **chunk)
         tell()
     return {key: np.concatenate([chunks[i][key] for i in range(len(tasks))]) for key in chunks[0]}
 

@@ -67,7 +67,8 @@ def test_a_controller_drives_an_environment_to_the_same_total(name, action):
         total, done = 0, False
         while not done:
             act()  # Asking twice must not disturb a policy's memory.
-            assert env.action_space.contains(choice := act())
+            choice = act()
+            assert env.action_space.contains(choice)
             *_, done, _, info = env.step(choice)
             total += info["rate"]
         assert total == solve(name, env.unwrapped.scenario, env.unwrapped.episode).total_rate
