@@ -17,7 +17,16 @@ from eh_gym.cli import _reproduce_runs as runs
 from eh_gym.cli import _reproduce_tables as tables
 from eh_gym.cli._reproduce_figures import draw, rows_of, series_of
 from eh_gym.cli._reproduce_numbers import Number, numbers_of
-from eh_gym.cli._reproduce_paper import EPISODES, FIGURES, HYBRID, LEVELS, RENEWABLE, TIMES
+from eh_gym.cli._reproduce_paper import (
+    EPISODES,
+    FIGURES,
+    HYBRID,
+    LEVELS,
+    MILP,
+    RENEWABLE,
+    ROUNDED,
+    TIMES,
+)
 from eh_gym.cli._reproduce_times import times_of
 
 _VERSION = 1  # of the files in --out
@@ -128,7 +137,7 @@ def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress)
             env,
             episodes=size,
             seed=args.seed,
-            options={name: limit for name in policies if name == "hybrid-optimal"},
+            options={name: limit for name in policies if name == MILP},
             references=False,
             jobs=args.jobs,
             scheduler=args.scheduler,
@@ -140,4 +149,4 @@ def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress)
 
     if env == RENEWABLE:
         return runs.renewable(figures, size, play)
-    return runs.hybrid(figures, size, play, "hybrid-optimal" if args.milp else "hybrid-rounded")
+    return runs.hybrid(figures, size, play, MILP if args.milp else ROUNDED)

@@ -16,6 +16,7 @@ from eh_gym.cli._reproduce_paper import (
     KNOW,
     NAIVE,
     OFFLINE,
+    RENEWABLE,
     Curve,
     Figure,
     stand_ins,
@@ -83,7 +84,7 @@ def draw(number: int, series: list[Series], results: Results, paths: list[Path])
             _plot(axes, figure, each)
         if any(curve.printed for curve in figure.curves):
             axes.plot([], [], "*", ms=10, mfc="white", color=style.GREY, label="given in the paper")
-        best = "the optimum" if results.means.best.endswith("optimal") else results.means.best
+        best = "the optimum" if figure.env == RENEWABLE else results.means.best
         measures = {"rate": "total rate", "shortfall": f"shortfall from {best}"}
         axes.set_ylabel(f"Mean {measures.get(figure.shows, 'gain over high QoS')} (kbit/s)")
         axes.set_title(f"Figure {number}: {figure.env}")
@@ -129,4 +130,6 @@ def _note(results: Results) -> str:
     )
     if BOUND in stand_ins(results.means):
         note += f" The optimum lies between {results.means.best} and the {BOUND}."
+    elif results.notes:
+        note += " The MILP ran out of time in some episodes, which count at the best rate found."
     return note

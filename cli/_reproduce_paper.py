@@ -12,7 +12,7 @@ LEVELS = ("low", "middle", "high")
 
 BEST = "best"  # The paper's "optimal": whichever policy stands for it in a run.
 OFFLINE, KNOW, GENERAL, NAIVE = "offline-heuristic", "online-know", "online-general", "naive"
-HEURISTIC = "hybrid-heuristic"
+HEURISTIC, ROUNDED, MILP = "hybrid-heuristic", "hybrid-rounded", "hybrid-optimal"
 
 
 class Curve(NamedTuple):
@@ -39,7 +39,7 @@ class Figure(NamedTuple):
 
 def stand_ins(means: Means) -> list[str]:
     """The optimum, or the two curves that it lies between."""
-    return [means.best, BOUND] if means.best == "hybrid-rounded" else [means.best]
+    return [means.best, BOUND] if means.best == ROUNDED else [means.best]
 
 
 _FIRST, _SECOND, _THIRD = range(3, 13), range(5, 15), range(4, 12)

@@ -8,7 +8,7 @@ import numpy as np
 
 from eh_gym.baselines import Report
 from eh_gym.cli._reproduce_means import BOUND, Means
-from eh_gym.cli._reproduce_paper import BEST, HEURISTIC, LEVELS, Figure
+from eh_gym.cli._reproduce_paper import BEST, HEURISTIC, LEVELS, ROUNDED, Figure
 
 # (policies, T, QoS) -> the report
 Play = Callable[[list[str], int, str | None], Report]
@@ -40,16 +40,19 @@ def renewable(figures: list[Figure], episodes: int, play: Play) -> Results:
 def hybrid(figures: list[Figure], episodes: int, play: Play, best: str) -> Results:
     """An episode counts if `best` meets QoS at every level, so that all curves are paired."""
     results = Results(Means(episodes, best))
+    # A MILP that runs out of time may hold a very poor schedule, so the better of two is taken.
+    solvers = list(dict.fromkeys([best, ROUNDED]))
     for n_ttis in ttis_of(figures):
-        reports = {qos: play([best, HEURISTIC], n_ttis, qos) for qos in LEVELS}
-        solved = {qos: each.feasible & (each.shortfall[best] == 0) for qos, each in reports.items()}
-        counted = np.logical_and.reduce(list(solved.values()))
+        reports = {qos: play([*solvers, HEURISTIC], n_ttis, qos) for qos in LEVELS}
+        found = {qos: _best_rates(report, solvers) for qos, report in reports.items()}
+        counted = ~np.isnan(list(found.values())).any(axis=0)
         for qos, report in reports.items():
-            for policy, rates in {**report.rates, BOUND: report.yardstick}.items():
+            curves = {best: found[qos], BOUND: report.yardstick, HEURISTIC: report.rates[HEURISTIC]}
+            for policy, rates in curves.items():
                 results.means.add(policy, n_ttis, qos, np.where(counted, rates, np.nan))
             masks = {
                 "infeasible": ~report.feasible,
-                "unsolved": report.feasible & ~solved[qos],
+                "unsolved": report.feasible & np.isnan(found[qos]),
                 "counted": counted,
                 "heuristic_short": counted & (report.shortfall[HEURISTIC] > 0),
             }
@@ -57,3 +60,9 @@ def hybrid(figures: list[Figure], episodes: int, play: Play, best: str) -> Resul
             results.counts.append({"n_ttis": n_ttis, "qos": qos, "episodes": episodes, **counts})
             results.notes += [f"T = {n_ttis}, {qos} QoS: {note}" for note in report.notes]
     return results
+
+
+def _best_rates(report: Report, solvers: list[str]) -> np.ndarray:
+    """Each episode's highest rate that meets QoS, or NaN."""
+    met = [np.where(report.shortfall[name] == 0, report.rates[name], np.nan) for name in solvers]
+    return np.fmax.reduce(met)

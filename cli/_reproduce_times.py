@@ -12,7 +12,7 @@ from eh_gym._source import Source
 from eh_gym.baselines import Infeasible, solve
 from eh_gym.cli._reproduce_means import Estimate
 from eh_gym.cli._reproduce_numbers import Number
-from eh_gym.cli._reproduce_paper import HEURISTIC, HYBRID, OFFLINE, RENEWABLE, TIMES
+from eh_gym.cli._reproduce_paper import HEURISTIC, HYBRID, MILP, OFFLINE, RENEWABLE, TIMES
 
 _PASSES = 50
 
@@ -20,7 +20,7 @@ _PASSES = 50
 def times_of(n_ttis: int, qos: str | None, seed: int, count: int, limit: float) -> list[Number]:
     """The mean CPU time of the ILP and of the heuristic over `count` episodes, and their ratio."""
     scenario = Scenario.of(HYBRID if qos else RENEWABLE, n_ttis=n_ttis, qos=qos)
-    ilp, heuristic = ("hybrid-optimal", HEURISTIC) if qos else ("offline-optimal-strict", OFFLINE)
+    ilp, heuristic = (MILP, HEURISTIC) if qos else ("offline-optimal-strict", OFFLINE)
     slow = fast = None
     note = "not timed"
     if count:

@@ -105,6 +105,23 @@ def test_lost_episodes_are_counted_and_left_out_of_every_level():
     assert "users short: 0 to 1 for each point" in _note(results)
 
 
+def test_a_milp_that_ran_out_of_time_does_not_drag_the_curve_down():
+    def play(policies, n_ttis, qos):
+        rates = {"hybrid-optimal": [50, 1, np.nan], "hybrid-rounded": [49, 20, 20]}
+        return SimpleNamespace(
+            rates={name: np.array(rates.get(name, [9, 9, 9]), float) for name in policies},
+            yardstick=np.full(3, 60.0),
+            feasible=np.ones(3, bool),
+            shortfall=dict.fromkeys(policies, np.zeros(3)),
+            notes=["hybrid-optimal stopped short of a proof"],
+        )
+
+    results = hybrid([FIGURES[6]], 3, play, "hybrid-optimal")
+    assert results.means.rate("hybrid-optimal", 4, "middle")[0] == 30
+    assert "ran out of time" in _note(results)
+    assert "T = 4, low QoS: hybrid-optimal stopped short" in counts_table(results)
+
+
 def test_the_interval_of_a_difference_is_paired():
     stats, rng = pytest.importorskip("scipy.stats"), np.random.default_rng(1)
     one = rng.normal(1e5, 3e4, 2000)
