@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from eh_gym import _drawing_panels as panels
 from eh_gym._cells import History
+from eh_gym._drawing_grids import Levels, NumberedLevels, Users
 from eh_gym._drawing_style import new_figure, save, styled
 from eh_gym._files import PathLike
 from eh_gym._scenario import Scenario
@@ -24,7 +25,7 @@ class Picture:
     def __init__(self, scenario: Scenario, count: int = 1, title_lines: int = 1) -> None:
         s = self.scenario = scenario
         numbered = s.n_ttis <= 24 and s.n_subcarriers <= 20 and s.n_users <= 100
-        grids = [panels.NumberedLevels] if numbered else [panels.Users, panels.Levels]
+        grids = [NumberedLevels] if numbered else [Users, Levels]
         kinds: list[Any] = [panels.Power, panels.Battery, *grids]
         kinds += [panels.Rates] * bool(s._min_rates.any())
         rows = math.ceil(count / (4 if numbered else 2))
