@@ -72,7 +72,7 @@ class Recipe:
             return self._ordering.allocation(actions)
         if self._features and self._users is not None and self.mode == "weighted":
             actions = np.hstack([actions[:, :1], unsorted(actions[:, 1:], self._users.order)])
-        return self._guide(np.clip(actions, -1, 1)) if self._guided else actions
+        return self._guide(np.clip(actions, -1, 1)).astype(np.float32) if self._guided else actions
 
     def _guide(self, actions: np.ndarray) -> np.ndarray:
         memory, grid = self.memory, self.scenario.grid_power

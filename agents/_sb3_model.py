@@ -31,6 +31,8 @@ _FIXED = (
 def build(run: Run, env: VecEnv) -> Any:
     hyper, cls = run.hyperparameters, _CLASSES[run.algorithm]
     theirs = [name for name in inspect.signature(cls).parameters if name not in _FIXED.split()]
+    if "buffer_size" in theirs:  # A return of several steps would run over the end of a leg.
+        theirs = [name for name in theirs if name != "n_steps"]
     for name in hyper:
         known = [*_OURS, *_OURS_FOR.get(run.algorithm, []), *theirs]
         _checks.choice(f"{run.algorithm} hyperparameter", name, known)

@@ -1,6 +1,7 @@
 """The training loop: legs of learning, each followed by a validation and a checkpoint."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ from eh_gym.agents._validation import Validation, training_seed
 from eh_gym.agents._value_learner import ValueLearner
 
 History = list[dict[str, Any]]  # A row for each validation: steps, CPU seconds and figures.
+_TURN = threading.Lock()  # A Dask worker's threads would share torch's random numbers.
 
 
 def learner_of(run: Run) -> Learner:
@@ -32,9 +34,9 @@ def learner_of(run: Run) -> Learner:
 
 def train(folder: Path, tick: Callable[[int, History], None] = lambda *_: None) -> History:
     """Train the run that `folder` describes, from its latest checkpoint if it has one."""
-    run, started = Run.read(folder), time.process_time()
-    with locked(folder), _one_thread():
-        learner = learner_of(run)
+    run = Run.read(folder)
+    with _TURN, locked(folder), _one_thread():
+        started, learner = time.process_time(), learner_of(run)
         history = _restore(folder, learner)
         started -= history[-1]["seconds"] if history else 0
         if ends := _leg_ends(run, learner.stride)[len(history) :]:

@@ -7,8 +7,8 @@ from eh_gym._physics import physics_of
 from eh_gym.agents._features import Memory, blend, bounded
 from eh_gym.agents._rescue import rescue
 
-# The rule's logarithm of a weight: a constant, and its growth with a user's distance and lag.
-_BASE, _PER_DISTANCE, _PER_LAG = 0.0, 0.2, 0.3
+# How the rule's logarithm of a weight grows with a user's distance from the best, and its lag.
+_PER_DISTANCE, _PER_LAG = 0.2, 0.3
 _REACH = 1.0  # An action multiplies a weight by up to e to this power.
 
 
@@ -47,7 +47,7 @@ class Users:
 
     def _rule(self) -> np.ndarray:
         lag = np.log(self._pace + 0.2)
-        return (_BASE + _PER_DISTANCE * self._distance + _PER_LAG * lag) * (self._need > 0)
+        return (_PER_DISTANCE * self._distance + _PER_LAG * lag) * (self._need > 0)
 
     def weights(self, corrections: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """The weights of "weighted" actions (B, J), given the power (B,) that they go with."""
@@ -57,7 +57,3 @@ class Users:
             physics = physics_of(self._memory.scenario)
             actions[last] = rescue(physics, self.gains[last], limits[last], self._need[last])
         return actions
-
-    def burden(self) -> np.ndarray:
-        """About the rate (B,) that the others will lose while the users' needs are met."""
-        return (self._need * np.expm1(_PER_DISTANCE * self._distance)).sum(axis=1)

@@ -41,8 +41,8 @@ class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
         shape = self.action_space.shape or ()
         if np.isnan(rows := as_rows(action, shape, 1)).any():
             raise ValueError("the action holds NaN")
-        passed = self._recipe.action(rows).reshape(shape).astype(self.action_space.dtype)
-        if shape == ():  # Rounding must not hide a discrete action that is no whole number.
+        passed = self._recipe.action(rows).reshape(shape)
+        if np.array_equal(passed, action):  # Hand an untouched action on as it came.
             passed = action
         observation, reward, terminated, truncated, info = self.env.step(passed)
         shaped = float(self._recipe.reward(np.array([reward]))[0])
