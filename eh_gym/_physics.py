@@ -52,7 +52,8 @@ def physics_of(scenario: Scenario) -> Physics:
         "keep": 1 - s.leakage,
         "circuit": s.circuit_power,
         # Rounding must not turn an allocation that spends exactly everything into an overdraft.
-        "slack": 1e-13 * (min(s.max_harvest, s.battery_capacity) + s.grid_power),
+        "slack": 1e-13
+        * (min(s.max_harvest, s.battery_capacity) + s.initial_battery + s.grid_power),
         "max_harvest": s.max_harvest,
         "penalty": s.qos_penalty,
         "top": top,
