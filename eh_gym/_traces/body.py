@@ -49,7 +49,9 @@ def read_body(table: Table, clock: Clock, wanted: Iterable[int]) -> Body:
     devices: dict[int, set[str]] = {
         at: set()
         for at, name in enumerate(table.names)
-        if _DEVICE.fullmatch(words(name)) and at not in columns and _is_label(table.sample[at])
+        if _DEVICE.fullmatch(words(name))
+        and at not in {*columns, *clock.columns}
+        and _is_label(table.sample[at])
     }
     strays = Strays(table, clock, list(columns))
     numbers, stamps = [], []
@@ -78,8 +80,9 @@ def read_body(table: Table, clock: Clock, wanted: Iterable[int]) -> Body:
                         f"{quoted(table.names[at])}: keep the rows of one"
                     )
     kept = np.concatenate(numbers)
-    doubts = strays.doubts(kept)
-    return Body(kept, np.concatenate(stamps) if stamps else None, columns, strays.footer, doubts)
+    kept = kept[kept <= strays.last]
+    doubts = strays.doubts(kept.size)
+    return Body(kept, np.concatenate(stamps) if stamps else None, columns, [*strays.footer], doubts)
 
 
 def _is_label(cells: list[str]) -> bool:

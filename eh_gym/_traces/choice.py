@@ -8,6 +8,7 @@ from eh_gym._traces.assembly import Reading, assemble
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.columns import Candidate, candidates, describe, named
 from eh_gym._traces.counters import is_counter, rise_of
+from eh_gym._traces.figures import read_figures
 from eh_gym._traces.hourly import is_energy
 from eh_gym._traces.names import Quantity, named_counter
 from eh_gym._traces.options import Options, listed, option, quoted
@@ -83,16 +84,8 @@ def _only(
     if len(found) > 1:
         raise _ambiguous(table, [candidate for candidate, _ in found])
     chosen, reading = found[0]
-    rivals = [
-        other
-        for other in everything
-        if other != chosen
-        and other.rank >= chosen.rank
-        and other.rank.quantity in _RIVALS
-        and not other.rank.lesser
-        and not named_counter(other.label(table))
-        and all(other != counter for counter, _ in counters)
-    ]
+    counting = [counter for counter, _ in counters]
+    rivals = [o for o in everything if o not in (chosen, *counting) and _is_rival(table, o, chosen)]
     if rivals:
         reading.doubts.append(
             f"took {quoted(chosen.label(table))} rather than {_described(table, rivals)}: "
@@ -101,10 +94,23 @@ def _only(
     return reading
 
 
+def _is_rival(table: Table, other: Candidate, chosen: Candidate) -> bool:
+    if named_counter(other.label(table)) or set(other.columns) <= set(chosen.columns):
+        return False
+    if other.rank.quantity in _RIVALS and not other.rank.lesser:
+        return other.rank >= chosen.rank
+    # What was taken for want of better has every other series for a rival.
+    weak = chosen.rank.quantity >= Quantity.COMPONENT or (
+        chosen.rank.lesser and other.rank.quantity == Quantity.UNKNOWN and len(chosen.columns) == 1
+    )
+    return weak and not _is_filler(read_figures(table.sample[other.columns[0]])["value"])
+
+
 def _is_filler(values: np.ndarray) -> bool:
-    """A constant, or the rows' numbers."""
+    """Nothing, a constant, or the rows' numbers."""
     steps = np.diff(values[~np.isnan(values)])
-    return bool(steps.size > 1 and (steps == steps[0]).all() and steps[0] in (0, 1))
+    even = steps.size > 1 and (steps == steps[0]).all() and steps[0] in (0, 1)
+    return bool(even or np.isnan(values).all())
 
 
 def _described(table: Table, group: list[Candidate]) -> str:

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from eh_gym._traces.cells import NUMBER, STAMP, kind_of
 from eh_gym._traces.grid import Row
+from eh_gym._traces.names import is_time_name
 from eh_gym._traces.units import is_unit, plain, unit_in
 
 # What loggers write between a column's name and its data, and the rules of a printed table.
@@ -25,10 +26,11 @@ def read_header(above: list[Row], data: list[Row], delimiter: str) -> tuple[Row,
     for at, row in enumerate(rows):
         cells = [row[column] for column in valued if column < len(row) and row[column]]
         notes = sum(bool(is_unit(cell) or _FILLER.fullmatch(cell)) for cell in cells)
-        if cells and notes >= 0.7 * len(cells):
+        titled = any(is_time_name(cell) and not is_unit(cell) for cell in row)  # As in "Date,kW".
+        if cells and notes >= 0.7 * len(cells) and not titled:
             if any(map(unit_in, cells)) or (not units and any(map(is_unit, cells))):
                 units = row
-        elif 2 * len(cells) + (row[:1] == [""]) > len(valued) or (cells and len(row) >= width):
+        elif 2 * len(cells) + (len(row) > 1) > len(valued) or (cells and len(row) >= width):
             return _distinct(row, rows[at + 1 :]), [cell.strip("[]() ") for cell in units]
     return units, []
 

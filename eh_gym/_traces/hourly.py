@@ -151,4 +151,9 @@ def _usually_dark(
     last = np.floor(closes / HOUR).astype(np.intp) + start_hour
     day = (opens // HOUR + start_hour).astype(np.intp) // 24
     dark = running[last] - running[first] <= NIGHT_SHARE * usual.sum(axis=1)[day]
-    return dark & (days_seen[day] >= 2)  # One day alone cannot show which hours are dark.
+    # Where the readings show a night of their own, a gap between two bright hours is not one.
+    peak = usual.max(axis=1)[day]
+    has_night = ((seen > 0) & (usual <= 0.01 * usual.max(axis=1, keepdims=True))).sum(axis=1) >= 4
+    edges = usual.take([first - 1, last], mode="clip").min(axis=0)
+    noon = has_night[day] & (edges > 0.3 * peak)
+    return dark & ~noon & (days_seen[day] >= 2)  # One day alone cannot show which hours are dark.

@@ -1,9 +1,10 @@
-"""How large a solar file may be. Each limit is checked before the file is parsed."""
+"""How large a solar file may be."""
 
 from pathlib import Path
 
 MAX_BYTES = 2_000_000_000  # Ten years of one-minute rows, 380 bytes each.
 MAX_ROWS = 20_000_000  # 38 years of one-minute rows.
+MAX_COLUMNS = 2000
 MAX_LINE_BYTES = 1_000_000
 MAX_JSON_BYTES = 500_000_000  # JSON is parsed whole.
 MAX_UNZIPPED_BYTES = 1_000_000_000  # A full sheet of some 25 columns.
@@ -19,6 +20,11 @@ def check_bytes(size: int, limit: int, what: str) -> None:
 def check_rows(count: int) -> None:
     if count > MAX_ROWS:
         raise ValueError(f"it has more than the limit of {MAX_ROWS:,} rows: {_CURE}")
+
+
+def check_columns(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise ValueError(f"{count:,} columns is over the limit of {MAX_COLUMNS:,}: {_CURE}")
 
 
 def check_lines(path: Path) -> None:

@@ -33,7 +33,7 @@ def settle(
     doubts: list[str],
 ) -> tuple[Floats, str]:
     """A column's numbers, and the unit that its cells name."""
-    figures = np.concatenate(column.blocks)
+    figures = np.concatenate(column.blocks)[: rows.size]
     values, styles = figures["value"].copy(), figures["style"]
     if (styles >= OPEN_POINT).any():
         mark = decimal or _decimal_mark(table, figures, rows, doubts)

@@ -15,7 +15,7 @@ class Quantity(IntEnum):
     TILTED = 2
     IRRADIANCE = 3  # On an unnamed plane.
     POWER = 4  # Or energy, of an unnamed source.
-    COMPONENT = 5  # Direct or diffuse.
+    COMPONENT = 5  # Direct, diffuse or visible.
     UNKNOWN = 6
     OTHER = 7  # Never taken unasked.
 
@@ -26,32 +26,38 @@ class Rank(NamedTuple):
 
 
 def _any(whole: str, inside: str = "") -> re.Pattern[str]:
-    """Matches whole words, and stems that may stand inside a compound."""
-    return re.compile("|".join([rf"\b({'|'.join(whole.split())})\b", *inside.split()]))
+    """Matches whole words, and stems that may stand inside a compound. "_" is a space."""
+    patterns = [rf"\b({'|'.join(whole.split())})\b", *inside.split()]
+    return re.compile("|".join(patterns).replace("_", " "))
 
 
-_OTHER = _any(
-    "clear cs csky etrn? toa ext top.of flags? qc qn qf source status state.of std sd stdev sigma"
-    " ir lw lwd pir pyrgeometer net netto uw up out.?going sw.out uv[abi]? par ppfd load used usage"
-    " grid feed.?in self home house soc temp tmp t2m rh wind ws wd dew rain snow cloud[a-z]* volts?"
-    " amps? [vui].?(ac|dc|pv) factor price cost co2 ratio angle tilt height lat lon long id serial"
-    " record index count code error mode limit rated nominal installed sunshine pr kt hz va k?var",
-    "clearsky clrsky terrestr uncert quality infrared long.?wave thermal upwell reflect albedo"
-    " consum conso import export purchas batt charg verbrauch bezug einspeis verbruik temperat"
-    " humid pressure precip voltage spannung tension freq reactive apparent capacity efficien"
-    " zenith azimuth elevation altitude latitude longitude duration speed direction revenue"
-    " saving visib clearness",
+# These may come in watts too.
+_LOOK_ALIKE = _any(
+    "clear clr cs csky extra etrn? toa top_of flags? qc qf source std sd stdev sigma ir lw lwd pir"
+    " net netto uw up out_?going sw_out uv[abi]? par ppfd load used usage grid feed_?in self home"
+    " house wind limit rated nominal installed loss(es)? heat(ing)? hp ev",
+    "clearsky clrsky terrestr uncert quality infrared long_?wave thermal upwell reflect albedo"
+    " pyrgeo consum conso import export purchas batt charg verbrauch bezug einspeis verbruik"
+    " reactive apparent capacity",
+)
+# These count only where no unit of power or energy is given.
+_FOREIGN = _any(
+    "status state_of soc temp tmp t2m rh ws wd dew rain snow cloud[a-z]* volts? amps? factor qn"
+    " [vui]_?(ac|dc|pv) price cost co2 ratio angle tilt height lat lon long id serial record index"
+    " count code error mode sunshine pr kt hz va k?var ext strom current(?!_power)",
+    "temperat humid pressure precip voltage spannung tension freq efficien zenith azimuth elevation"
+    " altitude latitude longitude duration speed direction revenue saving visib clearness",
 )
 _LIGHT = _any(
-    "ghi gti poa dni dhi bhi bni irr rad slr sw swd ssrd srad psp g.[hi] g[bdr].[hin] gs.10 lberg",
-    "irradia radia insol strahl straling rayonn irragg pyrano short.?wave glob ensoleill 辐照 日射",
+    "ghi gti poa dni dhi bhi bni irr rad slr sw swd ssrd srad psp g_[hi] g[bdr]_[hin] gs_10 lberg",
+    "irradia radia insol strahl straling rayonn irragg pyrano short_?wave glob ensoleill 辐照 日射",
 )
 _GLOBAL = _any(
-    "ghi swd ssrd gs.10 fg.lberg g.h sw.(dwn|in|down) dw.(solar|psp)", "glob short.?wave"
+    "ghi swd ssrd gs_10 fg_lberg g_h sw_(dwn|in|down) dw_(solar|psp)", "glob short_?wave"
 )
-_TILTED = _any("poa gti g.i glob.?(inc|eff) plane array module", "tilt inclin geneigt")
+_TILTED = _any("poa gti g_i glob_?(inc|eff) plane array module", "tilt inclin geneigt")
 _COMPONENT = _any(
-    "dni dhi bhi bni dn dh dif diff dir g[bdr].[hin] ds.10 fd.lberg", "direct direkt diffus beam"
+    "dni dhi bhi bni dn dh dif diff dir g[bdr]_[hin] ds_10 fd_lberg", "direct direkt diffus beam"
 )
 _OUTPUT = _any(
     "pv ppv ac pac eac solar[a-z]* output harvest[a-z]* inverter panel",
@@ -60,13 +66,18 @@ _OUTPUT = _any(
 )
 _POWER = _any("p pdc dc e", "power energ leistung puissance potenc potenza vermogen watt 功率")
 _LESSER = _any(
-    "min max minimum maximum peak dc pdc p?pv.?[1-9] mppt.?[0-9]* string phase l.?[123] instant"
+    "min max minimum maximum peak dc pdc p?pv_?[1-9] mppt_?[0-9]* string phase l_?[123] instant"
     " specific lx lux illum[a-z]*",
-    "forecast predict expect estimat prognos",
+    "forecast predict expect estimat prognos theor modell?ed simulat potential",
 )
-_ALWAYS_COUNTER = _any("cum lifetime odometer meter.reading", "cumul kumul acumul zahlerstand 累计")
+_ALWAYS_COUNTER = _any("cum lifetime odometer meter_reading", "cumul kumul acumul zahlerstand 累计")
 _MAYBE_COUNTER = _any("e?total tot sum e?today e?day daily counter meter", "gesamt tages 当日")
-_FOREIGN_UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
+_TIME_NAME = re.compile(
+    r"\b(date|time|datetime|timestamps?|stamp|epoch|unix|unixtime|datum|zeit\w*|uhrzeit|fecha"
+    r"|horodat\w+|tijd\w*|period|hhmm|yyyymmdd\w*|last changed)\b"
+    r"|^(t|ts|dt|data|utc|gmt|lst|[ecmph]st)$|时间|日時"
+)
+_BRACKET = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 
 
 def words(name: str) -> str:
@@ -75,18 +86,19 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", folded(spaced)))
 
 
+def is_time_name(name: str) -> bool:
+    return _TIME_NAME.search(words(name)) is not None and not unit_in(name)
+
+
 def rank_of(heading: str, unit: str) -> Rank:
     name = words(heading)
     light = bool(_LIGHT.search(name)) or "/" in unit or unit.endswith("lx")
-    if light:  # These words only describe the sensor there.
-        name = re.sub(r"\btilt\b", "tilted", name)
-    bracket = _FOREIGN_UNIT.search(heading)
-    foreign = bracket and not unit_in(bracket[1]) and bracket[1] not in ("-", "h")
-    if foreign and bracket and is_unit(bracket[1]) and not light:
+    bracket = _BRACKET.search(heading)
+    measure = bracket[1] if bracket and not light and bracket[1] not in ("-", "h") else ""
+    foreign = _FOREIGN.search(name) or is_unit(measure)
+    if _LOOK_ALIKE.search(name) or (foreign and not unit):
         return Rank(Quantity.OTHER, False)
-    if _OTHER.search(name) or (not unit and re.search(r"\b(current|strom)\b(?! power)", name)):
-        return Rank(Quantity.OTHER, False)
-    if light and _COMPONENT.search(name):
+    if unit.endswith("lx") or (light and _COMPONENT.search(name)):
         quantity = Quantity.COMPONENT
     elif light and _TILTED.search(name):
         quantity = Quantity.TILTED

@@ -20,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|null|NaN|-?[\d.]+(e[-+]?\d+)?\s*[,\]]))')
+_WRAPPING = re.compile(r"^[ \t]*(```|//).*", re.MULTILINE)  # Code fences and comment lines.
 _FOREIGN = {
     (b"\xd0\xcf\x11\xe0",): "an .xls or encrypted workbook: save it as plain .xlsx or CSV",
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"): "compressed: unpack it first",
@@ -51,9 +53,10 @@ def open_grids(path: Path, decimal: str | None) -> Iterator[list[Grid]]:
         raise ValueError("it is empty")
     if len(re.findall("[\x00-\x08\x0e-\x19]", head[:1000].rstrip("\0"))) > 0.02 * len(head[:1000]):
         raise ValueError("it is not text, JSON or .xlsx: load it yourself and pass the array")
-    if re.match(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|null|NaN|-?[\d.]+\s*[,\]]))', head):
+    if _JSON.match(_WRAPPING.sub("", head)):
         limits.check_bytes(size, limits.MAX_JSON_BYTES, "JSON")
-        yield json_grids(path.read_text(encoding, "replace"))
+        text = path.read_text(encoding, "replace")
+        yield json_grids(_WRAPPING.sub("", text) if _WRAPPING.search(head) else text)
     else:
         limits.check_lines(path)
         lines = re.split(r"\r\n?|\n", head)

@@ -41,7 +41,8 @@ def option(name: str, value: str | int | bool | timedelta) -> str:
         return f"{name}=timedelta(minutes={minutes}) (--{name} {minutes}min)"
     if not str(value).isprintable() or len(str(value)) > 100:
         return f"{name}=... (--{name} ...)"
-    return f"{name}={value!r} (--{name} {shlex.quote(str(value))})"
+    joint = "=" if str(value).startswith("-") else " "
+    return f"{name}={value!r} (--{name}{joint}{shlex.quote(str(value))})"
 
 
 def quoted(text: str) -> str:

@@ -92,7 +92,7 @@ def _from_series(series: Any, pandas: Any) -> Trace:
 
     if series.dtype.kind in "cmM":
         raise ValueError(f"a trace's values must be real numbers, got {series.dtype}")
-    values = as_floats(series.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan))
+    values = as_floats(series.to_numpy(na_value=np.nan) if series.hasnans else series.to_numpy())
     name = "" if series.name is None else str(series.name)
     index = series.index
     if isinstance(index, pandas.PeriodIndex):

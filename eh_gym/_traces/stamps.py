@@ -34,14 +34,15 @@ _MONTHS = (
 _NAME = r"(?P<name>[a-zà-ü]{3,10})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)(?![\d:])"
+_NO_YEAR = r"(?=,? +\d\d?(?::| ?[ap]m))"  # Only before a time, so that 2023 is never 20:23.
 _DATES = (
     r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)(?!\d)[.日]?",
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=[-:T_ ]\d)",
     rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?:{_YEAR}\.?|(?= ?\d\d?:))",
-    rf"(?P<month>\d\d?)(?P<open>[-/])(?P<day>\d\d?)(?:[-/]{_YEAR}|(?= +\d\d?:))",
+    rf"(?P<month>\d\d?)(?P<open>[-/])(?P<day>\d\d?)(?:[-/]{_YEAR}|{_NO_YEAR})",
     rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}",
-    rf"{_DAY}[-/. ]*(?:de )?{_NAME}(?:[-/, ]*(?:de )?{_YEAR})?",
-    rf"{_NAME}[-/ ]+{_DAY}(?:[-/, ]+{_YEAR}|(?=,? +\d))",
+    rf"{_DAY}[-/. ]*(?:de )?{_NAME}(?:[-/, ]*(?:de )?{_YEAR}|{_NO_YEAR}|$)",
+    rf"{_NAME}[-/ ]+{_DAY}(?:[-/, ]+{_YEAR}|{_NO_YEAR})",
 )
 _REST = r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?"
 _HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?)"
@@ -62,7 +63,8 @@ _CLOCKS = (
 @functools.cache
 def _patterns() -> list[re.Pattern[str]]:
     weekday = r"(?:[a-z]{2,9}\.?,? )??"
-    forms = [weekday + date + time for date in _DATES for time in _TIMES] + list(_CLOCKS)
+    forms = [weekday + date + time for date in _DATES for time in _TIMES]
+    forms += [rf"{weekday}{_NAME} +{_DAY}{_TIMES[0]} {_YEAR}", *_CLOCKS]  # The first is ctime's.
     return [re.compile(rf"""[='"\s]*{form}{_END}["\s]*""", re.ASCII | re.I) for form in forms]
 
 

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import pairwise
 
+from eh_gym._traces import limits
 from eh_gym._traces.cells import EMPTY, MISSING, NUMBER, STAMP, TEXT, kind_of
 from eh_gym._traces.grid import Grid, Row
 from eh_gym._traces.header import read_header
@@ -34,6 +35,8 @@ class Table:
 def find_table(grid: Grid) -> Table:
     head = _head(grid)
     kinds = [_kinds(row) for row in head]
+    if max(map(len, head), default=0) == 1:  # A quoted empty cell, or JSON's null.
+        kinds = [MISSING if row == [""] else kind for row, kind in zip(head, kinds, strict=True)]
     typical = _typical(kinds)
     if not typical:
         text = next((" ".join(row) for row in reversed(head) if any(row)), "")
@@ -73,7 +76,8 @@ def _head(grid: Grid) -> list[Row]:
     filled = cells = 0
     with closing(grid.rows()) as rows:
         for row in rows:
-            head.append(row)
+            limits.check_columns(len(row) - row.count(""))
+            head.append(row[: limits.MAX_COLUMNS])
             filled, cells = filled + any(row), cells + len(row) + 1
             if filled == HEAD_ROWS or cells > _HEAD_CELLS:
                 break

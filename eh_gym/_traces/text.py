@@ -26,6 +26,8 @@ def text_grid(path: Path, encoding: str, head: list[str], decimal: str | None) -
     if delimiter == "," and _is_one_column(lines, decimal, doubts):
         delimiter = ONE_COLUMN
     rows = partial(_rows, path, encoding, delimiter)
+    if len(lines) == 1 and len(next(_split(lines, delimiter))) >= 24:  # A row vector.
+        return Grid(lambda: ([cell] for row in rows() for cell in row if cell), delimiter=delimiter)
     return Grid(rows, delimiter=delimiter, doubts=tuple(doubts))
 
 
@@ -59,11 +61,13 @@ def _delimiter(lines: list[str]) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in ("\t", ";", ",", "|")}
     best = max(scores, key=scores.__getitem__)
-    single, spaces = score(ONE_COLUMN), score(SPACES)
+    single = score(ONE_COLUMN)
     # Spaces also stand inside titles, times and names, so they must win clearly.
-    if spaces > 1.25 * max(scores[best], single) and not (
-        best == "\t" and 2 * scores[best] > spaces
-    ):
+    marked = [line for line in lines if best in line and re.search(r"\d", line)]
+    if best == ",":  # Leave out decimal commas.
+        cells = ((line, cell) for line in marked for cell in line.split() if "," in cell)
+        marked = list({line for line, cell in cells if kind_of(cell) != NUMBER})
+    if score(SPACES) > 1.25 * max(scores[best], single) and 2 * len(marked) < len(lines):
         return SPACES
     return best if scores[best] >= max(single, 1) else ONE_COLUMN
 
@@ -74,7 +78,7 @@ def _is_one_column(lines: list[str], decimal: str | None, doubts: list[str]) -> 
     if not numeric or any(kind_of(lines[at]) != NUMBER for at in numeric):
         return False
     if decimal is not None:
-        return decimal == "," and not (numeric[0] and "," in lines[numeric[0] - 1])
+        return decimal == ","
     pairs = [lines[at].partition(",") for at in numeric]
     if any("." in fraction for _, _, fraction in pairs):
         return False

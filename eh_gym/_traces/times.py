@@ -6,6 +6,7 @@ import numpy as np
 
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.figures import read_figures
+from eh_gym._traces.roles import LARGEST
 from eh_gym._traces.stamps import Stamps, month_named, no_stamps, read_stamps
 from eh_gym._traces.sunlight import Floats
 from eh_gym._traces.trace import DAY, HOUR
@@ -42,8 +43,7 @@ def _numbers(role: str, cells: list[str]) -> Floats:
     if role == "month":
         for row in np.flatnonzero(np.isnan(values)):
             values[row] = month_named(cells[row]) or np.nan
-    limit = {"year": 9999, "month": 12, "hour": 24, "minute": 60, "second": 60, "hhmm": 2400}
-    values[~((values >= 0) & (values <= limit.get(role, 1e19)))] = np.nan
+    values[~((values >= 0) & (values <= LARGEST.get(role, 1e19)))] = np.nan
     return values
 
 

@@ -1,0 +1,98 @@
+import re
+import shlex
+
+import numpy as np
+import pytest
+
+from eh_gym.cli import main
+from tests.eh_gym.traces.support import SUN, sun, table
+
+
+@pytest.fixture
+def trace(tmp_path, capsys):
+    def run(text, *flags):
+        (tmp_path / "roof.csv").write_text(text, encoding="utf-8")
+        status = main(["trace", str(tmp_path / "roof.csv"), *map(str, flags)])
+        out, err = capsys.readouterr()
+        return status, {line[:13].strip(): line[13:] for line in out.splitlines()}, err
+
+    return run
+
+
+def test_shows_what_was_read(trace):
+    values = sun(21)
+    values[[12, 13]] = -999
+    status, shown, err = trace(table("time,GHI (W/m²)", values=values))
+    assert (status, err) == (0, "")
+    assert float(shown.pop("sum").replace(",", "")) == pytest.approx(values[values > 0].sum())
+    assert shown == {
+        "column": "GHI (W/m2)",
+        "unit": "W/m2",
+        "step": "1 h",
+        "rows": "504",
+        "missing": "2",
+        "max": f"{values.max():g}",
+        "gaps": "interpolated 1 short gap (2 h)",
+        "hourly steps": "504 from 00:00",
+        "train split": "2 starts for an episode of 168 steps",
+        "test split": "1 start for an episode of 168 steps",
+        "all split": "15 starts for an episode of 168 steps",
+    }
+
+
+def test_a_short_file_without_times(trace):
+    _, shown, _ = trace(table("", "{v}"))
+    assert "assumed" in shown["step"]
+    assert re.match("no episode.* 72 hourly steps", shown["train split"])
+    _, shown, _ = trace(table("", "{v}"), "--step", "30min", "--n-ttis", 24)
+    assert (shown["step"], shown["hourly steps"]) == ("30 min", "36 from 00:00")
+    assert shown["train split"].startswith("1 start")
+    assert shown["test split"].startswith("no episode")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("time,Jo's roof (W),Garage (W)", "{t},{v},1{v}"),
+        table("time,-a,-b", "{t},{v},1{v}"),
+        "date,pv\n01/02/2023,5\n02/02/2023,7\n03/02/2023,6\n",
+        "time;pv\n10:00;987\n11:00;1.234\n",
+        table("time,Total yield (Wh)", values=np.cumsum(SUN)),
+        '{"east": {"pv": [1, 5, 2]}, "west": {"pv": [2, 6, 3]}}',
+        "time,pv\nearly,1\nlate,5\n",
+    ],
+    ids=["column", "dashed column", "dayfirst", "decimal", "cumulative", "sheet", "step"],
+)
+def test_the_flag_that_an_error_names_settles_it(trace, text):
+    status, shown, err = trace(text)
+    assert (status, shown, err.count("\n")) == (2, {}, 1)
+    flag = re.search(r" \((--.*?)\)( or | to |$)", err)[1]
+    status, shown, err = trace(text, *shlex.split(flag))
+    assert (status, err) == (0, "")
+    assert "rows" in shown
+
+
+def test_doubts_are_shown(trace):
+    status, _, err = trace(table("time,GHI,PV power", "{t},1{v},{v}"))
+    assert status == 0
+    assert re.fullmatch(r"eh-gym: warning: .*rather than 1: 'GHI'.*\n", err)
+
+
+@pytest.mark.parametrize(
+    "flags", [["--step", "15"], ["--step", "0h"], ["--n-ttis", "0"], ["--plot", "roof.csv"]]
+)
+def test_bad_flag(trace, flags):
+    status, shown, err = trace(table("time,ghi"), *flags)
+    assert (status, shown) == (2, {})
+    assert flags[0] in err
+
+
+def test_plot_keeps_a_name_as_text(trace, tmp_path):
+    image = pytest.importorskip("matplotlib.image")
+    values = sun(6)
+    values[50:100] = np.nan
+    path = tmp_path / "new" / "roof.png"
+    status, shown, err = trace(table("time,$\\bad{$ \x1b[2J 屋根", values=values), "--plot", path)
+    assert (status, err) == (0, "")
+    assert "\x1b" not in shown["column"]
+    assert np.unique(image.imread(path)).size > 100
