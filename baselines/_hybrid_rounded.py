@@ -18,12 +18,10 @@ from eh_gym._physics import (
 )
 from eh_gym._scenario import Scenario
 from eh_gym.baselines._hybrid_lp import relax
+from eh_gym.baselines._hybrid_mend import mend
 from eh_gym.baselines._hybrid_menu import Programme
-from eh_gym.baselines._hybrid_moves import as_moves, shortlist
-from eh_gym.baselines._hybrid_search import State, improve, start
+from eh_gym.baselines._hybrid_moves import as_moves
 from eh_gym.baselines._schedule import Plan
-
-_ATTEMPTS = 24
 
 
 @kernel
@@ -69,28 +67,6 @@ def _cut_back(
         left = carry(physics, battery, consumption(physics, transmit_power(physics, unit, mcs[t])))
 
 
-def _mend(
-    physics: Physics, gains: np.ndarray, prices: np.ndarray, weights: np.ndarray, state: State
-) -> np.ndarray:
-    """Search until no user is short, and return the moves that left the least shortfall.
-
-    A user who stays short grows dearer, until it takes from others who can recover more easily.
-    """
-    state.penalty[:] = 2 * weights
-    least, best, favour = np.inf, state.held, weights
-    for attempt in range(_ATTEMPTS):
-        moves = shortlist(physics, gains, prices, favour, state.held, attempt > 0)
-        improve(physics, state, moves)
-        short = state.lack > 0
-        if state.lack[short].sum() < least:
-            least, best = state.lack[short].sum(), state.held.copy()
-        if not short.any():
-            break
-        state.penalty[short] *= 2
-        favour = weights * np.where(short, 1.0 + 0.25 * (attempt % 4), 1.0)
-    return best
-
-
 def plan(scenario: Scenario, episode: Episode) -> Plan:
     """A schedule near the LP bound. Where no way to meet QoS is found, it leaves users short."""
     physics, gains, harvest = physics_of(scenario), episode.gains, episode.harvest
@@ -100,8 +76,8 @@ def plan(scenario: Scenario, episode: Episode) -> Plan:
 
     users, mcs = _round_down(physics, lp, shares, gains)
     _cut_back(physics, gains, harvest, users, mcs)
-    state = start(physics, harvest, as_moves(physics, gains, prices, users, mcs), minimum)
-    held = _mend(physics, gains, prices, weights, state)
+    held = as_moves(physics, gains, prices, users, mcs)
+    held = mend(physics, episode, minimum, prices, weights, held)
     users, mcs = (held[name].reshape(mcs.shape).copy() for name in ("user", "mcs"))
     _cut_back(physics, gains, harvest, users, mcs)  # The search adds up power in another order.
 

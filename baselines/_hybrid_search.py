@@ -21,13 +21,19 @@ class State(NamedTuple):
     penalty: np.ndarray  # (J,), for each bit that a user lacks
 
 
-def start(physics: Physics, harvest: np.ndarray, held: np.ndarray, minimum: np.ndarray) -> State:
-    """The state of a schedule that the battery can pay for, with no penalties yet."""
+def start(
+    physics: Physics,
+    harvest: np.ndarray,
+    held: np.ndarray,
+    minimum: np.ndarray,
+    penalty: np.ndarray,
+) -> State:
+    """The state of a schedule that the battery can pay for. Moves change `held` in place."""
     ledger = np.zeros(len(harvest), LEDGER)
     ledger["harvest"], ledger["transmit"] = harvest, np.bincount(held["tti"], held["power"])
     ledger["battery"][0] = charge(physics, physics["initial"], harvest[0])[0]
     lack = minimum - np.bincount(held["user"], held["rate"], len(minimum))
-    return State(held, ledger, lack, np.zeros(len(minimum)))
+    return State(held, ledger, lack, penalty)
 
 
 @lean

@@ -45,10 +45,3 @@ def rows() -> Iterator[Row]:
         for name in ("hybrid-rounded", "hybrid-optimal")
     )
     yield Row("hybrid-rounded", ours, "s", "hybrid-optimal", exact, speedup=True, at_least=20)
-
-
-if __name__ == "__main__":
-    from benchmarks.__main__ import describe
-
-    for row in rows():
-        print(describe(row), flush=True)

@@ -43,6 +43,13 @@ def test_its_claims_hold_against_brute_force(problem):
     assert not schedule.proven or schedule.total_rate == best
 
 
+def test_a_user_whose_every_step_is_dear_is_still_served():
+    scenario = HYBRID.replace(shadowing_db=8)
+    hard = episodes(scenario, 530)
+    for index in (66, 359, 484, 527):  # HiGHS finds schedules here; pairs of moves alone do not.
+        check(scenario, hard[index], solve("hybrid-rounded", scenario, hard[index]))
+
+
 def test_the_shared_cases():
     for scenario, episode, expected in cases("hybrid.json"):
         if (optimum := expected["hybrid-optimal"]) is None:
