@@ -6,6 +6,7 @@ from eh_gym._observation import CLOCK, Observation, unscale
 from eh_gym._scenario import Scenario
 
 BOUND = 5.0  # Every feature lies within ± this.
+PRICE = 0.2  # Roughly the marginal reward of energy, for each `nominal` power.
 _SPANS = np.array([2.0, 6.0, 48.0])  # of the harvest's moving averages, in steps
 _SOLAR_HORIZON = 12
 

@@ -11,8 +11,10 @@ from eh_gym.agents._network import Arrays, Network
 
 
 class Learner(Protocol):
-    steps: int  # taken so far
     stride: int  # steps between two updates: a leg can end only at a multiple
+
+    @property
+    def steps(self) -> int: ...
 
     def learn(self, until: int, seed: int, tick: Callable[[int], None]) -> dict[str, float]:
         """Train to step `until` on the episodes of `seed` and up; return figures to log.

@@ -10,7 +10,11 @@ import numpy as np
 from eh_gym._files import atomic, check_version
 
 _FORMAT, _VERSION = "eh-gym checkpoint", 1
-_FUNCTIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "linear": lambda x: x}
+_FUNCTIONS: dict[str, Any] = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+    "linear": lambda x: x,
+}
 
 Arrays = dict[str, np.ndarray]
 

@@ -9,7 +9,7 @@ from eh_gym._observation import Observation, observation_space
 from eh_gym._scenario import Scenario
 from eh_gym.agents._features import BOUND, Memory, bounded
 from eh_gym.agents._ordering import Ordering, unsorted
-from eh_gym.agents._shaping import luck
+from eh_gym.agents._shaping import luck, savings
 from eh_gym.agents._users import Users
 from eh_gym.baselines._causal import budget_action
 
@@ -38,8 +38,9 @@ class Recipe:
         by_user = scenario.min_rate is not None or mode == "weighted"
         self._users = Users(self.memory) if by_user else None
         self._ordering: Ordering | None = None
-        plain = observation_space(scenario)
-        self.observation_space: spaces.Space = plain
+        # What shaping adds to the latest reward, and what it will take from the next.
+        self._bonus = self._debt = np.zeros(1)
+        self.observation_space: spaces.Space = observation_space(scenario)
         if features:
             size = self.observe(blank(scenario)).shape[1]
             self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
@@ -49,6 +50,9 @@ class Recipe:
         memory, users = self.memory, self._users
         if self._features or self._shaped or self._guided:
             memory.update(observations)
+        if self._shaped:
+            saved = savings(memory)
+            self._bonus, self._debt = saved - self._debt, saved + luck(memory)
         if users is not None and (self._features or self._guided):
             users.update(observations)
         if not self._features:
@@ -85,7 +89,8 @@ class Recipe:
         return np.hstack([share, self._users.weights(actions[:, 1:], available)])
 
     def reward(self, rewards: np.ndarray) -> np.ndarray:
-        return rewards - luck(self.scenario, self.memory.now) if self._shaped else rewards
+        """The rewards of the step that led to the latest observation."""
+        return rewards + self._bonus if self._shaped else rewards
 
 
 def blank(scenario: Scenario) -> Observation:

@@ -32,9 +32,10 @@ class Run:
     seed: int
     hyperparameters: dict[str, Any]
 
-    def recipe(self, scenario: Scenario) -> Recipe:
-        flags = ("features", "shaped_reward", "guided_action")
-        return Recipe(scenario, self.action, *(self.hyperparameters.get(f, False) for f in flags))
+    def recipe(self, scenario: Scenario, training: bool = False) -> Recipe:
+        names = ["features", "guided_action"] + ["shaped_reward"] * training
+        flags = {name: self.hyperparameters.get(name, False) for name in names}
+        return Recipe(scenario, self.action, **flags)
 
     def split(self, name: str) -> Scenario:
         """The scenario on one split of its trace or recording, if it has one that it divides."""

@@ -39,7 +39,7 @@ class Sb3Learner:
     def __init__(self, run: Run) -> None:
         hyper, scenario = run.hyperparameters, run.split("train")
         vector = Vector(hyper["n_envs"], scenario, run.action, autoreset_mode="disabled")
-        self._env = NativeVecEnv(vector, run.recipe(scenario), hyper["reward_scale"])
+        self._env = NativeVecEnv(vector, run.recipe(scenario, training=True), hyper["reward_scale"])
         self.model, self._total = build(run, self._env), hyper["steps"]
         self._replay = getattr(self.model, "replay_buffer", None)
         rollout = self.model.n_steps if self._replay is None else self.model.train_freq.frequency

@@ -1,18 +1,28 @@
-"""The part of a TTI's reward that is luck."""
+"""Reward shaping that changes every policy's return in an episode by the same amount."""
 
 import numpy as np
 
 from eh_gym._jit import kernel
 from eh_gym._loader import load
-from eh_gym._observation import Present
 from eh_gym._physics import PER_BIT, Physics, physics_of, unit_power
-from eh_gym._scenario import Scenario
+from eh_gym.agents._features import PRICE, Memory
 
 
-def luck(scenario: Scenario, now: Present) -> np.ndarray:
+def luck(memory: Memory) -> np.ndarray:
     """The reward (B,) for spending just this TTI's harvest and grid power. No action changes it."""
-    rates = _loaded(physics_of(scenario), now.gains, now.harvest + scenario.grid_power)
-    return rates / (scenario.n_subcarriers * scenario.mcs_rates[-1])
+    s, now = memory.scenario, memory.now
+    rates = _loaded(physics_of(s), now.gains, now.harvest + s.grid_power)
+    return rates / (s.n_subcarriers * s.mcs_rates[-1])
+
+
+def savings(memory: Memory) -> np.ndarray:
+    """About the reward (B,) that the energy carried into this TTI will earn: a potential.
+
+    Without it, a critic that has yet to learn the battery's worth teaches the policy to empty it.
+    """
+    now = memory.now
+    stored = (now.battery - now.harvest) * (now.tti < memory.scenario.n_ttis)
+    return PRICE * stored / memory.nominal
 
 
 @kernel

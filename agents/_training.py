@@ -77,7 +77,8 @@ def _leg_ends(run: Run, stride: int) -> list[int]:
 
 
 def _save(folder: Path, run: Run, learner: Learner, history: History) -> None:
-    network, about = learner.network(), {"algorithm": run.algorithm, "validation": history[-1]}
+    network = learner.network()
+    about: dict[str, Any] = {"algorithm": run.algorithm, "validation": history[-1]}
     # The best goes first: if a kill falls between the two, the leg is repeated and gives it again.
     if best_of(history) is history[-1]:
         write_checkpoint(folder / BEST, network, about, {})

@@ -8,7 +8,7 @@ import numpy as np
 from eh_gym._jit import kernel, lean
 from eh_gym._loader import cheapest
 from eh_gym._physics import PER_BIT, Physics, carry, consumption, physics_of, unit_power
-from eh_gym.agents._features import Memory
+from eh_gym.agents._features import PRICE, Memory
 from eh_gym.baselines._causal import budget_action
 
 
@@ -20,7 +20,7 @@ def knots(intervals: int) -> np.ndarray:
 def unit_value(memory: Memory) -> float:
     """The marginal value, in bit/s per watt, that an output of 0 stands for."""
     s = memory.scenario
-    return 0.2 * s.n_subcarriers * s.mcs_rates[-1] / memory.nominal
+    return PRICE * s.n_subcarriers * s.mcs_rates[-1] / memory.nominal
 
 
 def weigh(memory: Memory, outputs: np.ndarray, batteries: np.ndarray) -> np.ndarray:

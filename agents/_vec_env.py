@@ -45,8 +45,8 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         raw, rewards, done, _, info = self._vector.step(self._recipe.action(self._actions))
         self._returns += rewards
-        rewards = (self._scale * self._recipe.reward(rewards)).astype(np.float32)
         observations = self._recipe.observe(raw)
+        rewards = (self._scale * self._recipe.reward(rewards)).astype(np.float32)
         public = {key: column for key, column in info.items() if not key.startswith("_")}
         infos = _rows({key: c.tolist() if c.ndim == 1 else c for key, c in public.items()})
         if done.any():

@@ -45,8 +45,8 @@ class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if np.array_equal(passed, action):  # Hand an untouched action on as it came.
             passed = action
         observation, reward, terminated, truncated, info = self.env.step(passed)
-        shaped = float(self._recipe.reward(np.array([reward]))[0])
-        return self._observe(observation), shaped, terminated, truncated, info
+        seen = self._observe(observation)
+        return seen, float(self._recipe.reward(np.array([reward]))[0]), terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         return self._recipe.masks(self.env.get_wrapper_attr("action_masks")()[None])[0]
@@ -66,7 +66,10 @@ class FeatureObservation(_Part):
 
 
 class ShapedReward(_Part):
-    """The reward minus what spending just this TTI's harvest would earn, which is luck."""
+    """The reward less what spending just the TTI's harvest would earn, plus the energy saved.
+
+    Every policy's return in an episode changes by the same amount.
+    """
 
     _part = "shaped_reward"
 

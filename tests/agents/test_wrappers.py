@@ -59,17 +59,26 @@ def test_the_order_of_users_and_subcarriers_changes_nothing(env_id, keywords, se
         assert reward == same
 
 
-def test_shaping_subtracts_the_same_whatever_the_policy():
-    plain, shaped = gym.make("EHOFDMA-v0"), ShapedReward(gym.make("EHOFDMA-v0"))
-    gaps = []
-    for action in np.float32([[-1], [0], [1]]):
+@pytest.mark.parametrize("changes", [{}, {"initial_battery": 0.2, "leakage": 0.1}, {"qos": "low"}])
+def test_shaping_changes_every_policys_return_alike(changes):
+    plain = gym.make("EHOFDMA-v0", **changes)
+    shaped, gaps = ShapedReward(gym.make("EHOFDMA-v0", **changes)), []
+    for level in (-1, 0, 1):
+        action = np.full(plain.action_space.shape, level, np.float32)
         rates, _, rewards = play(plain, lambda _, a=action: a)
-        same, _, less = play(shaped, lambda _, a=action: a)
+        same, _, others = play(shaped, lambda _, a=action: a)
         np.testing.assert_array_equal(rates, same)
-        gaps.append(rewards - less)
-    np.testing.assert_allclose(gaps, [gaps[0]] * 3, atol=1e-12)
-    # The first TTI's battery holds just its harvest, so spending it all earns just the luck.
-    assert gaps[0][0] == rewards[0] > 0
+        gaps.append(rewards.sum() - others.sum())
+    assert gaps == pytest.approx([gaps[0]] * 3)
+
+
+def test_shaping_takes_the_luck_out():
+    plain, shaped = gym.make("EHOFDMA-v0"), ShapedReward(gym.make("EHOFDMA-v0"))
+    spreads = [
+        np.std([play(env, lambda _: [1.0], seed)[2].sum() for seed in range(20)])
+        for env in (plain, shaped)
+    ]
+    assert spreads[1] < spreads[0] / 20
 
 
 def test_a_guided_zero_spends_evenly_and_leaves_nothing():

@@ -1,0 +1,64 @@
+"""Train the leaderboard's agents, and ship the seed of each that validation ranks first.
+
+    python scripts/train_agents.py [--jobs N] [ENV/AGENT ...]
+
+Runs go to runs/leaderboard, and are resumed if they are there. What the leaderboard needs of them
+is copied to scripts/trained.
+"""
+
+import argparse
+import json
+import shutil
+import sys
+from pathlib import Path
+
+from eh_gym.cli import main as eh_gym
+
+ROOT = Path(__file__).resolve().parents[1]
+SEEDS = ["--seed", "0", "1", "2"]
+OPTIONS = {
+    "ppo": SEEDS,
+    "value": ["--algo", "value", *SEEDS],
+    "ppo-untuned": ["--hyperparameters", "untuned"],
+}
+ENVS = ("EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMAHybrid-v0")
+AGENTS = [f"{env}/{name}" for name in OPTIONS for env in ENVS]
+AGENTS.remove("EHOFDMAHybrid-v0/value")
+
+
+def keep(run: Path, target: Path, *more: str) -> None:
+    target.mkdir(parents=True, exist_ok=True)
+    for name in ("run.json", "best.npz", *more):
+        shutil.copyfile(run / name, target / name)
+
+
+def score(run: Path) -> float:
+    return json.loads((run / "progress.json").read_text())["best"]["score"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("agents", nargs="*", metavar="ENV/AGENT", help=", ".join(AGENTS))
+    parser.add_argument("--jobs", default="1", metavar="N")
+    parser.add_argument("--runs", type=Path, default=ROOT / "runs" / "leaderboard")
+    args = parser.parse_args()
+    if unknown := set(args.agents) - set(AGENTS):
+        parser.error(f"unknown agent {unknown.pop()}: choose from {', '.join(AGENTS)}")
+    for agent in args.agents or AGENTS:
+        (env, name), folder = agent.split("/"), args.runs / agent
+        new = ["--env", env, *OPTIONS[name], "--out"]
+        options = ["--resume"] if folder.exists() else new
+        if status := eh_gym(
+            ["train", "--episodes", "0", "--jobs", args.jobs, *options, str(folder)]
+        ):
+            return status
+        runs = [path.parent for path in sorted(folder.rglob("run.json"))]
+        for seed, run in enumerate(runs):
+            keep(run, ROOT / "scripts" / "trained" / agent / f"seed{seed}", "progress.json")
+        if name != "ppo-untuned":
+            keep(max(runs, key=score), ROOT / "agents" / "shipped" / agent)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
