@@ -53,8 +53,8 @@ class Schedule:
 
     @property
     def gap(self) -> float | None:
-        """The share of `bound` that the schedule falls short of."""
-        if self.bound is None:
+        """The share of `bound` that the schedule falls short of, if it meets every minimum rate."""
+        if self.bound is None or self.shortfall.any():
             return None
         return max(1 - self.total_rate / self.bound, 0.0) if self.bound > 0 else 0.0
 

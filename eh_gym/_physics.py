@@ -43,6 +43,7 @@ def physics_of(scenario: Scenario) -> Physics:
     rank[PER_BIT, :top] = np.diff(snr) / np.diff(rates)
     rank[BY_POWER, :top] = np.diff(snr)
     rank[ON_HULL, :top] = np.repeat(np.diff(snr[hull]) / np.diff(rates[hull]), np.diff(hull))
+    usual_power = min(s.max_harvest, s.battery_capacity) + s.initial_battery + s.grid_power
     values = {
         "noise": s.noise_power,
         "capacity": s.battery_capacity,
@@ -52,8 +53,7 @@ def physics_of(scenario: Scenario) -> Physics:
         "keep": 1 - s.leakage,
         "circuit": s.circuit_power,
         # Rounding must not turn an allocation that spends exactly everything into an overdraft.
-        "slack": 1e-13
-        * (min(s.max_harvest, s.battery_capacity) + s.initial_battery + s.grid_power),
+        "slack": 1e-13 * usual_power,
         "max_harvest": s.max_harvest,
         "penalty": s.qos_penalty,
         "top": top,

@@ -54,7 +54,8 @@ def test_version_1_opens():
     stored, loaded = json.loads(STORED.read_text())["summary"], Report.load(STORED)
     assert not loaded.feasible.all()
     for name, row in stored.items():
-        assert {key: loaded.summary()[name][key] for key in row} == pytest.approx(row)
+        found = [loaded.summary()[name][key] for key in row]
+        assert found == pytest.approx(np.array(list(row.values()), float), nan_ok=True)
 
 
 @pytest.mark.parametrize(
