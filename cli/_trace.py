@@ -11,7 +11,7 @@ import numpy as np
 from eh_gym._defaults import PRESETS
 from eh_gym._splits import episode_starts
 from eh_gym._traces.assembly import Reading
-from eh_gym._traces.hourly import Hours, to_hours
+from eh_gym._traces.hourly import Hours, doubts_about, to_hours
 from eh_gym._traces.options import Options
 from eh_gym._traces.reader import read
 from eh_gym.cli._trace_plot import check_picture, plot_hours
@@ -47,9 +47,9 @@ def run(args: argparse.Namespace) -> None:
         args.column, args.dayfirst, args.decimal, args.step, args.cumulative, args.sheet
     )
     reading = read(args.file, options)
-    for doubt in reading.doubts:
-        warnings.warn(doubt, stacklevel=1)
     hours = to_hours(reading.trace)
+    for doubt in reading.doubts + doubts_about(reading.trace, hours):
+        warnings.warn(doubt, stacklevel=1)
     lines = _describe(reading, hours, args.step is not None)
     for split in ("train", "test", "all"):
         lines[f"{split} split"] = _episodes(hours, args.n_ttis, split)

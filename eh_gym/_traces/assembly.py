@@ -46,7 +46,7 @@ def assemble(table: Table, clock: Clock, group: list[Candidate], options: Option
 def _timeline(table: Table, clock: Clock, body: Body, options: Options) -> Timeline | None:
     if body.stamps is None:
         return None
-    heading = " ".join(table.heading(at) for at in clock.roles.values())
+    heading = " ".join(f"{table.heading(at)} {table.sample[at][0]}" for at in clock.roles.values())
     seconds = to_seconds(body.stamps, body.rows, heading, options.dayfirst, body.doubts)
     of_day = body.stamps["seconds"]
     ending = clock.ending or (of_day.max() == DAY and of_day.min() > 0)

@@ -55,7 +55,7 @@ def read_body(table: Table, clock: Clock, wanted: Iterable[int]) -> Body:
     }
     strays = Strays(table, clock, list(columns))
     numbers, stamps = [], []
-    size, done = max(64, min(16_384, 200_000 // len(table.names))), len(table.above)
+    size, done = max(64, min(4096, 200_000 // len(table.names))), len(table.above)
     with closing(table.grid.rows()) as everything:
         rows = islice(everything, done, None)
         while not strays.ended and (block := list(islice(rows, size))):

@@ -45,7 +45,7 @@ def _best(table: Table, clock: Clock, options: Options) -> Reading:
         if quantity == Quantity.OTHER or (quantity == Quantity.UNKNOWN and counters + passed):
             break
         if len(group) > _MOST_AT_ONCE:
-            raise _ambiguous(table, group)
+            raise _ambiguous(table, group, everything)
         read = list(zip(group, assemble(table, clock, group, options), strict=True))
         found = [item for item in read if not np.isnan(item[1].trace.values).all()]
         if not found and (quantity < Quantity.UNKNOWN or len(group) == 1):
@@ -82,7 +82,7 @@ def _only(
     if len(found) == 2 and all(units) and is_energy(units[0]) != is_energy(units[1]):
         found = [found[is_energy(units[0])]]  # One source, as power and as energy.
     if len(found) > 1:
-        raise _ambiguous(table, [candidate for candidate, _ in found])
+        raise _ambiguous(table, [candidate for candidate, _ in found], everything)
     chosen, reading = found[0]
     counting = [counter for counter, _ in counters]
     rivals = [o for o in everything if o not in (chosen, *counting) and _is_rival(table, o, chosen)]
@@ -117,7 +117,8 @@ def _described(table: Table, group: list[Candidate]) -> str:
     return describe(table, sorted({at for candidate in group for at in candidate.columns}))
 
 
-def _ambiguous(table: Table, group: list[Candidate]) -> ValueError:
+def _ambiguous(table: Table, group: list[Candidate], everything: list[Candidate]) -> ValueError:
+    group = group + [o for o in everything if o not in group and _is_rival(table, o, group[0])]
     split = table.grid.delimiter == "," and table.names == ["", ""]
     return ValueError(
         f"the sunlight may be in any of the columns {_described(table, group)}: give read_trace "

@@ -38,6 +38,8 @@ def candidates(table: Table, clock: Clock) -> list[list[Candidate]]:
     for column, kinds in enumerate(table.kinds):
         heading = table.heading(column)
         rank = rank_of(heading, unit_of(table, column, []))
+        if heading == "P" and "H_sun" in table.names:  # PVGIS. Elsewhere it is rain or pressure.
+            rank = Rank(Quantity.OUTPUT, False)
         wordy = TEXT in kinds and NUMBER not in kinds and rank.quantity >= Quantity.UNKNOWN
         if column not in clock.columns and not wordy and set(kinds.strip()) != {STAMP}:
             found.append(Candidate(rank, (column,)))
@@ -104,10 +106,11 @@ def unit_of(table: Table, column: int, footer: list[Row]) -> str:
         for title, unit in zip(row, below, strict=False):
             if title.strip().casefold() == f"{name} units".casefold():
                 return unit_in(unit)
-    legend = re.compile(rf"[#\s]*(\d+\. )?{re.escape(name)}[\s:.].*[(\[](.*)[)\]]\s*", re.I)
+    legend = re.compile(rf"[#\s]*(\d+\. )?{re.escape(name)}[\s:.].*[(\[](.*)[)\]].*", re.I)
+    prose = re.compile(rf".*\b{re.escape(name)} in (\S+).*", re.IGNORECASE)
     general = re.compile(r"[#\s]*units?\b\W*(.{1,12})", re.IGNORECASE)
     lines = [" ".join(row).strip()[:300] for row in table.above + footer if name not in row[1:]]
-    for pattern in (legend, general):
+    for pattern in (legend, prose, general):
         for match in filter(None, map(pattern.fullmatch, lines)):
             if unit := unit_in(match.groups()[-1]):
                 return unit

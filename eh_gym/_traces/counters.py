@@ -18,7 +18,7 @@ def is_counter(trace: Trace) -> bool:
     known = ~np.isnan(trace.values)
     values, starts = trace.values[known], row_starts(trace)[known]
     change = np.diff(values)
-    rises, falls = np.count_nonzero(change > 0), np.count_nonzero(change < 0)
+    rises, falls = int((change > 0).sum()), int((change < 0).sum())
     resets = np.count_nonzero(values[1:] < 0.2 * values[:-1])
     if not rises or falls - resets > 0.02 * rises or falls > 0.4 * max(rises, 3):
         return False

@@ -10,7 +10,8 @@ from eh_gym._traces.stamps import Stamps
 from eh_gym._traces.sunlight import Floats
 from eh_gym._traces.trace import DAY, HOUR
 
-_DAY_FIRST = re.compile(r"(?<![-/.\w])(dd?|tt|jj|gg)[-/.]mm?\b", re.IGNORECASE)
+# In a header or a first cell. Nobody writes the month first with dots.
+_DAY_FIRST = re.compile(r"(?<![-/.\w])(dd?|tt|jj|gg)[-/.]mm?\b|\b\d\d?\. ?\d\d?\.", re.IGNORECASE)
 _MONTH_FIRST = re.compile(r"(?<![-/.\w])mm?[-/.]dd?\b", re.IGNORECASE)
 _EITHER = f"{option('dayfirst', True)} or {option('dayfirst', False)}"
 
@@ -84,7 +85,7 @@ def _settled_days(
     if len(valid) == 1 or np.ptp(valid[True] - valid[False]) == 0:
         return valid.popitem()[1]
     if _DAY_FIRST.search(heading) or _MONTH_FIRST.search(heading):
-        return valid[bool(_DAY_FIRST.search(heading))]
+        return valid[not _MONTH_FIRST.search(heading)]
     example = written(np.argmax(swap & (first != second)))
     running = [order for order, days in valid.items() if _runs_on(days)]
     if len(running) != 1 or size < 2 * dates.size:

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from itertools import accumulate
 
 from eh_gym._traces.cells import NUMBER, STAMP, kind_of
 from eh_gym._traces.grid import Row
@@ -70,7 +69,9 @@ def _distinct(names: Row, higher: list[Row]) -> Row:
     counts = Counter(names)
     for row in higher:
         if 2 * len(row) > len(names) and len(row) <= len(names):
-            groups = list(accumulate(row + [""] * (len(names) - len(row)), lambda a, b: b or a))
+            groups = row + [""] * (len(names) - len(row))
+            for at in range(1, len(groups)):  # A merged cell spans the empty ones to its right.
+                groups[at] = groups[at] or groups[at - 1]
             longer = [
                 f"{group} {name}".strip() if counts[name] > 1 or (not name and at) else name
                 for at, (group, name) in enumerate(zip(groups, names, strict=True))

@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eh_gym._traces.limits import check_span
+from eh_gym._traces.nights import usually_dark
 from eh_gym._traces.sunlight import Floats
 from eh_gym._traces.trace import DAY, HOUR, Trace, row_starts
 
 SHORT_GAP = 3 * HOUR
-NIGHT_SHARE = 0.05  # Of a day's energy: the most that the hours of an empty night usually bring.
-NEARBY_DAYS = 7
-MAX_YEARS = 200
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,19 @@ class Hours:
         )
 
 
+def doubts_about(trace: Trace, hours: Hours) -> list[str]:
+    """What would make a poor environment of a trace that was read correctly."""
+    doubts, lit = [], hours.values[hours.values > 0]
+    if trace.step > timedelta(hours=6):
+        doubts.append(f"its step of {trace.step / timedelta(hours=1):g} h hides the nights")
+    if lit.size >= 24 and lit.max() > 4 * (usual := np.quantile(lit, 0.95, method="lower")):
+        doubts.append(
+            f"its peak of {lit.max():g} in hour {np.nanargmax(hours.values)} sets the scale, but "
+            f"95% of its lit hours are at most {usual:g}: if that is a fault, make it NaN"
+        )
+    return doubts
+
+
 def is_energy(unit: str) -> bool:
     return re.fullmatch(r"[mkMG]?(Wh|J)(/c?m2)?(/day)?", unit) is not None
 
@@ -46,8 +59,7 @@ def to_hours(trace: Trace) -> Hours:
     """Resample: power becomes each hour's mean, and energy each hour's sum."""
     step = trace.step.total_seconds()
     starts, values = _merge_repeats(row_starts(trace), trace.values)
-    if starts[-1] + step - starts[0] > MAX_YEARS * 366 * DAY:
-        raise ValueError(f"the trace spans over {MAX_YEARS} years: check its dates and its step")
+    check_span(starts[-1] + step - starts[0])
     if np.isnan(values).all():
         raise ValueError("the trace has no sunlight: every value is missing")
     if step % HOUR == 0:
@@ -69,7 +81,7 @@ def to_hours(trace: Trace) -> Hours:
     opens, closes = opens[after], closes[after]
     lengths = closes - opens
     short = lengths <= SHORT_GAP
-    night = ~short & (lengths < DAY) & _usually_dark(hourly, covered, start_hour, opens, closes)
+    night = ~short & (lengths < DAY) & usually_dark(hourly, covered, start_hour, opens, closes)
     long = ~short & ~night
 
     gap, hour, begin, end = _pieces(opens[short], closes[short])
@@ -126,34 +138,3 @@ def _spread(starts: Floats, ends: Floats, rates: Floats, size: int) -> Floats:
         row, hour, begin, end = _pieces(starts[block], ends[block])
         total += np.bincount(hour, rates[block][row] * ((end - begin) / HOUR), size)
     return total
-
-
-def _usually_dark(
-    hourly: Floats, covered: Floats, start_hour: int, opens: Floats, closes: Floats
-) -> NDArray[np.bool_]:
-    """Whether the nearby days have next to no sun in the clock hours of each gap.
-
-    Going by the data rather than by the clock serves every latitude, and files kept in UTC.
-    """
-
-    def by_day(series: Floats) -> Floats:
-        return np.pad(series, (start_hour, -(start_hour + series.size) % 24)).reshape(-1, 24)
-
-    def nearby(days: Floats) -> Floats:
-        padded = np.pad(days, ((NEARBY_DAYS, NEARBY_DAYS), (0, 0)))
-        return np.sum([padded[at : at + len(days)] for at in range(2 * NEARBY_DAYS + 1)], axis=0)
-
-    seen = nearby(by_day(covered))
-    usual = nearby(by_day(hourly)) / np.maximum(seen, 1e-9)
-    days_seen = nearby(by_day(covered).any(axis=1, keepdims=True).astype(np.float64))[:, 0]
-    running = np.append(0.0, np.cumsum(usual))
-    first = np.ceil(opens / HOUR).astype(np.intp) + start_hour
-    last = np.floor(closes / HOUR).astype(np.intp) + start_hour
-    day = (opens // HOUR + start_hour).astype(np.intp) // 24
-    dark = running[last] - running[first] <= NIGHT_SHARE * usual.sum(axis=1)[day]
-    # Where the readings show a night of their own, a gap between two bright hours is not one.
-    peak = usual.max(axis=1)[day]
-    has_night = ((seen > 0) & (usual <= 0.01 * usual.max(axis=1, keepdims=True))).sum(axis=1) >= 4
-    edges = usual.take([first - 1, last], mode="clip").min(axis=0)
-    noon = has_night[day] & (edges > 0.3 * peak)
-    return dark & ~noon & (days_seen[day] >= 2)  # One day alone cannot show which hours are dark.

@@ -53,7 +53,7 @@ def _tables(node: Any, path: str) -> Iterator[Grid]:
     name = path.rpartition(".")[2] or "value"
     if not node or not isinstance(node, list | dict):
         return
-    if _is_series(node):
+    if isinstance(node, dict) and _is_series(node):
         yield _grid(path, ["time", name], len(node), node.items)
     elif isinstance(node, dict) and _is_indexed(node):
         yield from _tables([{"time": time, **record} for time, record in node.items()], path)

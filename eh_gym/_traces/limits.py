@@ -5,6 +5,7 @@ from pathlib import Path
 MAX_BYTES = 2_000_000_000  # Ten years of one-minute rows, 380 bytes each.
 MAX_ROWS = 20_000_000  # 38 years of one-minute rows.
 MAX_COLUMNS = 2000
+MAX_YEARS = 200
 MAX_LINE_BYTES = 1_000_000
 MAX_JSON_BYTES = 500_000_000  # JSON is parsed whole.
 MAX_UNZIPPED_BYTES = 1_000_000_000  # A full sheet of some 25 columns.
@@ -25,6 +26,11 @@ def check_rows(count: int) -> None:
 def check_columns(count: int) -> None:
     if count > MAX_COLUMNS:
         raise ValueError(f"{count:,} columns is over the limit of {MAX_COLUMNS:,}: {_CURE}")
+
+
+def check_span(seconds: float) -> None:
+    if seconds > MAX_YEARS * 366 * 86_400:
+        raise ValueError(f"the trace spans over {MAX_YEARS} years: check its dates and its step")
 
 
 def check_lines(path: Path) -> None:

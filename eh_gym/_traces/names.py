@@ -44,7 +44,7 @@ _LOOK_ALIKE = _any(
 _FOREIGN = _any(
     "status state_of soc temp tmp t2m rh ws wd dew rain snow cloud[a-z]* volts? amps? factor qn"
     " [vui]_?(ac|dc|pv) price cost co2 ratio angle tilt height lat lon long id serial record index"
-    " count code error mode sunshine pr kt hz va k?var ext strom current(?!_power)",
+    " count code error mode sunshine pr kt hz va k?var ext strom current(?!_power) m[va] (?<=_)v$",
     "temperat humid pressure precip voltage spannung tension freq efficien zenith azimuth elevation"
     " altitude latitude longitude duration speed direction revenue saving visib clearness",
 )
@@ -64,10 +64,12 @@ _OUTPUT = _any(
     "produc produk produz prodott generat generac gerac yield erzeug ertrag opwek opbrengst"
     " photovolt fotovolt 发电 発電",
 )
-_POWER = _any("p pdc dc e", "power energ leistung puissance potenc potenza vermogen watt 功率")
+_POWER = _any(
+    "p pdc dc e electricity", "power energ leistung puissance potenc potenza vermogen watt 功率"
+)
 _LESSER = _any(
     "min max minimum maximum peak dc pdc p?pv_?[1-9] mppt_?[0-9]* string phase l_?[123] instant"
-    " specific lx lux illum[a-z]*",
+    " specific pot lx lux illum[a-z]*",
     "forecast predict expect estimat prognos theor modell?ed simulat potential",
 )
 _ALWAYS_COUNTER = _any("cum lifetime odometer meter_reading", "cumul kumul acumul zahlerstand 累计")
@@ -104,7 +106,7 @@ def rank_of(heading: str, unit: str) -> Rank:
         quantity = Quantity.TILTED
     elif light:
         quantity = Quantity.GLOBAL if _GLOBAL.search(name) else Quantity.IRRADIANCE
-    elif _OUTPUT.search(name) or heading == "P":
+    elif _OUTPUT.search(name):
         quantity = Quantity.OUTPUT
     else:
         quantity = Quantity.POWER if unit or _POWER.search(name) else Quantity.UNKNOWN

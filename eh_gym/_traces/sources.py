@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym._traces.sunlight import Sunlight, as_floats
+from eh_gym._traces.sunlight import SITES, Sunlight, as_floats
 from eh_gym._traces.trace import Trace, timed_trace
 
 
@@ -29,7 +29,7 @@ def read_trace(
 
     Args:
         path: The file. Nothing is ever downloaded.
-        column: The column's name, or its position counted from 0.
+        column: A name, a position counted from 0, or a sum such as "East+West".
         dayfirst: Whether 01/02/2024 is 1 February.
         decimal: The decimal mark, "." or ",".
         step: The time between the rows of a file without times. One hour by default.
@@ -57,14 +57,12 @@ def as_sunlight(source: Any) -> Sunlight:
         if "values" not in source or set(source) - {"values", "start_hour"}:
             raise ValueError('a trace given as a dict has the keys "values" and "start_hour"')
         return Sunlight(**source)
-    from eh_gym._traces.hourly import to_hours
+    from eh_gym._traces.hourly import doubts_about, to_hours
 
     trace = _as_trace(source)
     hours = to_hours(trace)
     sunlight = Sunlight(hours.values, hours.start_hour)
-    remarks = [hours.describe_gaps()]
-    if trace.step > timedelta(hours=6):
-        remarks.append(f"its step of {trace.step / timedelta(hours=1):g} h hides the nights")
+    remarks = [hours.describe_gaps(), *doubts_about(trace, hours)]
     if any(remarks):
         warnings.warn(f"solar trace: {'; '.join(filter(None, remarks))}", stacklevel=2)
     return sunlight
@@ -73,6 +71,8 @@ def as_sunlight(source: Any) -> Sunlight:
 def _as_trace(source: Any) -> Trace:
     if isinstance(source, Trace):
         return source
+    if isinstance(source, str) and source in SITES and not os.path.exists(source):
+        raise ValueError(f"{source!r} is a shipped site, not a file: give site={source!r}")
     if isinstance(source, str | os.PathLike):
         return read_trace(source)
     pandas = sys.modules.get("pandas")  # Whoever holds a Series has imported pandas.

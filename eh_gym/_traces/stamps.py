@@ -38,7 +38,7 @@ _NO_YEAR = r"(?=,? +\d\d?(?::| ?[ap]m))"  # Only before a time, so that 2023 is 
 _DATES = (
     r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)(?!\d)[.日]?",
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=[-:T_ ]\d)",
-    rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?:{_YEAR}\.?|(?= ?\d\d?:))",
+    rf"(?P<month>\d\d?)(?P<open>\.) ?(?P<day>\d\d?)\. ?(?:{_YEAR}\.?|(?= ?\d\d?:))",
     rf"(?P<month>\d\d?)(?P<open>[-/])(?P<day>\d\d?)(?:[-/]{_YEAR}|{_NO_YEAR})",
     rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}",
     rf"{_DAY}[-/. ]*(?:de )?{_NAME}(?:[-/, ]*(?:de )?{_YEAR}|{_NO_YEAR}|$)",

@@ -9,6 +9,7 @@ from eh_gym._traces import limits
 from eh_gym._traces.cells import EMPTY, MISSING, NUMBER, STAMP, TEXT, kind_of
 from eh_gym._traces.grid import Grid, Row
 from eh_gym._traces.header import read_header
+from eh_gym._traces.names import is_time_name, words
 from eh_gym._traces.options import quoted
 from eh_gym._traces.stations import station_names
 
@@ -52,6 +53,9 @@ def find_table(grid: Grid) -> Table:
             break
         first = at
     data = [at for at in filled if at >= first and _is_data(kinds[at], typical)]
+    below = [at for at in filled if at > data[-1] and _is_header(head[at])]
+    if below and STAMP not in typical and len(data) < 20:  # Those numbers were metadata.
+        raise ValueError(f"it has no rows of numbers under its header in row {below[0] + 1}")
     width = max(len(kinds[at]) for at in data)
     above, rows = head[:first], [head[at] for at in data]
     known = station_names(above, rows[0])
@@ -109,12 +113,17 @@ def _is_data(row: str, typical: str) -> bool:
         return pairs[typical.index(STAMP)][0] == STAMP and STAMP not in numeric
     if 2 * len(row) < len(typical) or (row[0] == TEXT and typical[0] == NUMBER):
         return False
-    words = numeric.count(TEXT)
+    texts = numeric.count(TEXT)
     return (
-        words < numeric.count(NUMBER) + numeric.count(MISSING)
+        texts < numeric.count(NUMBER) + numeric.count(MISSING)
         or set(numeric) == {EMPTY}
-        or (words == 1 == numeric.count(NUMBER))
+        or (texts == 1 == numeric.count(NUMBER))
     )
+
+
+def _is_header(row: Row) -> bool:
+    timed = is_time_name(row[0]) or words(row[0]) in ("year", "month")
+    return timed and len(row) > 1 and set(_kinds(row)) == {TEXT}
 
 
 def _is_numbered_header(row: Row) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
-from eh_gym._traces.cells import NUMBER, STAMP, kind_of
+from eh_gym._traces.cells import NUMBER, STAMP, TEXT, kind_of
 from eh_gym._traces.grid import Grid, Row, Rows
 from eh_gym._traces.options import option
 from eh_gym._traces.stations import is_tmy2, tmy2_rows
@@ -22,10 +22,13 @@ def text_grid(path: Path, encoding: str, head: list[str], decimal: str | None) -
         return Grid(partial(tmy2_rows, path, encoding))
     # The first lines, and a spread of later ones in case those are all preamble.
     lines = [line[:2000] for line in lines[:100] + lines[100 :: len(lines) // 100 + 1]]
-    delimiter, doubts = _delimiter(lines), []
+    wrapped = _is_wrapped(lines)
+    lines = list(_unwrapped(lines)) if wrapped else lines
+    delimiter = _delimiter(lines)
+    doubts: list[str] = []
     if delimiter == "," and _is_one_column(lines, decimal, doubts):
         delimiter = ONE_COLUMN
-    rows = partial(_rows, path, encoding, delimiter)
+    rows = partial(_rows, path, encoding, delimiter, wrapped)
     if len(lines) == 1 and len(next(_split(lines, delimiter))) >= 24:  # A row vector.
         return Grid(lambda: ([cell] for row in rows() for cell in row if cell), delimiter=delimiter)
     return Grid(rows, delimiter=delimiter, doubts=tuple(doubts))
@@ -37,18 +40,32 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _rows(path: Path, encoding: str, delimiter: str) -> Rows:
+def _rows(path: Path, encoding: str, delimiter: str, wrapped: bool) -> Rows:
     row: Row = []
     count = 0
     with path.open(encoding=encoding, errors="replace") as file:
         try:
-            for row in _split(file, delimiter):
+            for row in _split(_unwrapped(file) if wrapped else file, delimiter):
                 count += 1
                 yield row
         except csv.Error:
             raise ValueError(f"row {count + 1} has an endless cell: close its quote") from None
     if row and "\n" in row[-1].strip():
         raise ValueError(f"row {count} opens a quote that is never closed")
+
+
+def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
+    return (";".join(next(_split([line.rstrip("\n")], ";"))).rstrip(";") for line in lines)
+
+
+def _is_wrapped(lines: list[str]) -> bool:
+    """A spreadsheet that expects semicolons saves each line of a comma file as one cell."""
+    marked = [line for line in lines if line.startswith('"') or line.endswith(";")]
+    cells = [list(filter(None, next(_split([line], ";")))) for line in marked]
+    whole = [row[0] for row in cells if len(row) == 1 and "," in row[0]]
+    quoted = [line for line in marked if re.fullmatch(r'"([^"]|"")*";*|[^"].*;', line)]
+    texts = sum(kind_of(cell) == TEXT for cell in whole)
+    return min(texts, len(quoted)) > 0.8 * len(lines)
 
 
 def _delimiter(lines: list[str]) -> str:

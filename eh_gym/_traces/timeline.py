@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from eh_gym._traces.limits import check_span
 from eh_gym._traces.sunlight import Floats
 from eh_gym._traces.trace import DAY, HOUR
 
 _YEAR = 365.25 * DAY
+_MONTH_ENDS = (28, 29, 30, 31, 1)
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Timeline:
 
 def arrange(seconds: Floats, ending: bool = False) -> Timeline:
     """Order rows stamped in seconds since 1970. With `ending`, a stamp closes its interval."""
+    check_span(np.ptp(seconds))
     order = np.arange(seconds.size)
     spacing = np.diff(seconds)
     if np.count_nonzero(spacing < 0) > np.count_nonzero(spacing > 0):
@@ -56,18 +59,16 @@ def _join_typical_year(seconds: Floats) -> Floats:
     at = np.flatnonzero(np.abs(excess) >= DAY - HOUR)
     if not at.size:
         return seconds
-    days = np.round(excess[at] / DAY) * DAY
-    last = seconds[at] - (step < DAY)  # A month that stops at midnight stops at 24:00.
-    before, after = _month_and_day(last), _month_and_day(seconds[at + 1])
+    # Whole days only, so that a night without rows keeps its length.
+    days = np.floor((excess[at] + min(step / 2, HOUR)) / DAY) * DAY
+    before, after = _month_and_day(seconds[at]), _month_and_day(seconds[at + 1])
     years = np.round(days / _YEAR)
-    new_month = (after % 100 == 1) & (before % 100 >= 28)
-    other_year = new_month & (years != 0) & (np.abs(days - years * _YEAR) <= 2 * DAY)
-    leap_day = (days == DAY) & (before == 228) & (after == 301)
-    jumps = other_year | leap_day
-    # Whole calendar days, so that a night without rows keeps its length.
-    dates = seconds[at + 1] // DAY - last // DAY - 1
+    # Stamps of 24:00, or another time zone, move the seam to either side of a month's end.
+    seam = np.isin(before % 100, _MONTH_ENDS) & np.isin(after % 100, _MONTH_ENDS)
+    other_year = seam & (years != 0) & (np.abs(days - years * _YEAR) <= 2 * DAY)
+    jumps = other_year | ((days == DAY) & (before == 228) & (after == 301))
     shift = np.zeros(seconds.size)
-    shift[at[jumps] + 1] = dates[jumps] * DAY
+    shift[at[jumps] + 1] = days[jumps]
     return seconds - np.cumsum(shift)
 
 

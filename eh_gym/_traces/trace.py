@@ -80,7 +80,8 @@ def drop_markers(values: Floats, unit: str) -> Floats:
     values[~(np.abs(values) < 1e20)] = np.nan
     low = np.flatnonzero(values <= -99)
     if unit != "W/m2":  # No pyranometer's offset is this large, but a plant's own load can be.
-        low = low[np.isin(np.round(-values[low], 2), _LOW_MARKERS)]
+        beyond = -values[low] > max(500, np.nanmax(values, initial=0.0))
+        low = low[beyond | np.isin(np.round(-values[low], 2), _LOW_MARKERS)]
     values[low] = np.nan
     high = np.flatnonzero(values >= min(_HIGH_MARKERS))
     high = high[np.isin(np.round(values[high], 2), _HIGH_MARKERS)]
@@ -89,4 +90,7 @@ def drop_markers(values: Floats, unit: str) -> Floats:
     # A 10 kW plant does deliver 9999 W, so a marker must stand clear of the other readings.
     real = suspects <= 1.25 * np.nanmax(values, initial=0.0)
     values[high[real]] = suspects[real]
+    nines = np.isin(values, (999, 999.9, 999.99))  # Common readings too, so far clearer still.
+    if nines.any() and values.size >= 24 and 0 < np.nanmax(values[~nines], initial=0.0) < 200:
+        values[nines] = np.nan
     return values

@@ -40,6 +40,9 @@ def doubt_hours(table: Table, clock: Clock, values: Floats) -> list[str]:
                 return [f"took each row as an hour, though {why}: {spacing_cure(15)}"]
     if len(table.names) == 1 and re.search(r"\d[.,]\d+$", table.names[0]):
         return [f"took {quoted(table.names[0])} as the column's name, not as its first reading"]
+    first = [cells[0].strip() for cells in table.sample]
+    if set(first) == {"-"} and np.count_nonzero(np.isnan(values)) == 1:
+        return ["took the first row, '-', as a missing reading: delete it if it is a row of units"]
     period = _period(np.nan_to_num(values[:100_000]))
     if not period or 20 < period < 29:
         return []

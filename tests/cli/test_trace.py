@@ -68,7 +68,8 @@ def test_the_flag_that_an_error_names_settles_it(trace, text):
     assert (status, shown, err.count("\n")) == (2, {}, 1)
     flag = re.search(r" \((--.*?)\)( or | to |$)", err)[1]
     status, shown, err = trace(text, *shlex.split(flag))
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert "--" not in err
     assert "rows" in shown
 
 

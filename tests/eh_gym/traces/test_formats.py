@@ -179,6 +179,11 @@ TEXT = {
         ),
         "W/m2",
     ),
+    "renewables.ninja": (table("# Units: time in UTC, electricity in kW\ntime,electricity"), "kW"),
+    "sensor node": (
+        table("time,panel_mV,panel_V,current_mA,power_mW", "{t},1{v},2{v},3{v},{v}"),
+        "mW",
+    ),
     "one unknown column": (table("when,roof,temperature", "{t},{v},4.5"), ""),
     "no header": (table(""), ""),
     "no header, seconds since 1970": (

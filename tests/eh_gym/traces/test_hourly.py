@@ -103,6 +103,11 @@ def test_the_same_hours_missing_every_noon_are_no_night():
     assert (hours.nights.size, hours.long.size) == (0, 10)
 
 
+def test_a_spike_that_would_darken_the_rest_is_reported():
+    with pytest.warns(UserWarning, match="peak of 55000 in hour 12"):
+        assert as_sunlight(np.where(np.arange(72) == 12, 55_000, SUN)).values[12] == 55_000
+
+
 def test_daily_rows_hide_the_nights():
     with pytest.warns(UserWarning, match="24 h hides the nights"):
         assert as_sunlight(Trace([24, 48], 24 * HOUR, "kWh")).values.tolist() == [1] * 24 + [2] * 24

@@ -25,6 +25,7 @@ GOOD = table("time,ghi")
     [
         ("", "it is empty"),
         ("time,ghi\n", "no rows of numbers"),
+        ("Size (kW),4\n\nMonth,Day,Hour,AC (W)\n", "no rows of numbers under its header in row 3"),
         ("<html><body>Please sign in</body></html>", "no rows of numbers.*sign in"),
         (table("time", "{t}"), "times but no column of numbers"),
         (gzip.compress(b"1\n"), "compressed"),
@@ -36,6 +37,7 @@ GOOD = table("time,ghi")
         (json.dumps({"time": [1] * 20, "ghi": [1] * 19}), "differ in length"),
         ("1," * 2001 + "\n1", "over the limit of 2,000"),
         (table("date,pv", "{t:%F},{v}"), "share their time.*--step"),
+        ("hour,pv\n0,1\n1e14,2\n", "over 200 years"),
         ("[" * 100_000, "nested too deeply"),
         (GOOD.replace("12:00:00,", '12:00:00,"', 1), "row 14 opens a quote"),
         (GOOD.replace(".", ","), "row 2 has 3 cells, but the table has 2 columns"),

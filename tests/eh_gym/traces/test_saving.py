@@ -31,6 +31,8 @@ SAVED = {
     "decimal commas": EUROPEAN,
     "decimal commas, tabs": EUROPEAN.replace(";", "\t"),
     "decimal commas, quoted": '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
+    "each line one cell": '"' + PLAIN.replace("\n", '"\n"')[:-1],
+    "each line one cell, and empty ones": PLAIN.replace("\n", ";;\n"),
     "sep line": "sep=;\n" + EUROPEAN,
     "spaces after commas": PLAIN.replace(",", ", "),
     "trailing commas": PLAIN.replace("\n", ",,\n") + ",,,,\n" * 3,
@@ -60,7 +62,21 @@ def test_same_table(read, name):
 
 
 @pytest.mark.parametrize(
-    "cell", ["", "NaN", "n/a", "#DIV/0!", "---", "null", "inf", "-999", "-9900", "9999", "-9999.9"]
+    "cell",
+    [
+        "",
+        "NaN",
+        "n/a",
+        "#DIV/0!",
+        "---",
+        "null",
+        "inf",
+        "-999",
+        "-9900",
+        "-7777",
+        "9999",
+        "-9999.9",
+    ],
 )
 @pytest.mark.parametrize("at", [0, 12, 71])
 @pytest.mark.parametrize("row", ["{t},{v}", '"{v}"'])
@@ -80,6 +96,12 @@ def test_a_large_plant_may_deliver_9999_watts(read):
     values = [0, 9500, 9999, 9800, 99999]
     trace = read(table("time,AC power (W)", values=values))
     np.testing.assert_array_equal(trace.values, [*values[:4], np.nan])
+
+
+def test_999_is_a_reading_unless_it_stands_far_clear(read):
+    for scale, expected in ((1, 999), (0.001, np.nan)):
+        values = np.where(np.arange(72) == 12, 999, SUN * scale)
+        np.testing.assert_equal(read(table("time,pv", values=values)).values[12], expected)
 
 
 def test_readings_may_begin_late(read):
@@ -108,6 +130,10 @@ def test_bare_columns(read):
     assert_is_sun(read(bare.replace(".", ","), decimal=","))
     with pytest.warns(UserWarning, match="decimal comma"):
         assert_is_sun(read(bare.replace(".", ",")))
+    with pytest.warns(UserWarning, match="row of units"):
+        assert read("Roof\n-\n" + bare).values.size == 73
+    with pytest.warns(UserWarning, match="as the column's name"):
+        assert_is_sun(read("about 0.5\n" + bare))
     with pytest.warns(UserWarning, match="total of the others"):
         assert_is_sun(read(f"{bare}{SUN.sum():.1f}"))
     with pytest.warns(UserWarning, match=r"empty rows \(1\)"):

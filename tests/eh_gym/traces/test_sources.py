@@ -64,6 +64,12 @@ def test_series_index(index):
     assert as_sunlight(series) == as_sunlight(series.to_frame()) == as_sunlight(SUN)
 
 
+@pytest.mark.parametrize("dtype", ["Int64", "Float32", "float64", "object"])
+def test_missing_entries_of_a_series(dtype):
+    with pytest.warns(UserWarning, match="1 short gap"):
+        assert as_sunlight(pandas.Series([2, None, 4], dtype=dtype)).values.tolist() == [2, 3, 4]
+
+
 def test_a_series_named_as_energy_is_summed():
     series = pandas.Series(1.0, times(8, HOUR / 4))
     assert as_sunlight(series.rename("Yield (Wh)")).values.tolist() == [4, 4]
@@ -79,6 +85,7 @@ def test_a_series_named_as_energy_is_summed():
         ([1j], "real numbers"),
         ([0, -1], "no sunlight"),
         ([np.nan], "no sunlight"),
+        ("miami", "site='miami'"),
         ({"ghi": [1]}, "dict"),
         (pandas.Series(["sunny"]), "real numbers"),
         (pandas.Series([1.0], ["noon"]), "index is text"),

@@ -125,17 +125,33 @@ def test_bad_times(read, dates, options, message):
         read("time,ghi\n" + "".join(f"{date},5\n" for date in dates), **options)
 
 
-@pytest.mark.parametrize("ending", [0, 1])
-def test_typical_year_keeps_its_order(read, ending):
+@pytest.mark.parametrize(("ending", "zone"), [(0, 0), (1, 0), (0, -5), (0, 9)])
+def test_typical_year_keeps_its_order(read, ending, zone):
     years = [2018, 2008, 2009, 2013, 2008, 2006, 2011, 2010, 2020, 2006, 2007, 2016]
     year = sun(365)
 
     def row(t, v, i):
-        return f"{years[t.month - 1]}-{t:%m-%d} {t.hour + ending}:00,{v}"
+        t = t.replace(year=years[t.month - 1]) + zone * HOUR
+        return f"{t:%F} {t.hour + ending}:00,{v}"
 
     trace = read(table("time,ghi", row, values=year, start=datetime(2001, 1, 1)))
     np.testing.assert_array_equal(trace.values, year)
     np.testing.assert_array_equal(to_hours(trace).values, year)
+
+
+def test_typical_year_without_its_nights(read):
+    def row(t, v, i):
+        return f"{t.replace(year=2020 - 3 * t.month)},{v}" if v else ""
+
+    values = sun(90)
+    trace = read(table("time,ghi", row, values=values, start=datetime(2001, 1, 1)))
+    np.testing.assert_array_equal(to_hours(trace).values, values[6:-6])
+
+
+def test_dots_put_the_day_first_unless_told(read):
+    start = datetime(2023, 2, 3)
+    assert_is_sun(read(table("time,ghi", "{t:%d.%m.%Y %H:%M},{v}", start=start)))
+    assert_is_sun(read(table("time,ghi", "{t:%m.%d.%Y %H:%M},{v}", start=start), dayfirst=False))
 
 
 @pytest.mark.parametrize("start", [datetime(2023, 12, 30), datetime(2024, 2, 28)])
