@@ -34,6 +34,9 @@ class Network:
             values = _FUNCTIONS[name](values @ weight.T + bias)
         return values
 
+    def finite(self) -> bool:
+        return all(np.isfinite(array).all() for array in (*self.weights, *self.biases))
+
 
 def write_checkpoint(path: Path, network: Network, about: dict[str, Any], state: Arrays) -> None:
     """One file, so that a kill leaves the old checkpoint or the new and never a mix."""
@@ -59,8 +62,9 @@ def read_checkpoint(path: Path, state: bool = False) -> tuple[Network, dict[str,
             names = [name for name in arrays if state and name.startswith("state/")]
             rest = {name.removeprefix("state/"): arrays[name] for name in names}
         network = Network(weights, biases, about["activations"])
-        if not np.isfinite(network(np.ones((1, weights[0].shape[1])))).all():
+        if not network.finite():
             raise ValueError("its weights are not finite")
+        network(np.ones((1, weights[0].shape[1])))  # Fails unless the layers fit together.
     except FileNotFoundError:
         raise ValueError(f"{path} is missing: the run has saved no such checkpoint") from None
     except Exception as error:  # A damaged archive has many ways to fail.

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
@@ -22,6 +23,7 @@ from eh_gym.agents._validation import Validation, training_seed
 from eh_gym.agents._value_learner import ValueLearner
 
 History = list[dict[str, Any]]  # A row for each validation: steps, CPU seconds and figures.
+Tick = Callable[[int, History], None]
 _TURN = threading.Lock()  # A Dask worker's threads would share torch's random numbers.
 
 
@@ -32,34 +34,43 @@ def learner_of(run: Run) -> Learner:
     return ValueLearner(run) if run.algorithm == "value" else Sb3Learner(run)
 
 
-def train(folder: Path, tick: Callable[[int, History], None] = lambda *_: None) -> History:
+def train(folder: Path, tick: Tick = lambda *_: None) -> History:
     """Train the run that `folder` describes, from its latest checkpoint if it has one."""
     run = Run.read(folder)
     with _TURN, locked(folder), _one_thread():
         started, learner = time.process_time(), learner_of(run)
         history = _restore(folder, learner)
+        if not (ends := _leg_ends(run, learner.stride)[len(history) :]):
+            _write_progress(folder, history)
+            return history
         started -= history[-1]["seconds"] if history else 0
-        if ends := _leg_ends(run, learner.stride)[len(history) :]:
-            validation = Validation(
-                run.split("validation"), run.hyperparameters["validation_episodes"]
-            )
-            # Purging hides what a killed run logged after its last checkpoint.
-            with SummaryWriter(str(folder / "tensorboard"), purge_step=ends[0]) as writer:
-                for end in ends:
-                    seed, figures = training_seed(run.seed, len(history)), {}
-                    if end > 0:
-                        figures = learner.learn(end, seed, lambda steps: tick(steps, history))
-                    scores = validation(Agent(run, learner.network()))
-                    figures |= {f"validation/{name}": value for name, value in scores.items()}
-                    for name, value in figures.items():
-                        writer.add_scalar(name, value, learner.steps)
-                    writer.flush()
-                    seconds = round(time.process_time() - started, 1)
-                    history.append({"steps": learner.steps, "seconds": seconds, **scores})
-                    _save(folder, run, learner, history)
-                    tick(learner.steps, history)
-        _write_progress(folder, history)
+        validation = Validation(run.split("validation"), run.hyperparameters["validation_episodes"])
+        # Purging hides what a killed run logged after its last checkpoint.
+        with SummaryWriter(str(folder / "tensorboard"), purge_step=ends[0]) as writer:
+            for end in ends:
+                figures = _learn(run, learner, end, history, tick) if end else {}
+                scores = validation(Agent(run, learner.network()))
+                figures |= {f"validation/{name}": value for name, value in scores.items()}
+                for name, value in figures.items():
+                    writer.add_scalar(name, value, learner.steps)
+                writer.flush()
+                seconds = round(time.process_time() - started, 1)
+                history.append({"steps": learner.steps, "seconds": seconds, **scores})
+                _save(folder, run, learner, history)
+                tick(learner.steps, history)
     return history
+
+
+def _learn(run: Run, learner: Learner, end: int, history: History, tick: Tick) -> dict[str, float]:
+    seed = training_seed(run.seed, len(history))
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return learner.learn(end, seed, lambda steps: tick(steps, history))
+    finally:  # This names the cause of whatever error torch made of it, and saves no such network.
+        if not learner.network().finite():
+            raise ValueError(
+                f"training diverged by step {learner.steps:,}: try a lower learning_rate"
+            )
 
 
 def best_of(history: History) -> dict[str, Any]:

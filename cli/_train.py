@@ -49,12 +49,14 @@ def run(args: argparse.Namespace) -> None:
     from eh_gym.cli._train_show import show_table, train_all
 
     folders = _interrupted(args) if args.resume else _created(runs, args)
+    resume = "To continue: " + shlex.join(["eh-gym", "train", "--resume", *map(str, folders)])
     try:
         train_all(folders, args.jobs, args.scheduler)
     except KeyboardInterrupt:
-        command = shlex.join(["eh-gym", "train", "--resume", *map(str, folders)])
-        print(f"To continue: {command}", file=sys.stderr)
+        print(resume, file=sys.stderr)
         raise
+    except OSError as error:  # A full disk, or a lost worker.
+        raise OSError(f"{error}. {resume}") from error
     if args.episodes != 0:
         show_table(folders, args.episodes)
 

@@ -159,3 +159,10 @@ def test_no_recorded_episode_serves_two_splits(algorithm, tmp_path, monkeypatch)
         "test": 6,
     }
     assert len(set().union(*drawn.values())) == 24
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "value"])
+def test_a_run_that_diverges_says_so_and_keeps_its_checkpoint(algorithm, tmp_path, capsys):
+    assert main([*brief(algorithm), "learning_rate=1e30", "--out", str(tmp_path)]) == 2
+    assert "training diverged" in capsys.readouterr().err.splitlines()[-1]
+    assert load(tmp_path / "latest.npz").action == "budget"

@@ -34,7 +34,7 @@ def test_no_budget_beats_the_one_chosen(seed, changes):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "more"), [("value", ["--steps", "60000"]), ("ppo", ["--steps", "150000"])]
+    ("algorithm", "more"), [("value", ["--steps", "60000"]), ("ppo", ["--steps", "300000"])]
 )
 def test_training_beats_online_know(algorithm, more, tmp_path):
     pytest.importorskip("sb3_contrib")

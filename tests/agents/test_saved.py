@@ -1,0 +1,124 @@
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from eh_gym import Scenario
+from eh_gym.agents import load
+from eh_gym.agents._saved import SHIPPED, find, scenario_of
+from eh_gym.baselines import compare
+from tests.agents.helpers import play
+
+AGENTS = [
+    ("ppo", "EHOFDMA-v0"),
+    ("value", "EHOFDMA-v0"),
+    ("ppo", "EHOFDMASolar-v0"),
+    ("value", "EHOFDMASolar-v0"),
+    ("ppo", "EHOFDMAHybrid-v0"),
+]
+VERSION_1 = Path(__file__).parent / "version_1"
+
+
+@pytest.mark.parametrize(("name", "env_id"), AGENTS)
+def test_a_shipped_agent_wins_and_drives_an_environment_alike(name, env_id):
+    count = 13 if "Solar" in env_id else 500
+    report = compare([name], env_id, episodes=count, yardstick="bound")
+    row = report.summary()[name]
+    assert row["difference"] > row["difference_ci"]
+    assert row.get("qos_met", 1) >= 0.99
+    agent = pickle.loads(pickle.dumps(load(name, env_id)))
+    env = gym.make(env_id, scenario=report.scenario)
+    rates, actions, _ = play(env, agent)
+    assert all(action in env.action_space for action in actions)
+    assert [rates.sum(), play(env, agent, None)[0].sum()] == list(report.rates[name][:2])
+    envs = gym.make_vec(env_id, num_envs=2, scenario=report.scenario)
+    seen, _ = envs.reset(seed=0)
+    for rate in rates:
+        seen, *_, info = envs.step(agent(seen))
+        assert info["rate"][0] == rate
+    assert sum(path.stat().st_size for path in (SHIPPED / env_id / name).iterdir()) < 10**6
+
+
+def test_agents_play_without_torch():
+    code = (
+        "import sys\n"
+        "sys.modules.update(torch=None, stable_baselines3=None, tensorboard=None)\n"
+        "from eh_gym.cli import main\n"
+        "assert main(['evaluate', '--policies', 'ppo', 'value', '--episodes', '5']) == 0\n"
+        "sys.exit(main(['train']))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "value" in done.stdout
+    assert (done.returncode, 'pip install "eh-gym[train]"' in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in VERSION_1.glob("*/")))
+def test_format_version_1_opens_and_plays_as_it_did(name):
+    """If this fails, saved agents have changed: a change to the features needs a new version."""
+    folder = VERSION_1 / name
+    report = compare([folder], scenario_of(str(folder)), episodes=5, references=False)
+    pinned = json.loads((VERSION_1 / "rates.json").read_text())
+    assert list(report.rates[str(folder)]) == pinned[name]
+
+
+def test_a_misfit_is_named():
+    agent = load("ppo")
+    with pytest.raises(ValueError, match=r"n_users \(10, not 4\)"):
+        compare([agent], n_users=4)
+    with pytest.raises(ValueError, match="solar harvest"):
+        agent.on(gym.make("EHOFDMASolar-v0", n_ttis=14))
+    with pytest.raises(ValueError, match="needs action='budget'"):
+        agent.on(gym.make("EHOFDMA-v0", action="discrete"))
+    with pytest.raises(ValueError, match=r"channel of shape \(15, 10\)"):
+        agent(gym.make("EHOFDMA-v0", n_users=4).reset()[0])
+    with pytest.raises(ValueError, match="no value agent ships"):
+        load("value", "EHOFDMAHybrid-v0")
+    with pytest.raises(ValueError, match="did you mean 'value'"):
+        load("valeu")
+    assert find("valeu", Scenario.of()) is scenario_of("valeu") is None
+
+
+def test_an_agent_plays_a_changed_scenario_as_compare_does():
+    env = gym.make("EHOFDMA-v0", battery_capacity=0.1)
+    report = compare(["value"], episodes=1, battery_capacity=0.1, references=False)
+    assert play(env, load("value").on(env))[0].sum() == report.rates["value"][0]
+
+
+def _edit(name, change):
+    def edit(folder):
+        if name == "run.json":
+            (folder / name).write_text(json.dumps(change(json.loads((folder / name).read_text()))))
+        else:
+            with np.load(folder / name) as arrays:
+                changed = change(dict(arrays))
+            np.savez(folder / name, **changed)
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda folder: (folder / "run.json").unlink(), "not a run folder"),
+        (lambda folder: (folder / "best.npz").unlink(), "best.npz is missing"),
+        (lambda folder: (folder / "run.json").write_text("{"), "not valid JSON"),
+        (lambda folder: (folder / "best.npz").write_bytes(b""), "not a readable"),
+        (_edit("run.json", lambda run: run | {"version": 2}), "upgrade"),
+        (_edit("run.json", lambda run: run | {"algorithm": "value"}), "does not belong"),
+        (_edit("run.json", lambda run: run | {"hyperparameters": {}}), "does not belong"),
+        (_edit("run.json", lambda run: run | {"scenario": 3}), "run.json: a scenario must"),
+        (_edit("best.npz", lambda a: a | {"bias_0": a["bias_0"] * np.nan}), "not finite"),
+        (_edit("best.npz", lambda a: a | {"bias_0": np.array([{}])}), "Object arrays"),
+    ],
+)
+def test_a_broken_run_is_named(damage, cause, tmp_path):
+    folder = shutil.copytree(SHIPPED / "EHOFDMA-v0" / "ppo", tmp_path / "run")
+    damage(folder)
+    with pytest.raises(ValueError, match=cause):
+        load(folder)
