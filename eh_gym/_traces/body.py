@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -14,9 +13,10 @@ from numpy.typing import NDArray
 from eh_gym._traces import limits
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.figures import UNREADABLE, Figures, read_figures
-from eh_gym._traces.grid import Row
+from eh_gym._traces.grid import Block, Row, in_blocks
 from eh_gym._traces.names import words
 from eh_gym._traces.options import listed, quoted
+from eh_gym._traces.spans import Cells, EvenRows
 from eh_gym._traces.stamps import Stamps
 from eh_gym._traces.strays import Strays
 from eh_gym._traces.table import Table
@@ -56,9 +56,9 @@ def read_body(table: Table, clock: Clock, wanted: Iterable[int]) -> Body:
     strays = Strays(table, clock, list(columns))
     numbers, stamps = [], []
     size, done = max(64, min(4096, 200_000 // len(table.names))), len(table.above)
-    with closing(table.grid.rows()) as everything:
-        rows = islice(everything, done, None)
-        while not strays.ended and (block := list(islice(rows, size))):
+    fast = table.grid.blocks if clock.roles else None  # Without times, each row needs a look.
+    with closing(fast(done, size) if fast else in_blocks(table.grid.rows(), done, size)) as blocks:
+        while not strays.ended and (block := next(blocks, None)):
             limits.check_rows(done + len(block))
             times = read_times(clock, partial(_cells, block)) if clock.roles else None
             keep = strays.sift(block, done, None if times is None else ~np.isnan(times["seconds"]))
@@ -67,7 +67,7 @@ def read_body(table: Table, clock: Clock, wanted: Iterable[int]) -> Body:
             if not keep.size:
                 continue
             if times is not None:
-                stamps.append(times[keep])
+                stamps.append(times if keep.size == len(block) else times[keep])
             if keep.size < len(block):
                 block = [block[at] for at in keep.tolist()]
             for at, column in columns.items():
@@ -92,14 +92,16 @@ def _is_label(cells: list[str]) -> bool:
     return bool(numbered or np.isnan(values).all())
 
 
-def _cells(block: list[Row], column: int) -> list[str]:
+def _cells(block: Block, column: int) -> Cells:
+    if isinstance(block, EvenRows):
+        return block.column(column)
     try:
         return list(map(itemgetter(column), block))
     except IndexError:
         return [row[column] if column < len(row) else "" for row in block]
 
 
-def _extend(column: Column, cells: list[str], rows: NDArray[np.int32]) -> None:
+def _extend(column: Column, cells: Cells, rows: NDArray[np.int32]) -> None:
     figures = read_figures(cells, column.units)
     column.blocks.append(figures)
     unreadable = np.flatnonzero(figures["style"] == UNREADABLE)

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eh_gym._traces.shapes import Shapes
+from eh_gym._traces.shapes import LONGEST, Shapes
+from eh_gym._traces.spans import Cells, Indices
 from eh_gym._traces.units import is_unit, unit_in
 
 # How a cell was written. An open mark, as in 1,234, is read as decimal until the column is settled.
@@ -36,7 +37,8 @@ class Form(NamedTuple):
     places: list[int]  # Of the digits.
     decimals: int
     sign: int
-    power: slice | None
+    power: list[int]  # The places of the exponent's digits.
+    power_sign: int
     style: int
     unit: str
 
@@ -47,7 +49,7 @@ def is_missing(cell: str) -> bool:
 
 @functools.lru_cache(4096)
 def figure_form(shape: str) -> Form | None:
-    match = _NUMBER.fullmatch(shape) if len(shape) <= 80 else None
+    match = _NUMBER.fullmatch(shape) if len(shape) <= LONGEST else None
     if not match or (match["unit"] and not (is_unit(match["unit"]) and unit_in(match["unit"]))):
         return None
     digits = match["digits"]
@@ -64,13 +66,14 @@ def figure_form(shape: str) -> Form | None:
         [at for at in range(*match.span("digits")) if shape[at].isdigit()],
         len(parts["fraction"] or ""),
         -1 if match["sign"] == "-" else 1,
-        slice(*match.span("power")) if match["power"] else None,
+        [at for at in range(*match.span("power")) if shape[at].isdigit()],
+        -1 if "-" in (match["power"] or "") else 1,
         style,
         unit_in(match["unit"] or ""),
     )
 
 
-def read_figures(cells: list[str], units: list[str] | None = None) -> Figures:
+def read_figures(cells: Cells, units: list[str] | None = None) -> Figures:
     """Parse a block of cells. A figure's unit is a position in `units`, which grows as needed."""
     units = [""] if units is None else units
     figures, shapes = np.zeros(len(cells), FIGURE), Shapes(cells)
@@ -83,7 +86,7 @@ def read_figures(cells: list[str], units: list[str] | None = None) -> Figures:
         if len(form.places) <= 15 and not form.power:  # Both sides of the division are exact.
             values[rows] = shapes.integer(rows, form.places) / 10.0**form.decimals * form.sign
         else:
-            values[rows] = [_exact(shapes.cells[row], form) for row in rows.tolist()]
+            values[rows] = _exact(shapes, rows, form)
         styles[rows] = form.style
         if form.style in (OPEN_POINT, OPEN_COMMA):  # No thousands begin with 0.
             styles[rows[np.abs(values[rows]) < 1]] = POINT if form.style == OPEN_POINT else COMMA
@@ -93,10 +96,11 @@ def read_figures(cells: list[str], units: list[str] | None = None) -> Figures:
     return figures
 
 
-def _exact(cell: str, form: Form) -> float:
-    digits = cell[form.places[0] : form.places[-1] + 1].translate(_NO_MARKS)
-    power = int(cell[form.power]) if form.power else 0
-    return form.sign * float(f"{digits}e{power - form.decimals}")
-
-
-_NO_MARKS = str.maketrans("", "", ".,'’ ")
+def _exact(shapes: Shapes, rows: Indices, form: Form) -> NDArray[np.float64]:
+    """Spell each number as 12345e-0002, which NumPy rounds as Python's float does."""
+    power = shapes.integer(rows, form.power) * form.power_sign - form.decimals
+    exponent = [np.full(rows.size, ord("e")), np.where(power < 0, ord("-"), ord("+"))]
+    exponent += [np.abs(power) // 10**place % 10 + ord("0") for place in (3, 2, 1, 0)]
+    text = np.vstack([shapes.characters(rows, form.places), np.array(exponent, np.uint8)])
+    with np.errstate(over="ignore"):
+        return np.frombuffer(text.T.tobytes(), f"S{len(text)}").astype(np.float64) * form.sign

@@ -1,11 +1,17 @@
 """Rows of text cells: the one form in which text, JSON and workbooks reach the reader."""
 
 from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from itertools import islice
+
+from eh_gym._traces.spans import EvenRows
 
 Row = list[str]
 Rows = Generator[Row, None, None]
+Block = list[Row] | EvenRows
+Blocks = Generator[Block, None, None]
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,15 @@ class Grid:
     delimiter: str = ""
     units: dict[str, str] = field(default_factory=dict)  # By column; "" is for any column.
     doubts: tuple[str, ...] = ()
+    # Given the rows to skip and the rows in a list: a faster way than `in_blocks`.
+    blocks: Callable[[int, int], Blocks] | None = None
+
+
+def in_blocks(rows: Rows, skip: int, size: int) -> Blocks:
+    with closing(rows):
+        rest = islice(rows, skip, None)
+        while block := list(islice(rest, size)):
+            yield block
 
 
 def as_cell(value: object) -> str:

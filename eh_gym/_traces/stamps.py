@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eh_gym._traces.shapes import Indices, Shapes
+from eh_gym._traces.shapes import LONGEST, Shapes
+from eh_gym._traces.spans import Cells, Indices
 from eh_gym._traces.trace import DAY, HOUR
 from eh_gym._traces.units import folded
 
@@ -76,7 +77,7 @@ def month_named(name: str) -> int:
 
 @functools.lru_cache(4096)
 def stamp_form(shape: str) -> re.Match[str] | None:
-    if len(shape) <= 80 and "2" in shape:
+    if len(shape) <= LONGEST and "2" in shape:
         for pattern in _patterns():
             match = pattern.fullmatch(shape)
             if match and month_named(match.groupdict().get("name", "jan")):
@@ -90,7 +91,7 @@ def no_stamps(size: int) -> Stamps:
     return stamps
 
 
-def read_stamps(cells: list[str]) -> Stamps:
+def read_stamps(cells: Cells) -> Stamps:
     stamps, shapes = no_stamps(len(cells)), Shapes(cells)
     for shape, rows in shapes:
         if match := stamp_form(shape):

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from eh_gym._traces.cells import MISSING, NUMBER, TEXT, kind_of
 from eh_gym._traces.clock import Clock
-from eh_gym._traces.grid import Row
+from eh_gym._traces.grid import Block, Row
 from eh_gym._traces.options import quoted
-from eh_gym._traces.shapes import Indices
+from eh_gym._traces.spans import EvenRows, Indices
 from eh_gym._traces.table import Table, is_comment
 from eh_gym._traces.units import plain
 
@@ -38,16 +38,21 @@ class Strays:
         self.last = 0  # The last data row.
         self.ended = 0  # The row at which another table begins.
 
-    def sift(self, block: list[Row], done: int, timed: NDArray[np.bool_] | None) -> Indices:
+    def sift(self, block: Block, done: int, timed: NDArray[np.bool_] | None) -> Indices:
         """The data rows of a block that follows `done` rows."""
-        keep = np.array([self._is_data(row) for row in block]) if timed is None else timed
+        rows = range(len(block))
+        keep = np.array([self._is_data(block[at]) for at in rows]) if timed is None else timed
         for at in np.flatnonzero(~keep).tolist():
             self._skip(block[at], done + at + 1)
             if self.ended:
                 keep[at:] = False
                 break
         kept = np.flatnonzero(keep)
-        if max(map(len, block)) > self._width or self._table.grid.delimiter == " ":
+        if isinstance(block, EvenRows):
+            ragged = block.reaches(self._width)
+        else:
+            ragged = max(map(len, block)) > self._width or self._table.grid.delimiter == " "
+        if ragged:
             for at in kept.tolist():
                 self._check_width(block[at], done + at + 1)
         # Without times, only its place at the end tells a footer from a reading that is text.

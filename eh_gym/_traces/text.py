@@ -1,19 +1,22 @@
 """Splits a text file into cells."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from eh_gym._traces.cells import NUMBER, STAMP, TEXT, kind_of
-from eh_gym._traces.grid import Grid, Row, Rows
+from eh_gym._traces.grid import Blocks, Grid, Row, Rows, in_blocks
 from eh_gym._traces.options import option
+from eh_gym._traces.spans import even_rows
 from eh_gym._traces.stations import is_tmy2, tmy2_rows
 
 SPACES = " "
 ONE_COLUMN = "\x1f"  # A delimiter that no file holds.
+_CHUNK = 1 << 19  # Characters.
 
 
 def text_grid(path: Path, encoding: str, head: list[str], decimal: str | None) -> Grid:
@@ -31,7 +34,9 @@ def text_grid(path: Path, encoding: str, head: list[str], decimal: str | None) -
     rows = partial(_rows, path, encoding, delimiter, wrapped)
     if len(lines) == 1 and len(next(_split(lines, delimiter))) >= 24:  # A row vector.
         return Grid(lambda: ([cell] for row in rows() for cell in row if cell), delimiter=delimiter)
-    return Grid(rows, delimiter=delimiter, doubts=tuple(doubts))
+    regular = not wrapped and delimiter not in (SPACES, ONE_COLUMN)
+    blocks = partial(_blocks, path, encoding, delimiter) if regular else None
+    return Grid(rows, delimiter=delimiter, doubts=tuple(doubts), blocks=blocks)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -41,15 +46,31 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _rows(path: Path, encoding: str, delimiter: str, wrapped: bool) -> Rows:
-    row: Row = []
-    count = 0
     with path.open(encoding=encoding, errors="replace") as file:
-        try:
-            for row in _split(_unwrapped(file) if wrapped else file, delimiter):
-                count += 1
-                yield row
-        except csv.Error:
-            raise ValueError(f"row {count + 1} has an endless cell: close its quote") from None
+        yield from _parsed(_unwrapped(file) if wrapped else file, delimiter, 0)
+
+
+def _blocks(path: Path, encoding: str, delimiter: str, skip: int, size: int) -> Blocks:
+    with path.open(encoding=encoding, errors="replace") as file:
+        done = len(list(islice(_split(file, delimiter), skip)))
+        while chunk := file.read(_CHUNK) + file.readline():
+            if even := even_rows(chunk, delimiter):
+                yield even
+            else:  # A quoted cell may run on past the chunk, so then the rest goes the slow way.
+                lines = chain(io.StringIO(chunk), file if '"' in chunk else ())
+                yield from in_blocks(_parsed(lines, delimiter, done), 0, size)
+            done += len(even) if even else chunk.count("\n")
+
+
+def _parsed(lines: Iterable[str], delimiter: str, count: int) -> Rows:
+    """The rows of `lines`, which follow `count` others."""
+    row: Row = []
+    try:
+        for row in _split(lines, delimiter):
+            count += 1
+            yield row
+    except csv.Error:
+        raise ValueError(f"row {count + 1} has an endless cell: close its quote") from None
     if row and "\n" in row[-1].strip():
         raise ValueError(f"row {count} opens a quote that is never closed")
 

@@ -7,6 +7,7 @@ import numpy as np
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.figures import read_figures
 from eh_gym._traces.roles import LARGEST
+from eh_gym._traces.spans import Cells
 from eh_gym._traces.stamps import Stamps, month_named, no_stamps, read_stamps
 from eh_gym._traces.sunlight import Floats
 from eh_gym._traces.trace import DAY, HOUR
@@ -15,7 +16,7 @@ _SERIAL_1970 = 25569
 _UNITS = {"hour": HOUR, "decimal hour": HOUR, "minute": 60, "second": 1, "fraction": DAY}
 
 
-def read_times(clock: Clock, column: Callable[[int], list[str]]) -> Stamps:
+def read_times(clock: Clock, column: Callable[[int], Cells]) -> Stamps:
     """Stamps whose seconds are NaN in the rows that have no time."""
     cells = {role: column(at) for role, at in clock.roles.items()}
     numbers = {
@@ -33,21 +34,22 @@ def read_times(clock: Clock, column: Callable[[int], list[str]]) -> Stamps:
         of_day = read_stamps(cells["clock"])
         time.append(np.where(of_day["month"] == 0, of_day["seconds"], np.nan))
     if time and "stamp" in cells:  # Merged cells give the date once a day.
-        stamps["seconds"][[not cell.strip() for cell in cells["stamp"]]] = 0
+        undated = np.flatnonzero(np.isnan(stamps["seconds"])).tolist()
+        stamps["seconds"][[row for row in undated if not cells["stamp"][row].strip()]] = 0
     stamps["seconds"] += sum(time)
     return stamps
 
 
-def _numbers(role: str, cells: list[str]) -> Floats:
+def _numbers(role: str, cells: Cells) -> Floats:
     values = read_figures(cells)["value"].copy()
     if role == "month":
-        for row in np.flatnonzero(np.isnan(values)):
+        for row in np.flatnonzero(np.isnan(values)).tolist():
             values[row] = month_named(cells[row]) or np.nan
     values[~((values >= 0) & (values <= LARGEST.get(role, 1e19)))] = np.nan
     return values
 
 
-def _dates(cells: dict[str, list[str]], numbers: dict[str, Floats]) -> Stamps:
+def _dates(cells: dict[str, Cells], numbers: dict[str, Floats]) -> Stamps:
     if "stamp" in cells:
         return read_stamps(cells["stamp"])
     stamps = no_stamps(len(next(iter(cells.values()))))
