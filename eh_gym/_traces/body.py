@@ -24,7 +24,7 @@ from eh_gym._traces.times import read_times
 
 _DEVICE = re.compile(
     r"(entity|device|inverter|plant|site|station|sensor|location)s?( (id|name|sn))?"
-    r"|serial( number)?|sn|source key"
+    r"|serial( number)?|sn|source key|variable|parameter|field|metric|channel|topic"
 )
 
 

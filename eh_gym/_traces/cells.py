@@ -1,6 +1,7 @@
 """What kind of thing a cell holds."""
 
 import functools
+import re
 
 from eh_gym._traces.figures import figure_form, is_missing
 from eh_gym._traces.shapes import shape_of
@@ -8,6 +9,16 @@ from eh_gym._traces.stamps import stamp_form
 
 # One letter each, so that a row's kinds make a string.
 EMPTY, MISSING, NUMBER, STAMP, TEXT = " -nst"
+
+_TOTAL = re.compile(
+    r"\W*((grand|daily|monthly) |sub-?)?(tota+l\w*|sum|summe|somme|suma|soma|gesamt\w*|average|avg"
+    r"|mean|mittel\w*|moyenne|min(imum)?|max(imum)?|count|合计)\b",
+    re.IGNORECASE,
+)
+
+
+def is_total(row: list[str]) -> bool:
+    return any(map(_TOTAL.match, row))
 
 
 def kind_of(cell: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eh_gym._traces.assembly import Reading, assemble
+from eh_gym._traces.cells import NUMBER, TEXT
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.columns import Candidate, candidates, describe, named
 from eh_gym._traces.counters import is_counter, rise_of
@@ -32,7 +33,9 @@ def choose(table: Table, clock: Clock, options: Options) -> Reading:
             raise _no_readings(table, candidate)
         if options.cumulative is None and is_counter(reading.trace):
             reading.doubts.append(f"{quoted(candidate.label(table))} is a counter: {_COUNTER}")
-    return replace(reading, trace=rise_of(reading.trace)) if options.cumulative else reading
+    if options.cumulative:
+        return replace(reading, trace=rise_of(reading.trace, reading.closing))
+    return reading
 
 
 def _best(table: Table, clock: Clock, options: Options) -> Reading:
@@ -95,7 +98,9 @@ def _only(
 
 
 def _is_rival(table: Table, other: Candidate, chosen: Candidate) -> bool:
-    if named_counter(other.label(table)) or set(other.columns) <= set(chosen.columns):
+    kinds = table.kinds[other.columns[0]]
+    wordy = TEXT in kinds and NUMBER not in kinds
+    if wordy or named_counter(other.label(table)) or set(other.columns) <= set(chosen.columns):
         return False
     if other.rank.quantity in _RIVALS and not other.rank.lesser:
         return other.rank >= chosen.rank

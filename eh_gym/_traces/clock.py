@@ -6,19 +6,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from eh_gym._traces.names import words
-from eh_gym._traces.roles import elapsed_scale, numbers_in, role_of
+from eh_gym._traces.roles import elapsed_scale, numbers_in, role_of, slots_a_day
 from eh_gym._traces.stamps import read_stamps
 from eh_gym._traces.table import Table
+from eh_gym._traces.trace import DAY
 
 _DATED = ("stamp", "compact", "epoch", "serial")
-_TIMED = ("clock", "hour", "hhmm", "decimal hour", "fraction")
+_TIMED = (
+    "clock",
+    "hour",
+    "hhmm",
+    "hhmmss",
+    "hh.mm",
+    "hh.mm.ss",
+    "decimal hour",
+    "fraction",
+    "slot",
+)
+_LOCAL = re.compile(r"\b(local|lst|woz)\b")  # WOZ is DWD's solar time.
 
 
 @dataclass(frozen=True)
 class Clock:
     roles: dict[str, int]  # The columns that are read; empty for a table without times.
     columns: set[int]  # Every column that tells the time, read or not.
-    scale: float = 1.0  # Seconds in one unit of an "elapsed" column.
+    scale: float = 1.0  # Seconds in one unit of an "elapsed" or "slot" column.
     ending: bool = False  # Whether a name says that stamps close their intervals.
     daily: bool = False  # Whether the rows have a date and no time of day.
 
@@ -28,17 +40,30 @@ def find_clock(table: Table) -> Clock:
     for column in range(len(table.names)):
         if role := role_of(table, column):
             found.setdefault(role, []).append(column)
-    # Of two alike, the one that changes most is the row's own time.
-    best = {role: max(found[role], key=lambda at: len(set(table.sample[at]))) for role in found}
+    best = {role: _own_time(table, columns) for role, columns in found.items()}
     roles, daily = _combine(table, best)
     headings = [words(table.heading(column)) for column in roles.values()]
     return Clock(
         roles,
         {column for columns in found.values() for column in columns},
-        elapsed_scale(table.heading(roles["elapsed"])) if "elapsed" in roles else 1.0,
+        _scale(table, roles),
         any(re.search(r"\bend(ing)?\b", heading) for heading in headings),
         daily,
     )
+
+
+def _scale(table: Table, roles: dict[str, int]) -> float:
+    if "slot" in roles:
+        return DAY / slots_a_day(numbers_in(table.sample[roles["slot"]]))
+    return elapsed_scale(table.heading(roles["elapsed"])) if "elapsed" in roles else 1.0
+
+
+def _own_time(table: Table, columns: list[int]) -> int:
+    """Of columns alike, one that changes most is the row's own, and a local one follows the sun."""
+    changes = {at: len(set(table.sample[at])) for at in columns}
+    most = max(changes.values())
+    local = [at for at in columns if _LOCAL.search(words(table.names[at]))]
+    return max([at for at in local if changes[at] > 0.9 * most] or columns, key=changes.__getitem__)
 
 
 def _combine(table: Table, best: dict[str, int]) -> tuple[dict[str, int], bool]:

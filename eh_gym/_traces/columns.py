@@ -9,6 +9,7 @@ from eh_gym._traces.clock import Clock
 from eh_gym._traces.grid import Row
 from eh_gym._traces.names import Quantity, Rank, rank_of, words
 from eh_gym._traces.options import listed, option, quoted
+from eh_gym._traces.stations import usual_unit
 from eh_gym._traces.table import Table
 from eh_gym._traces.units import plain, unit_in
 
@@ -110,8 +111,11 @@ def unit_of(table: Table, column: int, footer: list[Row]) -> str:
     prose = re.compile(rf".*\b{re.escape(name)} in (\S+).*", re.IGNORECASE)
     general = re.compile(r"[#\s]*units?\b\W*(.{1,12})", re.IGNORECASE)
     lines = [" ".join(row).strip()[:300] for row in table.above + footer if name not in row[1:]]
-    for pattern in (legend, prose, general):
-        for match in filter(None, map(pattern.fullmatch, lines)):
+    # The header itself begins with the first column's name, and ends in another's unit.
+    others = [other for other in table.names if other != name]
+    notes = [line for line in lines if not others or not all(o in plain(line) for o in others)]
+    for pattern, texts in ((legend, notes), (prose, lines), (general, lines)):
+        for match in filter(None, map(pattern.fullmatch, texts)):
             if unit := unit_in(match.groups()[-1]):
                 return unit
-    return unit_in(units.get("", ""))
+    return unit_in(units.get("", "")) or usual_unit(table.above, name)

@@ -33,7 +33,7 @@ def is_counter(trace: Trace) -> bool:
     return bool(rises >= 6 and rests and starts[-1] - starts[0] >= 0.9 * DAY)
 
 
-def rise_of(trace: Trace) -> Trace:
+def rise_of(trace: Trace, closing: bool) -> Trace:
     """What the counter gained up to each row. It is missing in the first row and after a gap."""
     starts, step = row_starts(trace), trace.step.total_seconds()
     values = _bridged(trace.values)
@@ -41,7 +41,8 @@ def rise_of(trace: Trace) -> Trace:
     reset = np.append(False, values[1:] < 0.5 * values[:-1])
     gain[reset] = values[reset]
     gain[(np.diff(starts, prepend=starts[0]) > 1.5 * step) & (gain > 0)] = np.nan
-    return timed_trace(np.maximum(gain, 0), starts - step, step, trace.unit, trace.column)
+    starts = starts if closing else starts - step  # A counter is read at the end of its rise.
+    return timed_trace(np.maximum(gain, 0), starts, step, trace.unit, trace.column)
 
 
 def _bridged(values: Floats) -> Floats:

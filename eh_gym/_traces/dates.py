@@ -65,6 +65,19 @@ def _settled_days(
         if _runs_on(turned) and not any(map(_runs_on, orders.values())):
             return turned
 
+    if swap.any() and not swap.all():
+        # A spreadsheet of the other order turns 01/02 into a wrong date, and leaves 13/02 as text.
+        most = max(map(_day_steps, orders.values()))
+        for order in (True, False) if dayfirst is None else (dayfirst,):
+            keep = swap & (not order)
+            days = _days(year, np.where(keep, first, second), np.where(keep, second, first))
+            if _runs_on(days) and _day_steps(days) > most:
+                doubts.append(
+                    "exchanged day and month in the dates that a spreadsheet had converted, since "
+                    "only then do the days follow each other"
+                )
+                return days
+
     def written(at: np.intp) -> str:
         parts = (first, second, year) if swap[at] else (year, first, second)
         text = ("/" if swap[at] else "-").join(f"{p[at]:02}" for p in parts if p[at] >= 0)
@@ -99,9 +112,12 @@ def _settled_days(
     return valid[running[0]]
 
 
+def _day_steps(days: Floats) -> int:
+    return int(np.count_nonzero(np.abs(np.diff(days)) == 1))
+
+
 def _runs_on(days: Floats) -> bool:
-    steps = np.abs(np.diff(days))
-    return bool(steps.size and not np.isnan(days).any() and np.mean(steps == 1) > 0.5)
+    return not np.isnan(days).any() and 2 * _day_steps(days) > days.size - 1
 
 
 def _days(year: NDArray[np.int64], month: NDArray[np.int64], day: NDArray[np.int64]) -> Floats:

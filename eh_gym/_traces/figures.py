@@ -18,7 +18,7 @@ Figures = NDArray[Any]
 
 _NUMBER = re.compile(
     r"""[='"\s]*(?P<sign>[-+]?)(?P<digits>[.,]?\d(?:[\d.,'’ ]*\d)?[.,]?)"""
-    r"""(?:e(?P<power>[-+]?\d{1,3}))?\s*(?P<unit>[a-z].*?)?["\s]*""",
+    r"""(?:e(?P<power>[-+]?\d{1,3}))?\s*(?P<unit>[a-zμ].*?)?["\s]*""",
     re.ASCII | re.IGNORECASE,
 )
 _PLAIN = re.compile(r"\d*(?P<mark>[.,]?)(?P<fraction>\d*)")

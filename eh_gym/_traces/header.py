@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from eh_gym._traces.cells import NUMBER, STAMP, kind_of
+from eh_gym._traces.cells import NUMBER, STAMP, is_total, kind_of
 from eh_gym._traces.grid import Row
 from eh_gym._traces.names import is_time_name
 from eh_gym._traces.units import is_unit, plain, unit_in
@@ -24,6 +24,8 @@ def read_header(above: list[Row], data: list[Row], delimiter: str) -> tuple[Row,
     units: Row = []
     for at, row in enumerate(rows):
         cells = [row[column] for column in valued if column < len(row) and row[column]]
+        if is_total(row[:1]) and set(map(kind_of, cells)) == {NUMBER}:
+            continue
         notes = sum(bool(is_unit(cell) or _FILLER.fullmatch(cell)) for cell in cells)
         titled = any(is_time_name(cell) and not is_unit(cell) for cell in row)  # As in "Date,kW".
         if cells and notes >= 0.7 * len(cells) and not titled:
@@ -57,7 +59,9 @@ def _aligned(row: Row, data: list[Row], width: int, delimiter: str) -> Row:
                 row.append(word)
         if width == 2 and kinds[0] == STAMP and len(row) > 2:
             row = [row[0], " ".join(row[1:])]
-    if len(row) == width - 1:
+    if delimiter == " " and kinds == [STAMP, STAMP] and len(row) == width - 2 > 0:
+        row = ["", "", *row]  # A printed DataFrame, whose index has no name.
+    elif len(row) == width - 1:
         numbered = [cells[0] for cells in data[:3]] == ["1", "2", "3"] and width > 2
         if numbered or (delimiter == " " and kinds == [STAMP, STAMP]):  # R's row names; date, time.
             row = ["", *row]

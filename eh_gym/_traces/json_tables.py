@@ -64,7 +64,7 @@ def _tables(node: Any, path: str) -> Iterator[Grid]:
     elif not all(isinstance(item, dict) for item in node):
         yield _grid(path, [name], len(node), lambda: zip(node))
     else:
-        inner = list(_children(dict(enumerate(node)), path)) if len(node) <= 20 else []
+        inner = list(_children(_by_title(node), path)) if len(node) <= 20 else []
         if any(grid.length > 2 for grid in inner):  # One entry a site or a meter.
             yield from inner
             return
@@ -100,6 +100,15 @@ def _tables_in_object(node: dict[str, Any], path: str) -> Iterator[Grid]:
 def _children(node: dict[Any, Any], path: str) -> Iterator[Grid]:
     for key, child in node.items():
         yield from _tables(child, f"{path}.{key}".lstrip("."))
+
+
+def _by_title(entries: list[dict[str, Any]]) -> dict[Any, Any]:
+    """Such as "Production" and "Consumption", where each entry has its own; else by position."""
+    for key in ("type", "name"):
+        titled = {entry[key]: entry for entry in entries if isinstance(entry.get(key), str)}
+        if len(titled) == len(entries):
+            return titled
+    return dict(enumerate(entries))
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

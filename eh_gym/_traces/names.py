@@ -33,51 +33,59 @@ def _any(whole: str, inside: str = "") -> re.Pattern[str]:
 
 # These may come in watts too.
 _LOOK_ALIKE = _any(
-    "clear clr cs csky extra etrn? toa top_of flags? qc qf source std sd stdev sigma ir lw lwd pir"
-    " net netto uw up out_?going sw_out uv[abi]? par ppfd load used usage grid feed_?in self home"
-    " house wind limit rated nominal installed loss(es)? heat(ing)? hp ev",
+    "clear clr cs csky extra etrn? toa top_of flags? qc qf source std sd stdev sigma ir lw lwd"
+    " pir net netto uw_(solar|ir|psp) up out_?going sw_out uv[abi]? par ppfd load used usage"
+    r" feed_?in self home swu grid(?!_ms_tot_w\b) ^nr ^rn g_?flux atmo gcs ghics rso ra house"
+    " wind limit rated nominal installed loss(es)? heat(ing)? hp ev",
     "clearsky clrsky terrestr uncert quality infrared long_?wave thermal upwell reflect albedo"
     " pyrgeo consum conso import export purchas batt charg verbrauch bezug einspeis verbruik"
-    " reactive apparent capacity",
+    " reactive apparent capacity eingespeist bezog grenze mcclear cloudless wolkenlos ciel_clair"
+    r" cielo_(claro|despejado|sereno) ceu_claro ineichen haurwitz clr\b theor possible",
 )
 # These count only where no unit of power or energy is given.
 _FOREIGN = _any(
     "status state_of soc temp tmp t2m rh ws wd dew rain snow cloud[a-z]* volts? amps? factor qn"
     " [vui]_?(ac|dc|pv) price cost co2 ratio angle tilt height lat lon long id serial record index"
+    " type sza"
     " count code error mode sunshine pr kt hz va k?var ext strom current(?!_power) m[va] (?<=_)v$",
     "temperat humid pressure precip voltage spannung tension freq efficien zenith azimuth elevation"
     " altitude latitude longitude duration speed direction revenue saving visib clearness",
 )
 _LIGHT = _any(
-    "ghi gti poa dni dhi bhi bni irr rad slr sw swd ssrd srad psp g_[hi] g[bdr]_[hin] gs_10 lberg",
+    "ghi gti poa dni dhi bhi bni irr rad slr[a-z]? sw swd ssrd srad psp g_[hi] g[bdr]_[hin] gs_10"
+    " lberg plane_of_array swgdn rsds",
     "irradia radia insol strahl straling rayonn irragg pyrano short_?wave glob ensoleill 辐照 日射",
 )
 _GLOBAL = _any(
-    "ghi swd ssrd gs_10 fg_lberg g_h sw_(dwn|in|down) dw_(solar|psp)", "glob short_?wave"
+    "ghi swd swgdn rsds ssrd slr[a-z]? gs_10 fg_lberg g_h sw_(dwn|in|down) dw_(solar|psp)",
+    "glob short_?wave",
 )
 _TILTED = _any("poa gti g_i glob_?(inc|eff) plane array module", "tilt inclin geneigt")
 _COMPONENT = _any(
-    "dni dhi bhi bni dn dh dif diff dir g[bdr]_[hin] ds_10 fd_lberg", "direct direkt diffus beam"
+    "dni dhi bhi bni dn dh dif diff dir g[bdr]_[hin] ds_10 fd_lberg gni global_normal",
+    "direct direkt diffus beam",
 )
 _OUTPUT = _any(
-    "pv ppv ac pac eac solar[a-z]* output harvest[a-z]* inverter panel",
+    "pv ac pac eac solar[a-z]* output harvest[a-z]* inverter panel grid_ms_tot_w gesamtanlage",
     "produc produk produz prodott generat generac gerac yield erzeug ertrag opwek opbrengst"
     " photovolt fotovolt 发电 発電",
 )
 _POWER = _any(
-    "p pdc dc e electricity", "power energ leistung puissance potenc potenza vermogen watt 功率"
+    "p pdc ppv pac_?[123rst] dc e electricity",
+    "power energ leistung puissance potenc potenza vermogen watt 功率",
 )
 _LESSER = _any(
     "min max minimum maximum peak dc pdc p?pv_?[1-9] mppt_?[0-9]* string phase l_?[123] instant"
+    " ppv pac_?[123rst] total_input no_corr uncorrected dcms"
     " specific pot lx lux illum[a-z]*",
-    "forecast predict expect estimat prognos theor modell?ed simulat potential",
+    "forecast predict expect estimat prognos modell?ed simulat potential",
 )
 _ALWAYS_COUNTER = _any("cum lifetime odometer meter_reading", "cumul kumul acumul zahlerstand 累计")
 _MAYBE_COUNTER = _any("e?total tot sum e?today e?day daily counter meter", "gesamt tages 当日")
 _TIME_NAME = re.compile(
     r"\b(date|time|datetime|timestamps?|stamp|epoch|unix|unixtime|datum|zeit\w*|uhrzeit|fecha"
     r"|horodat\w+|tijd\w*|period|hhmm|yyyymmdd\w*|last changed)\b"
-    r"|^(t|ts|dt|data|utc|gmt|lst|[ecmph]st)$|时间|日時"
+    r"|^(t|ts|dt|data|utc|gmt|lst|[ecmph]st|t (m?s|sec|min|h)|millis)$|时间|日時"
 )
 _BRACKET = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 

@@ -25,6 +25,7 @@ _WRAPPING = re.compile(r"^[ \t]*(```|//).*", re.MULTILINE)  # Code fences and co
 _FOREIGN = {
     (b"\xd0\xcf\x11\xe0",): "an .xls or encrypted workbook: save it as plain .xlsx or CSV",
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"): "compressed: unpack it first",
+    (b"*U0001", b"*C0001"): "a BSRN archive: pass the 'ghi' of pvlib.iotools.read_bsrn as a Series",
     (b"%PDF",): "a PDF: export the data as CSV",
 }
 

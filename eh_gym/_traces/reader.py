@@ -9,8 +9,9 @@ from eh_gym._traces.assembly import Reading
 from eh_gym._traces.choice import choose
 from eh_gym._traces.clock import Clock, find_clock
 from eh_gym._traces.columns import candidates, named
+from eh_gym._traces.days import one_row_a_time
 from eh_gym._traces.grid import Grid
-from eh_gym._traces.names import Quantity
+from eh_gym._traces.names import Quantity, rank_of
 from eh_gym._traces.opening import open_grids
 from eh_gym._traces.options import Options, listed, option, quoted
 from eh_gym._traces.table import Table, find_table
@@ -34,14 +35,14 @@ def _table(grids: list[Grid], options: Options) -> tuple[Table, Clock]:
     if options.sheet is not None:
         names = listed(quoted(grid.name) for grid in grids if grid.name)
         grids = [grid for grid in grids if grid.name == options.sheet] or [
-            grid for grid in grids if grid.name.rpartition(".")[2] == options.sheet
+            grid for grid in grids if options.sheet in grid.name.split(".")
         ]
         if not grids:
             raise ValueError(f"it has no sheet {options.sheet!r}{names and f', only {names}'}")
     found, errors = [], []
     for grid in grids:
         try:
-            table = find_table(grid)
+            table = find_table(one_row_a_time(grid))
             clock = find_clock(table)
             found.append((_merit(table, clock, options), table, clock))
         except ValueError as error:
@@ -54,6 +55,7 @@ def _table(grids: list[Grid], options: Options) -> tuple[Table, Clock]:
         longest = max(table.grid.length for table, _ in equal)
         equal = [item for item in equal if 10 * item[0].grid.length >= longest]
     if len(equal) > 1:
+        equal.sort(key=lambda item: rank_of(item[0].grid.name, ""))
         names = listed(quoted(table.grid.name) for table, _ in equal)
         raise ValueError(
             f"the sunlight may be in any of {names}: "

@@ -24,7 +24,7 @@ _PARTS = {
 }
 _ASIDE = re.compile(r"\b(utc|gmt|lst|local|end(ing)?|start(ing)?|beginning|[ecmp]st|\d+)\b")
 _ELAPSED = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60, "minutes": 60, "h": HOUR}
-_ELAPSED |= {"hr": HOUR, "hours": HOUR, "d": DAY, "days": DAY}
+_ELAPSED |= {"hr": HOUR, "hours": HOUR, "d": DAY, "days": DAY, "millis": 1e-3}
 LARGEST = {"year": 9999, "month": 12, "hour": 24, "minute": 60, "second": 60, "hhmm": 2400}
 
 
@@ -33,7 +33,7 @@ def role_of(table: Table, column: int) -> str:
     kinds = table.kinds[column].replace(EMPTY, "").replace(MISSING, "")
     cells, name = table.sample[column], table.names[column]
     if 2 * kinds.count(STAMP) > len(kinds):
-        return "stamp" if read_stamps(cells)["month"].any() else "clock"
+        return _stamp_role(cells)
     part = _part(table, column)
     if part == "month" and month_named(cells[0]):
         return part
@@ -68,6 +68,32 @@ def elapsed_scale(heading: str) -> float:
     return _ELAPSED.get(name[-1], HOUR if re.fullmatch(_PARTS["hour"], name[0]) else 0)
 
 
+def slots_a_day(values: Floats) -> int:
+    """48 for half-hours numbered from 0 or 1 each day, and so on; else 0."""
+    steps = np.diff(values)
+    if not (steps < 0).any() or np.mean(steps == 1) < 0.9:
+        return 0
+    count = int(np.median(1 - steps[steps < 0]))
+    return count if count in (48, 96, 144, 288) else 0
+
+
+def from_dotted(values: Floats) -> Floats:
+    """Seconds, where 9.30 is half past nine."""
+    return values // 1 * HOUR + np.round(values % 1 * 100) * 60
+
+
+def _stamp_role(cells: list[str]) -> str:
+    stamps = read_stamps(cells)
+    dotted = all(re.fullmatch(r"\s*\d\d?\.\d\d\.\d\d\s*|\W*", cell) for cell in cells)
+    if dotted and (stamps["open"] & (stamps["day"] == 0)).any():  # 13.00.00 is no date.
+        return "hh.mm.ss"
+    return "stamp" if stamps["month"].any() else "clock"
+
+
+def _evenness(seconds: Floats) -> int:
+    return int(np.unique(np.diff(np.round(seconds)), return_counts=True)[1].max(initial=0))
+
+
 def _part(table: Table, column: int) -> str:
     name = table.names[column]
     if name in ("MM", "mm"):
@@ -85,10 +111,17 @@ def _counting_role(table: Table, column: int, values: Floats, part: str) -> str:
     if elapsed_scale(table.heading(column)):
         return "elapsed"
     dated = any(STAMP in kinds for kinds in table.kinds) or any(
-        re.fullmatch(f"{_PARTS['day']}|{_PARTS['doy']}|date", words(name)) for name in table.names
+        re.fullmatch(f"{_PARTS['day']}|{_PARTS['doy']}|(.* )?date( .*)?|yyyymmdd", words(name))
+        for name in table.names
     )
     if dated and high <= 24:
+        if (values % 1 < 0.595).all() and _evenness(from_dotted(values)) > _evenness(values * HOUR):
+            return "hh.mm"
         return "fraction" if high <= 1 and not whole else "decimal hour"
+    if dated and slots_a_day(values):
+        return "slot"
+    if dated and whole and 2400 < high <= 240_000:
+        return "hhmmss" if (values % 100 < 60).all() and (values % 1e4 < 6000).all() else "count"
     return "hhmm" if hhmm and (dated or "hhmm" in words(table.names[column])) else "count"
 
 

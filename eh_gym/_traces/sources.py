@@ -7,10 +7,8 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
-
-from eh_gym._traces.sunlight import SITES, Sunlight, as_floats
-from eh_gym._traces.trace import Trace, timed_trace
+from eh_gym._traces.sunlight import SITES, Sunlight
+from eh_gym._traces.trace import Trace
 
 
 def read_trace(
@@ -63,6 +61,8 @@ def as_sunlight(source: Any) -> Sunlight:
     hours = to_hours(trace)
     sunlight = Sunlight(hours.values, hours.start_hour)
     remarks = [hours.describe_gaps(), *doubts_about(trace, hours)]
+    if not isinstance(source, Trace | str | os.PathLike):
+        remarks += _doubts_about_numbers(trace)
     if any(remarks):
         warnings.warn(f"solar trace: {'; '.join(filter(None, remarks))}", stacklevel=2)
     return sunlight
@@ -82,34 +82,22 @@ def _as_trace(source: Any) -> Trace:
             raise ValueError(f"a trace is one column of a DataFrame: pass one of {names}")
         source = source.iloc[:, 0]
     if pandas and isinstance(source, pandas.Series):
-        return _from_series(source, pandas)
+        from eh_gym._traces.series import from_series
+
+        return from_series(source, pandas)
     return Trace(source)
 
 
-def _from_series(series: Any, pandas: Any) -> Trace:
-    from eh_gym._traces.timeline import arrange
-    from eh_gym._traces.units import unit_in
+def _doubts_about_numbers(trace: Trace) -> list[str]:
+    """What reading a file would have found, for an array or a Series."""
+    from eh_gym._traces.counters import is_counter
+    from eh_gym._traces.untimed import other_cycle
 
-    if series.dtype.kind in "cmM":
-        raise ValueError(f"a trace's values must be real numbers, got {series.dtype}")
-    values = as_floats(series.to_numpy(na_value=np.nan) if series.hasnans else series.to_numpy())
-    name = "" if series.name is None else str(series.name)
-    index = series.index
-    if isinstance(index, pandas.PeriodIndex):
-        index = index.to_timestamp()
-    elif isinstance(index, pandas.TimedeltaIndex):
-        index = pandas.Timestamp(0) + index
-    elif index.inferred_type in ("datetime", "date"):  # Mixed UTC offsets stay as objects.
-        zone = getattr(index[0], "tzinfo", None)
-        index = pandas.to_datetime(index, utc=True).tz_convert(zone)
-    elif index.inferred_type == "string":
-        raise ValueError("the Series' index is text: convert it with pandas.to_datetime")
-    if not isinstance(index, pandas.DatetimeIndex):
-        return Trace(values, unit=unit_in(name), column=name)
-    if index.hasnans:
-        raise ValueError("the Series' index has missing times (NaT): drop those rows")
-    # The earliest row's UTC offset sets the clock, so daylight saving leaves no gap or repeat.
-    offset = index.min().utcoffset() or timedelta(0)
-    elapsed = index - pandas.Timestamp(0, tz=index.tz and "UTC")
-    line = arrange((elapsed + offset).total_seconds().to_numpy())
-    return timed_trace(values[line.order], line.starts, line.step, unit_in(name), name)
+    if is_counter(trace):
+        return ["it looks like a running total: pass its differences"]
+    if trace._starts is None and (cycle := other_cycle(trace.values)):
+        return [
+            f"took each value as an hour, though it repeats every {cycle[0]} values: pass "
+            f"eh_gym.Trace(values, step=timedelta(minutes={cycle[1]})), or the step that it has"
+        ]
+    return []

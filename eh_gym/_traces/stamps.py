@@ -47,17 +47,21 @@ _DATES = (
 )
 _REST = r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?"
 _HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?)"
+_MORNING, _AFTERNOON = "上午|午前|오전", "下午|午後|오후"
 _ZONE = r" ?(?:[a-z]{1,5})? ?(?:(?P<sign>[-+])(?P<zone>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
-_END = r"(?: [a-z]{3,5}| ?[(\[].*[)\]])?(?: ?(?:[-–/~]|to) ?\d[-+\w:./ ]*)?"  # Of "from - to".
+_REMARK = r"(?: [a-z]{3,5}| ?[(\[].*[)\]])?"
+_END = rf"{_REMARK}(?: ?(?:[-–/~]|to) ?\d[-+\w:./ ]*{_REMARK})?"  # Of "from - to".
 _TIMES = (  # After a date.
     rf"(?:,? +(?:- |at )?|[-T_:,])(?P<hour>\d\d?)(?:[:.h-](?P<minute>\d\d){_REST})?{_HALF}?{_ZONE}",
     rf"[-:T_ ](?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?{_ZONE}",
     r",? +(?P<hour>\d\d?)[-.](?P<minute>\d\d)[-.](?P<second>\d\d)",
+    rf" +(?P<half>{_MORNING}|{_AFTERNOON}) ?(?P<hour>\d\d?):(?P<minute>\d\d){_REST}",
     "",
 )
 _CLOCKS = (
     rf"(?P<hour>\d{{1,4}})[:h](?P<minute>\d\d){_REST}{_HALF}?(?: ?[a-z]{{1,4}})?",
     rf"(?P<hour>\d\d?){_HALF}",
+    r"(?P<hour>\d\d)(?P<minute>\d\d) ?(?:utc|gmt|z)",
 )
 
 
@@ -66,6 +70,8 @@ def _patterns() -> list[re.Pattern[str]]:
     weekday = r"(?:[a-z]{2,9}\.?,? )??"
     forms = [weekday + date + time for date in _DATES for time in _TIMES]
     forms += [rf"{weekday}{_NAME} +{_DAY}{_TIMES[0]} {_YEAR}", *_CLOCKS]  # The first is ctime's.
+    forms += [rf"(?P<hour>\d\d?):(?P<minute>\d\d){_REST}{_HALF}?,? +{date}" for date in _DATES]
+    forms += [r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?P<hour>\d\d):(?P<minute>\d\d)"]
     return [re.compile(rf"""[='"\s]*{form}{_END}["\s]*""", re.ASCII | re.I) for form in forms]
 
 
@@ -108,7 +114,8 @@ def _parts(match: re.Match[str], shapes: Shapes, rows: Indices) -> dict[str, Any
 
     hour, minute, second = number("hour"), number("minute"), number("second")
     if "half" in found:
-        hour = np.where(hour <= 12, hour % 12 + 12 * (found["half"] in "pP"), hour)
+        late = found["half"] in f"pP{_AFTERNOON}"
+        hour = np.where(hour <= 12, hour % 12 + 12 * late, hour)
     seconds = hour * HOUR + minute * 60 + second
     valid = (minute < 60) & (second <= 60)
     month = month_named(found["name"]) if "name" in found else number("month")

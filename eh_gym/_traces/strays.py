@@ -1,6 +1,5 @@
 """Tells data rows from the rest: empty rows, totals, repeated headers and footers."""
 
-import re
 from array import array
 from bisect import bisect
 from collections import deque
@@ -8,19 +7,13 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from eh_gym._traces.cells import MISSING, NUMBER, TEXT, kind_of
+from eh_gym._traces.cells import MISSING, NUMBER, TEXT, is_total, kind_of
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.grid import Block, Row
 from eh_gym._traces.options import quoted
 from eh_gym._traces.spans import EvenRows, Indices
 from eh_gym._traces.table import Table, is_comment
 from eh_gym._traces.units import plain
-
-_TOTAL = re.compile(
-    r"\W*((grand|daily|monthly) |sub-?)?(tota+l\w*|sum|summe|somme|suma|soma|gesamt\w*|average|avg"
-    r"|mean|mittel\w*|moyenne|min(imum)?|max(imum)?|count|合计)\b",
-    re.IGNORECASE,
-)
 
 
 class Strays:
@@ -84,7 +77,7 @@ class Strays:
             return True
         if not "".join(row).strip():
             return row == [""] and len(self._table.names) == 1  # A quoted empty cell.
-        if is_comment(row) or any(map(_TOTAL.match, row)):
+        if is_comment(row) or is_total(row):
             return False
         if first[:1].isdigit():
             return True
@@ -98,7 +91,7 @@ class Strays:
             return
         self.footer.append(row)
         cells, names = tuple(map(plain, row)), self._table.names
-        if cells in self._above or is_comment(row) or any(map(_TOTAL.match, row)):
+        if cells in self._above or is_comment(row) or is_total(row):
             return
         cells += ("",) * len(names)
         if self._times and names[self._times[0]] and names[self._times[0]] in cells:

@@ -22,11 +22,12 @@ def as_floats(values: ArrayLike) -> Floats:
         series = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"a trace's values must be real numbers: {error}") from None
-    if series.ndim != 1 or not series.size:
+    vector = series.ndim == 1 or (series.ndim == 2 and 1 in series.shape)  # MATLAB has no 1-D.
+    if not vector or not series.size:
         raise ValueError(f"a trace must be 1-D and not empty, got shape {series.shape}")
     if np.ma.isMaskedArray(values):
         series[np.ma.getmaskarray(values)] = np.nan
-    return series
+    return series.ravel()
 
 
 @dataclass(frozen=True, eq=False, init=False)

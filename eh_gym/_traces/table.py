@@ -52,6 +52,8 @@ def find_table(grid: Grid) -> Table:
         if not _is_data(kinds[at], typical) or _is_numbered_header(head[at]):
             break
         first = at
+    if _is_numbered_column(head[first:]):
+        first += 1
     data = [at for at in filled if at >= first and _is_data(kinds[at], typical)]
     below = [at for at in filled if at > data[-1] and _is_header(head[at])]
     if below and STAMP not in typical and len(data) < 20:  # Those numbers were metadata.
@@ -129,3 +131,9 @@ def _is_header(row: Row) -> bool:
 def _is_numbered_header(row: Row) -> bool:
     """pandas writes `,0,1` above columns that have no names."""
     return len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]
+
+
+def _is_numbered_column(rows: list[Row]) -> bool:
+    """Without the index it writes `0`, above floats that it never spells so."""
+    floats = all(row == [""] or (len(row) == 1 and "." in row[0]) for row in rows[1:] if row)
+    return rows[0] == ["0"] and ["0.0"] in rows and floats

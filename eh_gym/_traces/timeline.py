@@ -18,6 +18,7 @@ class Timeline:
     order: NDArray[np.intp]  # The rows, oldest first.
     starts: Floats  # When each of those begins, in seconds from a midnight.
     step: float
+    closing: bool  # Whether the stamps closed their rows, so that `starts` lie a step before them.
 
 
 def arrange(seconds: Floats, ending: bool = False) -> Timeline:
@@ -27,7 +28,7 @@ def arrange(seconds: Floats, ending: bool = False) -> Timeline:
     spacing = np.diff(seconds)
     if np.count_nonzero(spacing < 0) > np.count_nonzero(spacing > 0):
         order, seconds = order[::-1], seconds[::-1]
-    seconds = _join_typical_year(seconds)
+    seconds = _join_typical_year(_with_late_midnights(seconds))
     if (np.diff(seconds) < 0).any():
         by_time = np.argsort(seconds, kind="stable")
         order, seconds = order[by_time], seconds[by_time]
@@ -39,7 +40,20 @@ def arrange(seconds: Floats, ending: bool = False) -> Timeline:
     step = _usual_step(seconds)
     # Whole days that run from 01:00 to midnight are stamped at each interval's end.
     ending = ending or (step <= HOUR and seconds[0] % DAY == step and seconds[-1] % DAY == 0)
-    return Timeline(order, seconds - step if ending and step < DAY else seconds, step)
+    closing = bool(ending and step < DAY)
+    return Timeline(order, seconds - step if closing else seconds, step, closing)
+
+
+def _with_late_midnights(seconds: Floats) -> Floats:
+    """A 0:00 that ends its own date is 24:00, as a spreadsheet's clock format shows it."""
+    at = np.flatnonzero(np.diff(seconds) <= HOUR - DAY) + 1
+    following = seconds.take(at + 1, mode="clip")
+    returns = (following >= seconds[at] + DAY) | (at + 1 == seconds.size)
+    at = at[(seconds[at] % DAY == 0) & (seconds[at - 1] < seconds[at] + DAY) & returns]
+    if at.size:
+        seconds = seconds.copy()
+        seconds[at] += DAY
+    return seconds
 
 
 def _usual_step(seconds: Floats) -> float:

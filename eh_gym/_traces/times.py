@@ -6,7 +6,7 @@ import numpy as np
 
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.figures import read_figures
-from eh_gym._traces.roles import LARGEST
+from eh_gym._traces.roles import LARGEST, from_dotted
 from eh_gym._traces.spans import Cells
 from eh_gym._traces.stamps import Stamps, month_named, no_stamps, read_stamps
 from eh_gym._traces.sunlight import Floats
@@ -14,22 +14,26 @@ from eh_gym._traces.trace import DAY, HOUR
 
 _SERIAL_1970 = 25569
 _UNITS = {"hour": HOUR, "decimal hour": HOUR, "minute": 60, "second": 1, "fraction": DAY}
+_PACKED = {"hhmm": 100, "hhmmss": 1}
 
 
 def read_times(clock: Clock, column: Callable[[int], Cells]) -> Stamps:
     """Stamps whose seconds are NaN in the rows that have no time."""
     cells = {role: column(at) for role, at in clock.roles.items()}
-    numbers = {
-        role: _numbers(role, cells[role]) for role in cells if role not in ("stamp", "clock")
-    }
+    written = ("stamp", "clock", "hh.mm.ss")
+    numbers = {role: _numbers(role, cells[role]) for role in cells if role not in written}
     stamps = _dates(cells, numbers)
     time = [np.round(numbers[role] * unit) for role, unit in _UNITS.items() if role in numbers]
     if "minute" in numbers and clock.ending:  # EPW: hour 1 ends at minute 60, or at 0.
         time.append(np.where(numbers["minute"] > 0, -HOUR, 0.0))
-    if "hhmm" in numbers:
-        time.append(numbers["hhmm"] // 100 * HOUR + numbers["hhmm"] % 100 * 60)
-    if "elapsed" in numbers:
-        time.append(numbers["elapsed"] * clock.scale)
+    time += [_from_hhmmss(numbers[role] * by) for role, by in _PACKED.items() if role in numbers]
+    time += [numbers[role] * clock.scale for role in ("elapsed", "slot") if role in numbers]
+    if "hh.mm" in numbers:
+        time.append(from_dotted(numbers["hh.mm"]))
+    if "hh.mm.ss" in cells:  # Parsed as a date, whose parts stand as written.
+        parts = read_stamps(cells["hh.mm.ss"])
+        seconds = parts["month"] * float(HOUR) + parts["day"] * 60.0 + parts["year"]
+        time.append(np.where(parts["open"], seconds, np.nan))
     if "clock" in cells:
         of_day = read_stamps(cells["clock"])
         time.append(np.where(of_day["month"] == 0, of_day["seconds"], np.nan))
@@ -38,6 +42,10 @@ def read_times(clock: Clock, column: Callable[[int], Cells]) -> Stamps:
         stamps["seconds"][[row for row in undated if not cells["stamp"][row].strip()]] = 0
     stamps["seconds"] += sum(time)
     return stamps
+
+
+def _from_hhmmss(values: Floats) -> Floats:
+    return values // 1e4 * HOUR + values // 100 % 100 * 60 + values % 100
 
 
 def _numbers(role: str, cells: Cells) -> Floats:
@@ -59,7 +67,7 @@ def _dates(cells: dict[str, Cells], numbers: dict[str, Floats]) -> Stamps:
         whole = np.where(numbers["compact"] >= 1e7, numbers["compact"], np.nan)
         whole = whole * 10.0 ** (13 - np.floor(np.log10(whole)))  # Padded to YYYYMMDDhhmmss.
         year, month, day = whole // 1e10, whole // 1e8 % 100, whole // 1e6 % 100
-        seconds = whole // 1e4 % 100 * HOUR + whole // 100 % 100 * 60 + whole % 100
+        seconds = _from_hhmmss(whole % 1e6)
     elif "epoch" in numbers:
         seconds = np.where(numbers["epoch"] >= 1e8, numbers["epoch"], np.nan)
         seconds = seconds / 1000.0 ** ((np.log10(seconds) - 8) // 3)  # From ms, µs or ns.

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 _UNIT = re.compile(
-    r"(?<![^\W_])(?P<prefix>[kmg]?)"
+    r"(?<![^\W_])(?P<prefix>[kmguμ]?)"
     r"(?P<base>w(?:att)?[-_ *·]?h(?:ou)?r?s?|w(?:atts?)?|j|lux|lx)"
     r"(?P<area>(?:\s*/\s*|[ _.·]|[ _]per[ _])?"
     r"(?:c?m\s*(?:\^|\*\*|Â|\W)?-?2|sqm|/m(?:\?|[^\x00-\x7f]{1,2})))?"
@@ -17,7 +17,7 @@ _OTHER_UNIT = re.compile(
     r"|[hk]?pa|mbar|mb|mm|hz|ts|rn|utc|iso8601|unixtime|[dmyhs]{2,4}([-./: ]+[dmyhs]{1,4})+",
     re.IGNORECASE,
 )
-PREFIXES = {"m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
+PREFIXES = {"u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
 
 
 def plain(text: str) -> str:
@@ -40,9 +40,11 @@ def unit_in(text: str) -> str:
     if not matches:
         return ""
     prefix, base, area, daily = matches[-1].groups("")
+    # "mj" and "mJ/m2" are careless megajoules, but a sensor node does harvest millijoules.
+    mega = base == "j" or (base == "J" and bool(area))
     base = base.lower()
     base = "lx" if base[0] == "l" else "J" if base == "j" else "Wh" if "h" in base else "W"
-    prefix = {"K": "k", "g": "G", "m": "M" if base == "J" else "m"}.get(prefix, prefix)
+    prefix = {"K": "k", "g": "G", "m": "M" if mega else "m", "μ": "u", "U": "u"}.get(prefix, prefix)
     per_area = area and ("/cm2" if "c" in area.lower() else "/m2")
     return prefix + base + per_area + (daily and "/day")
 

@@ -16,14 +16,6 @@ from eh_gym._traces.table import Table
 _USUAL_MINUTES = (1, 2, 5, 10, 15, 20, 30, 120, 180)
 
 
-def without_total(values: Floats, doubts: list[str]) -> Floats:
-    rest = values[:-1]
-    if np.count_nonzero(rest > 0) >= 8 and np.isclose(values[-1], np.nansum(rest), rtol=1e-3):
-        doubts.append(f"dropped the last row, {values[-1]:g}, as the total of the others")
-        return rest
-    return values
-
-
 def doubt_hours(table: Table, clock: Clock, values: Floats) -> list[str]:
     """Each row is taken as an hour. Say so where anything speaks against it."""
     for at, name in enumerate(table.names):
@@ -43,14 +35,20 @@ def doubt_hours(table: Table, clock: Clock, values: Floats) -> list[str]:
     first = [cells[0].strip() for cells in table.sample]
     if set(first) == {"-"} and np.count_nonzero(np.isnan(values)) == 1:
         return ["took the first row, '-', as a missing reading: delete it if it is a row of units"]
+    if table.names == [""] and first == ["0"] and values.size % 24 == 1 and values.size > 24:
+        return ["took the first row, 0, as a reading: delete it if it is the header from pandas"]
+    if cycle := other_cycle(values):
+        why = f"it repeats every {cycle[0]} rows"
+        return [f"took each row as an hour, though {why}: {spacing_cure(cycle[1])}"]
+    return []
+
+
+def other_cycle(values: Floats) -> tuple[int, int] | None:
+    """Where the days do not look 24 rows long: the rows in one, and the likely minutes a row."""
     period = _period(np.nan_to_num(values[:100_000]))
     if not period or 20 < period < 29:
-        return []
-    minutes = min(_USUAL_MINUTES, key=lambda step: abs(np.log(period * step / 1440)))
-    return [
-        f"took each row as an hour, though it repeats every {period:.0f} rows: "
-        f"{spacing_cure(minutes)}"
-    ]
+        return None
+    return round(period), min(_USUAL_MINUTES, key=lambda step: abs(np.log(period * step / 1440)))
 
 
 def spacing_cure(minutes: int) -> str:

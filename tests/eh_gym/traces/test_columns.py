@@ -105,3 +105,48 @@ def test_rows_of_several_devices(read):
     text = table("entity_id,state,time", lambda t, v, i: f"sensor.{'ab'[i // 40]},{v},{t}")
     with pytest.raises(ValueError, match=r"mix 'sensor\.a', 'sensor\.b' in 'entity_id'"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "others"),
+    [
+        ("Pac(W)", "Ppv(W),PacR(W),Pac1(W)"),
+        ("Active power(kW)", "Total input power(kW)"),
+        ("GridMs.TotW (Avg)", "GridMs.W.phsA (W),DcMs.Watt (W)"),
+        ("SlrkW_Avg (kW/m2)", "SlrMJ_Tot (MJ/m2),Gflux_Avg (W/m2),NR_Avg (W/m2)"),
+        ("GHI", "GHI no corr,ghi_mcclear,Theoretical GHI"),
+        ("Global Horizontal", "Global Normal,Plane of array"),
+        ("Radiation (W/m2)", "Rso (W/m2),Ra (W/m2),Gcs (W/m2)"),
+    ],
+)
+def test_the_measurement_among_its_relatives(read, wanted, others):
+    row = "{t}" + ",1{v}" * len(others.split(",")) + ",{v}"
+    assert_is_sun(read(table(f"time,{others},{wanted}", row)))
+
+
+def test_a_column_of_words_is_no_rival(read):
+    assert_is_sun(read(table("time,GHI,Irradiance origin", "{t},{v},satellite")))
+
+
+def test_the_first_column_does_not_borrow_a_unit(read):
+    assert_is_sun(read(table("ghi,battery (kW)", "{v},3.5")), "")
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [("Harvest (µJ)", "uJ"), ("Harvest (mJ)", "mJ"), ("power_uW", "uW"), ("GHI (µW/cm²)", "uW/cm2"),
+     ("GHI (mj/m2)", "MJ/m2"), ("G(h)", "W/m2")],
+)  # fmt: skip
+def test_units(read, name, unit):
+    assert_is_sun(read(table(f"time,{name}")), unit)
+
+
+def test_output_counted_as_negative_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="mostly negative"):
+        read(table("time,PV (W)", values=2 - SUN))
+
+
+def test_rows_of_several_quantities(read):
+    text = table("time,variable,value", lambda t, v, i: f"{t},{('ghi', 'temp')[i % 2]},{v}")
+    with pytest.raises(ValueError, match="mix 'ghi', 'temp' in 'variable'"):
+        read(text)

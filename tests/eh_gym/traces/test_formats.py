@@ -6,7 +6,7 @@ from datetime import UTC, timedelta
 import numpy as np
 import pytest
 
-from tests.eh_gym.traces.support import SUN, assert_is_sun, lines, table, times
+from tests.eh_gym.traces.support import HOUR, START, SUN, assert_is_sun, lines, table, times
 
 TOTAL = np.round(70_000 + np.cumsum(SUN) / 1000, 4)
 EPW_HEAD = (
@@ -81,6 +81,7 @@ TEXT = {
             "shortwave_radiation_instant (W/m²),shortwave_radiation (W/m²),direct_radiation (W/m²),"
             "sunshine_duration (s),is_day ()",
             "{t:%Y-%m-%dT%H:%M},4.5,1{v},2{v},{v},3{v},3600.00,1",
+            start=START + HOUR,
         ),
         "W/m2",
     ),
@@ -104,7 +105,7 @@ TEXT = {
             "STATIONS_ID;MESS_DATUM;  QN;DS_10;GS_10;SD_10;eor",
             "  3;{t:%Y%m%d%H%M};  3;1{v}; {v};0.1;eor",
         ),
-        "",
+        "J/cm2",
     ),
     "campbell": (
         table(
@@ -112,6 +113,7 @@ TEXT = {
             '"TIMESTAMP","RECORD","BattV_Min","SlrW_Avg","SlrW_Max","AirTC_Avg"\n'
             '"TS","RN","Volts","W/m^2","W/m^2","Deg C"\n"","","Min","Avg","Max","Avg"',
             '"{t}",{i},12.5,{v},1{v},"NAN"',
+            start=START + HOUR,
         ),
         "W/m2",
     ),
@@ -206,7 +208,11 @@ STAMPS, VALUES = [f"{t:%FT%H:%M}" for t in times()], SUN.tolist()
 JSON = {
     "open-meteo": {
         "hourly_units": {"time": "iso8601", "shortwave_radiation": "W/m²"},
-        "hourly": {"time": STAMPS, "temperature_2m": [4.5] * 72, "shortwave_radiation": VALUES},
+        "hourly": {
+            "time": lines("{t:%FT%H:%M}", start=START + HOUR),
+            "temperature_2m": [4.5] * 72,
+            "shortwave_radiation": VALUES,
+        },
         "daily": {"time": ["2023-03-13", "2023-03-14"], "shortwave_radiation_sum": [9.5, 8.5]},
     },
     "nasa power": {
@@ -287,7 +293,7 @@ def test_components_are_added_where_there_is_no_global_column(read):
 def test_a_second_table_is_left_out(read):
     daily = "\ntime,shortwave_radiation_sum (MJ/m²)\n2023-03-13,9.5\n2023-03-14,8.5"
     with pytest.warns(UserWarning, match="another table begins in row 75"):
-        assert_is_sun(read(table("time,shortwave_radiation (W/m²)", footer=daily)))
+        assert_is_sun(read(table("time,ghi (W/m²)", footer=daily)))
 
 
 def test_daily_rows(read):
@@ -296,3 +302,28 @@ def test_daily_rows(read):
     trace = read(table(legend, "{t:%Y,%j},{v}", **rows))
     np.testing.assert_array_equal(trace.values, [5.5, np.nan, 6.25])
     assert (trace.step, trace.unit) == (timedelta(days=1), "kWh/m2/day")
+
+
+def test_a_total_between_the_header_and_the_data(read):
+    assert_is_sun(read(table("time,Temp (C),PV (Wh)\nTotal,1,99999", "{t},4.5,{v}")), "Wh")
+
+
+def test_a_total_that_has_a_date(read):
+    with pytest.warns(UserWarning, match="as the total"):
+        assert_is_sun(read(table("time,PV (Wh)", footer=f"2023-03-13 - 2023-03-15,{SUN.sum()}")))
+
+
+def test_the_time_of_export_in_a_footer(read):
+    assert_is_sun(read(table("time,PV (Wh)", footer="\nExported on\n2024-01-05 10:22:13")))
+
+
+def test_the_header_that_pandas_gives_a_bare_column(read):
+    assert_is_sun(read(table("0", "{v}")))
+    assert read("0\n0.5\n1.5\n").values.tolist() == [0, 0.5, 1.5]
+    with pytest.warns(UserWarning, match="header from pandas"):
+        assert read(table("0", "{v:.0f}")).values.size == SUN.size + 1
+
+
+def test_a_bsrn_archive_is_sent_to_pvlib(read):
+    with pytest.raises(ValueError, match="read_bsrn"):
+        read("*U0001\n 21  6 2016  1\n")

@@ -80,7 +80,8 @@ def test_a_series_named_as_energy_is_summed():
     ("source", "message"),
     [
         ([], "not empty"),
-        ([[1, 2]], "1-D"),
+        ([[1, 2], [3, 4]], "1-D"),
+        (pandas.Series([1.0, 2.0], [1_700_000_000, 1_700_000_900]), "Unix time"),
         (["a"], "real numbers"),
         ([1j], "real numbers"),
         ([0, -1], "no sunlight"),
@@ -108,7 +109,7 @@ def test_the_callers_array_is_left_alone():
 
 
 def test_round_trips(read):
-    trace = read(table("time,ghi", start=START + 5 * HOUR))
+    trace = read(table("time,ghi", values=SUN[5:], start=START + 5 * HOUR))
     sunlight = as_sunlight(trace)
     assert sunlight.start_hour == 5
     assert as_sunlight(pickle.loads(pickle.dumps(trace))) == sunlight
@@ -126,3 +127,34 @@ for source in ("miami", [0, 1, 2], "roof.csv"):
     assert eh_gym.fit_chain(source).shape == (7, 7)
 """
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
+QUARTERS = pandas.DatetimeIndex(times(4 * SUN.size, HOUR / 4))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        QUARTERS.astype(str),
+        QUARTERS.tz_localize("Asia/Tokyo").astype(str),
+        pandas.MultiIndex.from_product([["roof"], QUARTERS]),
+        pandas.IntervalIndex.from_arrays(QUARTERS, QUARTERS + HOUR / 4),
+    ],
+)
+def test_times_inside_another_kind_of_index(index):
+    sunlight = as_sunlight(pandas.Series(SUN.repeat(4), index))
+    np.testing.assert_allclose(sunlight.values, SUN)
+    assert sunlight.start_hour == 0
+
+
+def test_row_and_column_vectors():
+    assert as_sunlight(SUN[:, None]) == as_sunlight(SUN[None]) == as_sunlight(SUN)
+
+
+@pytest.mark.parametrize(
+    ("values", "doubt"),
+    [(SUN.repeat(4), r"every 96 values.*minutes=15"), (SUN.cumsum(), "running total")],
+)
+def test_an_array_that_is_no_hourly_sunlight(values, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        as_sunlight(values)
