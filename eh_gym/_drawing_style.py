@@ -13,7 +13,7 @@ ORANGE, SKY, GREEN, BLUE = "#E69F00", "#56B4E9", "#009E73", "#0072B2"
 VERMILION, PURPLE, BLACK, GREY = "#D55E00", "#CC79A7", "#000000", "#777777"
 
 FORMATS = ("png", "pdf", "svg")
-_LONGEST_NAME = 40
+_LONGEST_NAME = 34  # What fits above one column of panels.
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,

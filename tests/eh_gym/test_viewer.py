@@ -173,4 +173,4 @@ def test_record_video_keeps_a_frame_for_each_step(matplotlib, tmp_path):
 @given(st.text())
 def test_a_label_is_one_short_printable_line(name):
     assert label(name).isprintable()
-    assert len(label(name * 9)) <= 40
+    assert len(label(name * 9)) <= 34
