@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 MAX_BYTES = 2_000_000_000  # Ten years of one-minute rows, 380 bytes each.
 MAX_ROWS = 20_000_000  # 38 years of one-minute rows.
 MAX_COLUMNS = 2000
@@ -39,8 +41,9 @@ def check_lines(path: Path) -> None:
     with path.open("rb") as file:
         while block := file.read(MAX_LINE_BYTES):
             before = feeds + returns
-            feeds += block.count(b"\n")
-            returns += block.count(b"\r")
+            codes = np.frombuffer(block, np.uint8)
+            feeds += int(np.count_nonzero(codes == ord("\n")))
+            returns += int(np.count_nonzero(codes == ord("\r")))
             if feeds + returns == before and len(block) == MAX_LINE_BYTES:
                 raise ValueError(f"a line is longer than the limit of {MAX_LINE_BYTES:,} bytes")
             check_rows(max(feeds, returns))

@@ -95,7 +95,8 @@ def _doubts_about_numbers(trace: Trace) -> list[str]:
 
     if is_counter(trace):
         return ["it looks like a running total: pass its differences"]
-    if trace._starts is None and (cycle := other_cycle(trace.values)):
+    cycle = other_cycle(trace.values) if trace._starts is None else None
+    if cycle and abs(cycle[0] * cycle[1] / 1440 - 1) < 0.05:  # Made-up series have other cycles.
         return [
             f"took each value as an hour, though it repeats every {cycle[0]} values: pass "
             f"eh_gym.Trace(values, step=timedelta(minutes={cycle[1]})), or the step that it has"

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from eh_gym._traces.grid import Row, Rows
+from eh_gym._traces.names import words
 
 _SUN = ["ETR (Wh/m2)", "ETRN (Wh/m2)", "GHI (Wh/m2)", "DNI (Wh/m2)", "DHI (Wh/m2)"]
 _EPW = ["Year", "Month", "Day", "Hour ending", "Minute", "Flags", "Temperature", "Dew point"]
@@ -18,7 +19,7 @@ _UNITS = {
     "J/cm2": re.compile(r"[GD]S_10|F[GD]_(LBERG|STRAHL)"),  # DWD.
     "W/m2": re.compile(r"G[bdr]?\([hin]\)"),  # PVGIS.
 }
-_OPEN_METEO = re.compile(r"((shortwave|direct)_radiation|global_tilted_irradiance)( \(W/m2\))?")
+_OPEN_METEO = re.compile(r"((shortwave|direct) radiation|global tilted irradiance)( w m2)?")
 _TMY2_FIELDS = [(0, 2), (2, 4), (4, 6), (6, 8), (8, 12), (12, 16), (16, 20), (22, 26), (28, 32)]
 _TMY2_LINE = re.compile(r"\d{20}[A-Z?]\d{5}[A-Z?]\d{5}[A-Z?]")
 
@@ -53,7 +54,7 @@ def usual_unit(above: list[Row], name: str) -> str:
 def stamps_close_rows(above: list[Row], names: Row) -> bool:
     """Campbell's loggers, DWD's hourly sums and Open-Meteo's means stamp each interval's end."""
     campbell = any(row[:1] == ["TOA5"] for row in above)
-    return campbell or "FG_LBERG" in names or any(map(_OPEN_METEO.fullmatch, names))
+    return campbell or "FG_LBERG" in names or any(map(_OPEN_METEO.fullmatch, map(words, names)))
 
 
 def is_tmy2(lines: list[str]) -> bool:
