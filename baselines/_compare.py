@@ -171,6 +171,11 @@ def _notes(
     notes = []
     if yardstick is None and not has_qos(scenario) and not _optimal.fits(scenario):
         notes.append("The exact optimum is too large to compute for this scenario.")
+    if scenario.recording is not None and scenario.split is None:
+        notes.append(
+            "The whole recording is played, with the part that agents and online-dp learn from. "
+            "Set split to test to leave that out."
+        )
     for index, (label, player) in enumerate(players.items()):
         if player.baseline in ("offline-optimal-strict", "hybrid-optimal"):
             unproven = ~results[f"{index}.proven"] & ~np.isnan(results[f"{index}.rate"])

@@ -114,7 +114,7 @@ def _account(
     flows: np.ndarray,
     user_rates: np.ndarray,
 ) -> int:
-    """Fill each TTI's rate, battery, spending and spill. Return the first that breaks (10), or -1."""
+    """Fill in each TTI's figures. Return the first TTI that breaks (10), or -1."""
     left = physics.initial
     for tti in range(len(harvest)):
         battery, spilled = charge(physics, left, harvest[tti])

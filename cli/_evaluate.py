@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from eh_gym._extras import require
+from eh_gym._drawing_style import format_of
 from eh_gym._scenario import Scenario
 from eh_gym.baselines import compare
 from eh_gym.baselines._optimal import fits
@@ -91,6 +91,4 @@ def _check_outputs(args: argparse.Namespace) -> None:
             raise ValueError(f"cannot write {path}: {cause}")
         path.parent.mkdir(parents=True, exist_ok=True)
     if args.plot:
-        require("matplotlib", "plot")
-        if Path(args.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise ValueError(f"{args.plot} must end in .png, .pdf or .svg")
+        format_of(args.plot)

@@ -70,7 +70,6 @@ def assignment(text: str) -> tuple[str, Any]:
 
 def names(items: list[str]) -> list[str]:
     """Names given apart or with commas. A path keeps its commas."""
-
     return [
         part for item in items for part in ([item] if exists(item) else item.split(",")) if part
     ]

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from eh_gym._defaults import PRESETS
+from eh_gym._drawing_style import format_of
 from eh_gym._splits import episode_starts
 from eh_gym._traces.assembly import Reading
 from eh_gym._traces.hourly import Hours, doubts_about, to_hours
 from eh_gym._traces.options import Options
 from eh_gym._traces.reader import read
-from eh_gym.cli._trace_plot import check_picture, plot_hours
+from eh_gym.cli._trace_plot import plot_hours
 
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
 
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     if args.n_ttis < 1:
         raise ValueError(f"--n-ttis must be at least 1, got {args.n_ttis}")
     if args.plot:
-        check_picture(args.plot)
+        format_of(args.plot)
     options = Options(
         args.column, args.dayfirst, args.decimal, args.step, args.cumulative, args.sheet
     )

@@ -13,13 +13,6 @@ from eh_gym._traces.hourly import Hours, is_energy
 _GAP = "#b8b8b8"
 
 
-def check_picture(path: Path) -> None:
-    """Fail before a long file is read."""
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--plot must name a .png, .svg or .pdf file, got {path}")
-    require("matplotlib", "plot")
-
-
 def plot_hours(trace: Trace, hours: Hours, path: Path) -> None:
     """The hourly series above a map of day by hour, where a wrong clock or step shows at once."""
     figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 6), layout="constrained")

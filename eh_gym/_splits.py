@@ -17,7 +17,10 @@ def in_split(blocks: np.ndarray, split: str) -> np.ndarray:
 def hours_in_split(values: np.ndarray, start_hour: int, n_ttis: int, split: str) -> np.ndarray:
     """The trace with NaN outside `split`. Blocks are whole weeks from the first midnight."""
     block = WEEK * math.ceil(n_ttis / WEEK)
-    blocks = np.maximum(np.arange(len(values)) - (-start_hour % 24), 0) // block
+    midnight = -start_hour % 24
+    if 2 * block <= len(values) < 2 * block + midnight:  # Else no test block would be whole.
+        midnight = 0
+    blocks = np.maximum(np.arange(len(values)) - midnight, 0) // block
     return np.where(in_split(blocks, split), values, np.nan)
 
 

@@ -93,6 +93,8 @@ def test_given_recorded_and_generated_episodes(tmp_path):
     eh_gym.save_episodes(tmp_path / "a.npz", episodes)
     recorded = compare("online-know", recording=tmp_path / "a.npz")
     assert recorded.rates["online-know"].tolist() == expected
+    assert "whole recording" in str(recorded)
+    assert not compare("online-know", recording=tmp_path / "a.npz", split="test").notes
     generated = compare("online-know", episodes=2, generator=lambda scenario, rng: episodes[2])
     assert generated.rates["online-know"].tolist() == [expected[2]] * 2
 

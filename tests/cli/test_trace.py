@@ -80,12 +80,18 @@ def test_doubts_are_shown(trace):
 
 
 @pytest.mark.parametrize(
-    "flags", [["--step", "15"], ["--step", "0h"], ["--n-ttis", "0"], ["--plot", "roof.csv"]]
+    ("flags", "cause"),
+    [
+        (["--step", "15"], "--step"),
+        (["--step", "0h"], "--step"),
+        (["--n-ttis", "0"], "--n-ttis"),
+        (["--plot", "roof.csv"], "roof.csv: the name must end in"),
+    ],
 )
-def test_bad_flag(trace, flags):
+def test_bad_flag(trace, flags, cause):
     status, shown, err = trace(table("time,ghi"), *flags)
     assert (status, shown) == (2, {})
-    assert flags[0] in err
+    assert cause in err
 
 
 def test_plot_keeps_a_name_as_text(trace, tmp_path):

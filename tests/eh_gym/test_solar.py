@@ -39,6 +39,13 @@ def test_splits_share_no_hour_and_span_the_seasons(n_ttis, start_hour):
     assert not np.isnan(fitted[list(played["train"])]).any()
 
 
+def test_a_fortnight_holds_a_week_of_each_split_whenever_it_starts():
+    trace = {"values": np.arange(1, 337), "start_hour": 23}
+    for split, first in (("train", 1), ("test", 169)):
+        (week,) = episodes(1, SOLAR, trace=trace, max_harvest=336, split=split, **TINY)
+        np.testing.assert_allclose(week.harvest, first + np.arange(168))
+
+
 def test_the_default_is_the_training_split_of_greensboro():
     assert episodes(3, SOLAR) == episodes(3, SOLAR, site="greensboro", split="train", trace=None)
     s = Scenario.of(SOLAR)
