@@ -51,7 +51,7 @@ def layout(report: "Report") -> Layout:
     reference = next(iter(report.references), "")
     columns = {
         "score": (("Score", "(see below)"), ".2%", False),
-        "qos_met": (("QoS", "met"), ".1%", False),
+        "qos_met": (("QoS", "met"), ".2%", False),
         "shortfall": (("Shortfall", "(bit/s)"), ",.1f", False),
         "rate": (("Mean rate", "(bit/s)"), ",.0f", False),
         "share": (("Share of", yardstick), ".2%", False),
