@@ -47,18 +47,26 @@ def _xlsx(path: Path, years: int) -> None:
     book.save(path)
 
 
-def _cost(write: Callable[[Path, int], None], years: int) -> Cost:
+def _cost(path: Path, years: int) -> Cost:
+    return in_new_process(
+        f"assert as_sunlight({str(path)!r}).values.size >= {years * 8760}", _SETUP
+    )
+
+
+def _costs(write: Callable[[Path, int], None]) -> list[Cost]:
+    """The median runs of one year and of ten. They take turns, so that noise falls on both."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "trace")
-        write(path, years)
-        code = f"assert as_sunlight({str(path)!r}).values.size >= {years * 8760}"
-        return min((in_new_process(code, _SETUP) for _ in range(3)), key=lambda cost: cost.seconds)
+        paths = {years: Path(folder, str(years)) for years in (1, 10)}
+        for years, path in paths.items():
+            write(path, years)
+        runs = [[_cost(path, years) for years, path in paths.items()] for _ in range(5)]
+    return [sorted(column, key=lambda cost: cost.seconds)[2] for column in zip(*runs, strict=True)]
 
 
 def rows() -> Iterator[Row]:
     kinds = {"one-minute CSV": _csv, "five-minute JSON": _json, "hourly .xlsx": _xlsx}
     for kind, write in kinds.items():
-        one, ten = _cost(write, 1), _cost(write, 10)
+        one, ten = _costs(write)
         yield Row(f"{kind}, ten years", ten.seconds, "s", "one year", one.seconds, at_most=12)
         small, large = (cost.peak_mb - cost.setup_mb for cost in (one, ten))
         yield Row(f"{kind}, ten years, added memory", large, "MB", "one year", small, at_most=12)
