@@ -80,7 +80,7 @@ def from_wheel(folder: Path) -> str:
 
 
 def from_git(folder: Path) -> str:
-    url = f"git+{ROOT.as_uri()}"
+    url = f"git+file://localhost{ROOT.as_posix()}"  # Older pips want a host after "name @".
     programs, work = new_user(folder, url)
     install(programs, f"eh-gym[train] @ {url}")
     run(programs / "eh-gym", "train", "--steps", "2000", cwd=work, expect="offline-optimal")
