@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -71,6 +72,15 @@ def test_every_algorithm_resumes_exactly(algorithm, tmp_path, monkeypatch):
         assert main([*brief(**settings), "--out", str(tmp_path / "cut")]) == 130
     assert resume(tmp_path / "cut") == resume(tmp_path / "cut") == 0
     assert_same_run(tmp_path / "cut", tmp_path / "whole")
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn", "value"])
+def test_a_run_interrupted_in_format_version_1_resumes(algorithm, tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "interrupted_1" / algorithm, tmp_path / "run")
+    before = history(folder)
+    assert resume(folder) == 0
+    assert history(folder)[:2] == before
+    assert [row["steps"] for row in history(folder)] == [0, 128, 256, 384]
 
 
 def test_a_damaged_checkpoint_is_named_and_left_alone(tmp_path, capsys):

@@ -4,6 +4,7 @@ import struct
 import sys
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -58,6 +59,16 @@ def test_saved_episodes_come_back_exactly(tmp_path, name, count, sizes):
     save_episodes(tmp_path / name, drawn)
     assert load_episodes(tmp_path / name) == drawn
     assert episodes(2 * count, recording=tmp_path / name) == drawn * 2
+
+
+@pytest.mark.parametrize("name", ["episodes-v1.npz", "episodes-v1.mat"])
+def test_format_version_1_opens_whole(name):
+    if name.endswith("mat"):
+        pytest.importorskip("scipy")
+    stored = load_episodes(Path(__file__).parents[1] / "data" / name)
+    np.testing.assert_array_equal([e.gains for e in stored], np.arange(48).reshape(2, 4, 3, 2))
+    np.testing.assert_array_equal([e.harvest for e in stored], np.arange(8).reshape(2, 4) / 8)
+    assert [e.start_hour for e in stored] == [0, 17]
 
 
 def test_a_stack_and_a_single_episode(write):

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import json
 import pickle
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -43,6 +44,12 @@ def test_a_scenario_survives_json_and_pickle(scenario):
 def test_bad_json(text, message):
     with pytest.raises(ValueError, match=message):
         Scenario.from_json(text)
+
+
+def test_format_version_1_opens_whole():
+    stored = (Path(__file__).parents[1] / "data" / "scenario-v1.json").read_text()
+    expected = Scenario.of("EHOFDMAHybrid-v0", n_users=2, min_rate=[1, 2], doppler=5, leakage=0.01)
+    assert Scenario.from_json(stored) == expected
 
 
 def test_a_scenario_is_frozen_and_keywords_override_it():
