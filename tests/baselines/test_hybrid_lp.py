@@ -85,6 +85,8 @@ def test_nothing_to_send_with():
 
 @pytest.mark.parametrize("name", ["hybrid-rounded", "hybrid-optimal"])
 def test_an_episode_too_large_for_memory_is_refused(name):
+    if name == "hybrid-optimal":
+        pytest.importorskip("cvxpy")
     scenario = HYBRID.replace(n_ttis=30_000)
     with pytest.raises(TooLarge, match="34,560,000 variables"):
         solve(name, scenario, *episodes(scenario, 1))

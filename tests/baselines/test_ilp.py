@@ -6,6 +6,7 @@ from eh_gym import Episode, Scenario
 from eh_gym.baselines import Infeasible, _ilp_solvers, solve
 from tests.baselines.hybrid_referee import HYBRID, brute_force, cases, check, episodes, tiny
 
+pytest.importorskip("cvxpy")
 STRICT = "offline-optimal-strict"
 # One subcarrier on which the levels cost 0, 1 and 3 W.
 LINK = Scenario(
