@@ -1,7 +1,6 @@
 """The baselines by name, and the scenarios that each one models."""
 
 import importlib
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,6 +63,4 @@ def check_fit(name: str, scenario: Scenario) -> None:
         able = ", ".join(other for other in BASELINES if runs_on(other, scenario))
         raise ValueError(f"{name} does not model {refused[0]}, which this scenario has: use {able}")
     for feature in features.intersection(baseline.ignores):
-        warnings.warn(
-            f"{name} does not model {feature}, and plays as if there were none", stacklevel=4
-        )
+        _checks.warn(f"{name} does not model {feature}, and plays as if there were none")

@@ -2,12 +2,12 @@
 
 import argparse
 import re
-import warnings
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
+from eh_gym._checks import warn
 from eh_gym._defaults import PRESETS
 from eh_gym._drawing_style import format_of
 from eh_gym._splits import episode_starts
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     reading = read(args.file, options)
     hours = to_hours(reading.trace)
     for doubt in reading.doubts + doubts_about(reading.trace, hours):
-        warnings.warn(doubt, stacklevel=1)
+        warn(doubt)
     lines = _describe(reading, hours, args.step is not None)
     for split in ("train", "test", "all"):
         lines[f"{split} split"] = _episodes(hours, args.n_ttis, split)

@@ -1,13 +1,13 @@
 """What eh-gym train shows: its progress, then the table."""
 
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from rich.progress import Progress
 
+from eh_gym._checks import warn
 from eh_gym._scenario import Scenario
 from eh_gym.agents._run import DESCRIPTION, Run
 from eh_gym.agents._saved import load
@@ -23,9 +23,7 @@ def train_all(folders: list[Path], jobs: int, scheduler: str | None) -> None:
         steps = run.hyperparameters["steps"]
         _say(f"Training {run.algorithm} for {steps:,} steps in {folder}")
         if run.scenario.split == "all":
-            warnings.warn(
-                "with split=all, validation and test play what training saw", stacklevel=1
-            )
+            warn("with split=all, validation and test play what training saw")
     with progress_bar() as bar:
         if scheduler is None and min(jobs, len(folders)) == 1:
             for folder in folders:

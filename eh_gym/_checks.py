@@ -3,10 +3,22 @@
 import difflib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+_LIBRARIES = ("eh_gym", "gymnasium")
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line, however deep in `gym.make` or `compare` the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__package__")).startswith(_LIBRARIES):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:

@@ -2,11 +2,11 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
+from eh_gym._checks import warn
 from eh_gym._traces.sunlight import SITES, Sunlight
 from eh_gym._traces.trace import Trace
 
@@ -43,7 +43,7 @@ def read_trace(
 
     reading = read(path, Options(column, dayfirst, decimal, step, cumulative, sheet))
     for doubt in reading.doubts:
-        warnings.warn(doubt, stacklevel=2)
+        warn(doubt)
     return reading.trace
 
 
@@ -64,7 +64,7 @@ def as_sunlight(source: Any) -> Sunlight:
     if not isinstance(source, Trace | str | os.PathLike):
         remarks += _doubts_about_numbers(trace)
     if any(remarks):
-        warnings.warn(f"solar trace: {'; '.join(filter(None, remarks))}", stacklevel=2)
+        warn(f"solar trace: {'; '.join(filter(None, remarks))}")
     return sunlight
 
 

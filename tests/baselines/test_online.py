@@ -159,7 +159,8 @@ def test_a_baseline_says_what_it_does_not_model():
     (episode,) = episodes_of(hybrid, 1)
     with pytest.raises(ValueError, match=r"offline-optimal does not model minimum rates.*hybrid-"):
         solve("offline-optimal", hybrid, episode)
-    with pytest.warns(UserWarning, match="naive does not model minimum rates"):
+    with pytest.warns(UserWarning, match="naive does not model minimum rates") as caught:
         solve("naive", hybrid, episode)
+    assert caught[0].filename == __file__
     with pytest.raises(ValueError, match="does not model grid power"):
         solve("online-know", hybrid.replace(qos=None), episode)
