@@ -10,6 +10,7 @@ from eh_gym._jit import lean
 from eh_gym._physics import Physics
 from eh_gym._random import log
 from eh_gym._scenario import Scenario
+from eh_gym._simd import prefetch
 
 Observation = dict[str, np.ndarray]
 
@@ -99,6 +100,7 @@ def observe(
         if tti < n_ttis:
             scalars[count + row] = _share(harvest[row, tti], physics.max_harvest)
             first = (row * n_ttis + tti) * width
+            prefetch(gains, first + 2 * n_ttis * width, width)
             _scale_channel(physics, gains[first : first + width], seen)
         else:
             scalars[count + row] = 0.0

@@ -8,6 +8,7 @@ from eh_gym._actions import decode, first_invalid
 from eh_gym._jit import lean
 from eh_gym._loader import repair
 from eh_gym._physics import Physics, carry, charge, consumption, discharge, transmit_power
+from eh_gym._simd import prefetch
 
 # `spilled` and `lost` are this TTI's so far: they wait here to be reported with its outcome.
 STATE = np.dtype([("tti", "i8"), ("battery", "f8"), ("spilled", "f8"), ("lost", "f8")])
@@ -98,6 +99,7 @@ def step(
             continue
         users, mcs = allocation[row, 0], allocation[row, 1]
         now, available = gains[row, cell.tti], cell.battery + physics.grid
+        prefetch(gains, ((row + 1) * n_ttis + cell.tti) * now.size, now.size)
         decode(physics, mode, actions[row], now, available, users, mcs, unit, scratch)
         outcome.repaired = repair(physics, unit, cell.battery, mcs)
         spent = consumption(physics, transmit_power(physics, unit, mcs))
