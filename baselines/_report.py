@@ -73,9 +73,13 @@ class Report:
                 fields[name] = {key: np.array(values, float) for key, values in data[name].items()}
             scenario = Scenario.from_json(json.dumps(data["scenario"]))
             yardstick = np.array(data["yardstick"], float)
-            return cls(scenario=scenario, yardstick=yardstick, version=data["eh_gym"], **fields)
-        except (KeyError, TypeError, AttributeError) as error:
-            raise ValueError(f"{path} is a damaged report: {error!r}") from None
+            report = cls(scenario=scenario, yardstick=yardstick, version=data["eh_gym"], **fields)
+            report._check()
+        except KeyError as error:
+            raise ValueError(f"{path} is a damaged report: it lacks the field {error}") from None
+        except (TypeError, AttributeError, ValueError) as error:
+            raise ValueError(f"{path} is a damaged report: {error}") from None
+        return report
 
     def to_csv(self, path: PathLike) -> None:
         """Write `summary`, a line for each policy."""
@@ -87,6 +91,16 @@ class Report:
 
     def __repr__(self) -> str:
         return _formats.plain_text(self)
+
+    def _check(self) -> None:
+        if not all(isinstance(text, str) for text in (self.yardstick_name, *self.notes)):
+            raise ValueError("yardstick_name and notes must be text")
+        for name in _COLUMNS:
+            columns = getattr(self, name)
+            if name != "references" and columns.keys() != self.rates.keys():
+                raise ValueError(f"{name} and rates name different policies")
+            if any(values.shape != (self.yardstick.size,) for values in columns.values()):
+                raise ValueError(f"{name} must have a value for each episode")
 
     def _counted(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.feasible, values, np.nan)

@@ -64,6 +64,10 @@ def test_version_1_opens():
         ({"version": 99}, "version 99"),
         ({"format": "x"}, "not an eh-gym report"),
         ({"rates": 1}, "damaged"),
+        ({"yardstick_name": None}, "must be text"),
+        ({"yardstick": [1.0]}, "a value for each episode"),
+        ({"grid": {}}, "different policies"),
+        ({"scenario": {"n_ttis": 0}}, "a.json is a damaged report: n_ttis"),
     ],
 )
 def test_another_file_is_refused(change, message, tmp_path):
