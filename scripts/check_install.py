@@ -73,9 +73,10 @@ def from_wheel(folder: Path) -> str:
         each.replace(">=", "==") for each in declared if each.startswith(("gymnasium", "numpy"))
     ]
     programs, work = new_user(folder, wheel, *oldest)
-    install(programs, "pytest", "hypothesis", "scipy", *oldest)  # SciPy referees the LP.
+    install(programs, "pytest-xdist", "hypothesis", "scipy", *oldest)  # SciPy referees the LP.
     shutil.copytree(source / "tests", work / "tests")
-    tests = run(programs / "pytest", "-q", "tests/eh_gym", "tests/baselines", cwd=work)
+    options = ["--quiet", "--numprocesses", "2", "--dist", "loadfile"]
+    tests = run(programs / "pytest", *options, "tests/eh_gym", "tests/baselines", cwd=work)
     return f"wheel, with {' and '.join(oldest)}:\n{tests.splitlines()[-1]}"
 
 
