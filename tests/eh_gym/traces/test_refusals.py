@@ -28,7 +28,7 @@ GOOD = table("time,ghi")
         ("Size (kW),4\n\nMonth,Day,Hour,AC (W)\n", "no rows of numbers under its header in row 3"),
         ("<html><body>Please sign in</body></html>", "no rows of numbers.*sign in"),
         (table("time", "{t}"), "times but no column of numbers"),
-        (gzip.compress(b"1\n"), "compressed"),
+        (gzip.compress(b"1\n", mtime=0), "compressed"),
         (b"PK\x03\x04", "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), r"\.xls"),
         (bytes(range(256)), "not text"),
