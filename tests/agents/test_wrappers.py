@@ -49,6 +49,7 @@ def test_the_order_of_users_and_subcarriers_changes_nothing(env_id, keywords, se
     gains = np.array([rng.permutation(tti) for tti in gains])
     shuffled = Episode(gains, episode.harvest, episode.start_hour)
     also, _ = other.reset(options={"episode": shuffled})
+    one.action_space.seed(0)
     for _ in episode.harvest:
         np.testing.assert_allclose(seen, also, atol=1e-5)
         assert seen in one.observation_space
@@ -102,6 +103,7 @@ def test_the_last_guided_tti_meets_needs_that_equal_weights_miss():
 @pytest.mark.parametrize(("env_id", "keywords"), CASES)
 def test_an_episode_is_forgotten_and_a_copy_goes_on_alike(env_id, keywords):
     used, new = (wrapped(gym.make(env_id, **keywords)) for _ in range(2))
+    used.action_space.seed(0)
     action = used.action_space.sample()
     play(used, lambda _: action, seed=9)
     np.testing.assert_array_equal(used.reset(seed=1)[0], new.reset(seed=1)[0])
@@ -124,6 +126,7 @@ def test_an_episode_is_forgotten_and_a_copy_goes_on_alike(env_id, keywords):
 )
 def test_features_stay_in_their_space_at_the_edges(changes):
     env = wrapped(gym.make("EHOFDMA-v0", **changes))
+    env.action_space.seed(0)
 
     def act(observation):
         assert observation in env.observation_space

@@ -82,6 +82,7 @@ def test_a_frame_depends_on_the_history_alone(env_id, matplotlib):
     empty = env.render()
     shape = env.unwrapped.scenario.shape
     env.reset(options={"episode": eh_gym.Episode(np.ones(shape), np.full(shape[0], 50.0))})
+    env.action_space.seed(0)
     env.step(env.action_space.sample())
     env.render()  # This harvest stretches the axes.
     play(env, 8)
