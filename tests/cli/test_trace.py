@@ -68,8 +68,8 @@ def test_the_flag_that_an_error_names_settles_it(trace, text):
     assert (status, shown, err.count("\n")) == (2, {}, 1)
     flag = re.search(r" \((--.*?)\)( or | to |$)", err)[1]
     status, shown, err = trace(text, *shlex.split(flag))
-    assert status == 0
-    assert "--" not in err
+    daily = "eh-gym: warning: its step of 24 h hides the nights\n"
+    assert (status, err) == (0, daily if text.startswith("date,") else "")
     assert "rows" in shown
 
 
