@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eh_gym._extras import require
+from eh_gym._drawing_style import format_of, new_figure
 from eh_gym._files import atomic
 from eh_gym._traces import Trace
 from eh_gym._traces.hourly import Hours, is_energy
@@ -15,7 +15,7 @@ _GAP = "#b8b8b8"
 
 def plot_hours(trace: Trace, hours: Hours, path: Path) -> None:
     """The hourly series above a map of day by hour, where a wrong clock or step shows at once."""
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 6), layout="constrained")
+    figure = new_figure(10, 6)
     series, calendar = figure.subplots(2, sharex=True)
     values, start = hours.values, hours.start_hour
     unit = trace.unit.removesuffix("/day") + " in the hour" * is_energy(trace.unit) or "value"
@@ -42,4 +42,4 @@ def plot_hours(trace: Trace, hours: Hours, path: Path) -> None:
     figure.colorbar(image, label=unit)
     with atomic(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # A name in a script that the font lacks.
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+        figure.savefig(file, format=format_of(path), dpi=120)

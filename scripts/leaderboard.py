@@ -14,7 +14,7 @@ import numpy as np
 from eh_gym import Scenario
 from eh_gym._files import write_text
 from eh_gym.agents import GuidedAction
-from eh_gym.agents._run import Run
+from eh_gym.agents._run import PROGRESS, Run
 from eh_gym.agents._saved import SHIPPED
 from eh_gym.baselines import Report, compare
 from eh_gym.baselines._formats import layout
@@ -77,7 +77,7 @@ def seeds(env: str, report: Report, timed: bool = True) -> str:
     for agent in sorted({name.split("/")[0] for name in summary if "/" in name}):
         names = sorted(name for name in summary if name.startswith(f"{agent}/"))
         for name in names:
-            last = json.loads((TRAINED / env / name / "progress.json").read_text())["history"][-1]
+            last = json.loads((TRAINED / env / name / PROGRESS).read_text())["history"][-1]
             shipped = SHIPPED / env / agent
             mark = (
                 shipped.is_dir() and Run.read(shipped).seed == Run.read(TRAINED / env / name).seed

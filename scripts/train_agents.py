@@ -12,6 +12,8 @@ import shutil
 import sys
 from pathlib import Path
 
+from eh_gym._defaults import PRESETS
+from eh_gym.agents._run import BEST, DESCRIPTION, PROGRESS
 from eh_gym.cli import main as eh_gym
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,19 +23,18 @@ OPTIONS = {
     "value": ["--algo", "value", *SEEDS],
     "ppo-untuned": ["--hyperparameters", "untuned"],
 }
-ENVS = ("EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMAHybrid-v0")
-AGENTS = [f"{env}/{name}" for name in OPTIONS for env in ENVS]
+AGENTS = [f"{env}/{name}" for name in OPTIONS for env in PRESETS]
 AGENTS.remove("EHOFDMAHybrid-v0/value")
 
 
 def keep(run: Path, target: Path, *more: str) -> None:
     target.mkdir(parents=True, exist_ok=True)
-    for name in ("run.json", "best.npz", *more):
+    for name in (DESCRIPTION, BEST, *more):
         shutil.copyfile(run / name, target / name)
 
 
 def score(run: Path) -> float:
-    return json.loads((run / "progress.json").read_text())["best"]["score"]
+    return json.loads((run / PROGRESS).read_text())["best"]["score"]
 
 
 def main() -> int:
@@ -52,9 +53,9 @@ def main() -> int:
             ["train", "--episodes", "0", "--jobs", args.jobs, *options, str(folder)]
         ):
             return status
-        runs = [path.parent for path in sorted(folder.rglob("run.json"))]
+        runs = [path.parent for path in sorted(folder.rglob(DESCRIPTION))]
         for seed, run in enumerate(runs):
-            keep(run, ROOT / "scripts" / "trained" / agent / f"seed{seed}", "progress.json")
+            keep(run, ROOT / "scripts" / "trained" / agent / f"seed{seed}", PROGRESS)
         if name != "ppo-untuned":
             keep(max(runs, key=score), ROOT / "agents" / "shipped" / agent)
     return 0

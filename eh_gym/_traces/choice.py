@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from eh_gym._traces.assembly import Reading, assemble
-from eh_gym._traces.cells import NUMBER, TEXT
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.columns import Candidate, candidates, describe, named
 from eh_gym._traces.counters import is_counter, rise_of
@@ -98,8 +97,7 @@ def _only(
 
 
 def _is_rival(table: Table, other: Candidate, chosen: Candidate) -> bool:
-    kinds = table.kinds[other.columns[0]]
-    wordy = TEXT in kinds and NUMBER not in kinds
+    wordy = table.is_wordy(other.columns[0])
     if wordy or named_counter(other.label(table)) or set(other.columns) <= set(chosen.columns):
         return False
     if other.rank.quantity in _RIVALS and not other.rank.lesser:

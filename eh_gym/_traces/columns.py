@@ -4,7 +4,7 @@ import re
 from itertools import groupby
 from typing import NamedTuple
 
-from eh_gym._traces.cells import NUMBER, STAMP, TEXT
+from eh_gym._traces.cells import STAMP
 from eh_gym._traces.clock import Clock
 from eh_gym._traces.grid import Row
 from eh_gym._traces.names import Quantity, Rank, rank_of, words
@@ -41,7 +41,7 @@ def candidates(table: Table, clock: Clock) -> list[list[Candidate]]:
         rank = rank_of(heading, unit_of(table, column, []))
         if heading == "P" and "H_sun" in table.names:  # PVGIS. Elsewhere it is rain or pressure.
             rank = Rank(Quantity.OUTPUT, False)
-        wordy = TEXT in kinds and NUMBER not in kinds and rank.quantity >= Quantity.UNKNOWN
+        wordy = table.is_wordy(column) and rank.quantity >= Quantity.UNKNOWN
         if column not in clock.columns and not wordy and set(kinds.strip()) != {STAMP}:
             found.append(Candidate(rank, (column,)))
     bare = [words(_without_unit(name)) for name in table.names]

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from eh_gym._traces.trace import DAY
+
 MAX_BYTES = 2_000_000_000  # Ten years of one-minute rows, 380 bytes each.
 MAX_ROWS = 20_000_000  # 38 years of one-minute rows.
 MAX_COLUMNS = 2000
@@ -31,7 +33,7 @@ def check_columns(count: int) -> None:
 
 
 def check_span(seconds: float) -> None:
-    if seconds > MAX_YEARS * 366 * 86_400:
+    if seconds > MAX_YEARS * 366 * DAY:
         raise ValueError(f"the trace spans over {MAX_YEARS} years: check its dates and its step")
 
 

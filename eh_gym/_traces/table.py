@@ -29,6 +29,9 @@ class Table:
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column}"
 
+    def is_wordy(self, column: int) -> bool:
+        return TEXT in self.kinds[column] and NUMBER not in self.kinds[column]
+
     def heading(self, column: int) -> str:
         return f"{self.names[column]} {self.units[column] and f'({self.units[column]})'}".strip()
 
