@@ -1,6 +1,6 @@
 """What a release promises, as plain data. Run on a release, it writes the folder that tests read.
 
-python -m tests.released.snapshot tests/released/VERSION
+python -m tests.released.snapshot tests/released/NAME
 """
 
 import argparse
@@ -19,9 +19,24 @@ import eh_gym
 from eh_gym import agents, baselines, cli
 
 MODULES = ("eh_gym", "eh_gym.baselines", "eh_gym.agents", "eh_gym.cli")
-COMMANDS = ("train", "evaluate", "reproduce", "render", "trace")
-IDS = ("EHOFDMA-v0", "EHOFDMAHybrid-v0", "EHOFDMASolar-v0")
+COMMANDS = ("train", "evaluate", "sweep", "reproduce", "render", "trace")
+IDS = ("EHOFDMA-v0", "EHOFDMAHybrid-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0")
 MODES = ("budget", "discrete", "power", "allocation", "weighted")
+CASES = [f"{env_id} {mode}" for env_id in IDS for mode in MODES] + [f"{IDS[3]} bid"]
+RUNS = ["version_1/ppo-hybrid"] + [
+    f"version_2/{name}" for name in ("ppo", "ppo-hybrid", "ppo-traffic", "value-solar", "sac")
+]
+SMALL = {"n_ttis": 13, "n_subcarriers": 4, "n_users": 3}
+# Between them, these scenarios have every feature. Each comes with the policies to compare on it.
+COMPARISONS = {
+    "plain": (IDS[0], {}, "random naive online-general online-dp offline-heuristic ppo value"),
+    "losses": (IDS[0], {"leakage": 0.1, "circuit_power": 0.01, "grid_power": 0.02}, "random"),
+    "waking": (IDS[0], {"wake_energy": 0.02, "doppler": 30}, "round-robin proportional-fair"),
+    "no-minimum": (IDS[0], {"min_rate": 0}, "online-know hybrid-online"),
+    "hybrid": (IDS[1], {"min_rate": 2500}, "hybrid-heuristic hybrid-rounded"),
+    "solar": (IDS[2], {"n_ttis": 30}, "online-know offline-optimal"),
+    "traffic": (IDS[3], {"arrival_rate": 0.4}, "random max-weight earliest-deadline"),
+}
 
 
 def parameters(function):
@@ -103,13 +118,50 @@ def plays(env_id, mode):
     }
 
 
+def spends_half(state):
+    return state.battery / 2
+
+
+def dice(observation):
+    return np.random.uniform(-1, 1, 1)  # noqa: NPY002
+
+
+def comparison(name):
+    """Baselines, and a user's policies of each kind."""
+    env_id, changes, names = COMPARISONS[name]
+    policies = {each: each for each in names.split()} | {
+        "watts": baselines.Policy(spends_half, sees="state"),
+        "seeds": baselines.Policy([dice, lambda seen: seen["battery"]], action="budget"),
+    }
+    return baselines.compare(policies, env_id, episodes=6, seed=2, **SMALL | changes)
+
+
+def agent_play(agent):
+    """The actions of an agent in one episode of its own scenario."""
+    env = gym.make(IDS[0], scenario=agent.scenario, action=agent.action)
+    (observation, _), actions = env.reset(seed=0), []
+    for _ in range(min(agent.scenario.n_ttis, 8)):
+        actions.append(agent(observation).tolist())
+        observation = env.step(actions[-1])[0]
+    return actions
+
+
 def objects():
     """One of each kind that users pickle."""
     scenario = eh_gym.Scenario.of(IDS[1], n_ttis=3, n_subcarriers=4, n_users=2)
     env = gym.make(IDS[1], scenario=scenario)
     env.reset(seed=1)
     episode = env.unwrapped.episode
+    traffic = gym.make(IDS[3], arrival_rate=0.5, **SMALL).unwrapped
+    traffic.reset(seed=1)
     return {
+        "traffic-scenario": traffic.scenario,
+        "traffic-episode": traffic.episode,
+        "traffic-state": traffic.state,
+        "traffic-schedule": baselines.solve("max-weight", traffic.scenario, traffic.episode),
+        "traffic-report": comparison("traffic"),
+        "curves": baselines.sweep("naive", over={"n_users": [1, 2]}, episodes=3, references=False),
+        "policy": baselines.Policy("random", action="power"),
         "scenario": scenario,
         "solar-scenario": eh_gym.Scenario.of(IDS[2], trace=np.arange(400) % 24 / 7, n_ttis=24),
         "episode": episode,
@@ -126,11 +178,21 @@ def write(folder):
     folder.mkdir(exist_ok=True)
     dump("interface", interface())
     dump("flags", {command: flags(command) for command in COMMANDS})
-    dump("plays", {f"{env_id} {mode}": plays(env_id, mode) for env_id in IDS for mode in MODES})
+    dump("plays", {case: plays(*case.split()) for case in CASES})
     wrapped = agents.FeatureObservation(agents.GuidedAction(gym.make(IDS[1], n_ttis=5)))
     dump("spec", {"spec": wrapped.spec.to_json(), "play": play(wrapped, 0)})
     for name, thing in objects().items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
+    for name in COMPARISONS:
+        report = comparison(name)
+        report.save(folder / f"{name}-report.json")
+        report.to_csv(folder / f"{name}-report.csv")
+        (folder / f"{name}-report.txt").write_text(f"{report}\n", "utf-8")
+    runs = Path(__file__).parents[1] / "agents"
+    saved = [agents.load(runs / run) for run in RUNS]
+    played = [(agent, agent_play(agent)) for agent in saved]
+    (folder / "agents.pickle").write_bytes(pickle.dumps(played))
+    eh_gym.save_episodes(folder / "episodes.npz", [objects()["traffic-episode"]])
 
 
 if __name__ == "__main__":

@@ -4,32 +4,50 @@ import json
 import pickle
 import subprocess
 import sys
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
+from eh_gym import load_episodes
+from eh_gym.baselines import Policy, Report, solve
 from tests.released import snapshot
 
-RELEASE = Path(__file__).parent / "0.1.0"
+# Two releases had the version 0.1.0, so the second folder also names its commit.
+FIRST, SECOND = RELEASES = [Path(__file__).parent / name for name in ("0.1.0", "0.1.0-e9c65f0")]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# A later release may ship a stronger one of these.
+MAY_IMPROVE = {"ppo", "value", "online-dp", "max-weight", "earliest-deadline", "round-robin"}
+MAY_IMPROVE |= {"proportional-fair"}
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-def stored(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def stored(release, name):
+    return json.loads((release / f"{name}.json").read_text())
 
 
-def unpickled(name):
-    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+def entries(name):
+    """Each key and value of a stored file, in every release."""
+    return [
+        pytest.param(key, value, id=f"{release.name} {key}")
+        for release in RELEASES
+        for key, value in stored(release, name).items()
+    ]
+
+
+def unpickled(release, name):
+    return pickle.loads((release / f"{name}.pickle").read_bytes())
 
 
 interface, objects = cache(snapshot.interface), cache(snapshot.objects)
 
 
-@pytest.mark.parametrize(("name", "old"), stored("interface").items(), ids=stored("interface"))
+@pytest.mark.parametrize(("name", "old"), entries("interface"))
 def test_a_released_call_still_binds(name, old):
     new = interface()[name]
     assert [each for each in old if each not in new] == []
@@ -39,58 +57,115 @@ def test_a_released_call_still_binds(name, old):
     assert [each for each in required if each not in old] == []
 
 
-@pytest.mark.parametrize("command", stored("flags"))
-def test_a_released_flag_is_still_taken(command):
+@pytest.mark.parametrize(("command", "old"), entries("flags"))
+def test_a_released_flag_is_still_taken(command, old):
     now = snapshot.flags(command)
-    for flag, (count, choices) in stored("flags")[command].items():
+    for flag, (count, choices) in old.items():
         assert now[flag][0] == count
         assert set(choices) <= set(now[flag][1])
 
 
-@pytest.mark.parametrize("case", stored("plays"))
-def test_a_seed_gives_what_it_gave(case):
+@pytest.mark.parametrize(("case", "old"), entries("plays"))
+def test_a_seed_gives_what_it_gave(case, old):
     for name, rows in snapshot.plays(*case.split()).items():
-        np.testing.assert_allclose(rows, stored("plays")[case][name], rtol=1e-12, atol=0)
+        np.testing.assert_allclose(rows, old[name], rtol=1e-12, atol=0)
 
 
-def test_a_stored_spec_makes_the_same_wrapped_environment():
-    spec = stored("spec")
-    assert "eh_gym._env:Env" in spec["spec"]
+@every_release
+def test_a_stored_spec_makes_the_same_wrapped_environment(release):
+    spec = stored(release, "spec")
     env = gym.make(EnvSpec.from_json(spec["spec"]))
     np.testing.assert_allclose(snapshot.play(env, 0), spec["play"], rtol=1e-6)
 
 
 def test_a_stored_spec_needs_no_import_first():
+    assert "eh_gym._env:Env" in stored(FIRST, "spec")["spec"]
     code = (
         "import json, sys, gymnasium as gym; text = json.load(open(sys.argv[1]))['spec']; "
         "print(gym.make(gym.envs.registration.EnvSpec.from_json(text)).unwrapped.scenario.n_ttis)"
     )
-    printed = subprocess.check_output([sys.executable, "-c", code, RELEASE / "spec.json"])
+    printed = subprocess.check_output([sys.executable, "-c", code, FIRST / "spec.json"])
     assert printed.strip() == b"5"
 
 
-@pytest.mark.parametrize("name", ["scenario", "solar-scenario", "episode"])
-def test_a_pickle_equals_a_new_object(name):
-    assert unpickled(name) == objects()[name]
+@every_release
+def test_a_pickled_scenario_or_episode_equals_a_new_one(release):
+    paths = [*release.glob("*scenario.pickle"), *release.glob("*episode.pickle")]
+    assert len(paths) >= 3
+    for path in paths:
+        assert unpickled(release, path.stem) == objects()[path.stem]
 
 
-def test_a_pickled_scenario_and_episode_play():
-    env = gym.make("EHOFDMA-v0", scenario=unpickled("scenario").replace(leakage=0.1))
-    env.reset(options={"episode": unpickled("episode")})
+@every_release
+def test_a_pickled_scenario_and_episode_play(release):
+    env = gym.make("EHOFDMA-v0", scenario=unpickled(release, "scenario").replace(leakage=0.1))
+    env.reset(options={"episode": unpickled(release, "episode")})
     assert env.step(env.action_space.high)[4]["rate"] > 0
 
 
-def test_a_pickled_schedule_opens_whole():
-    old, new = unpickled("schedule"), objects()["schedule"]
+@every_release
+def test_a_pickled_schedule_opens_whole(release):
+    old, new = unpickled(release, "schedule"), objects()["schedule"]
     assert (type(old), repr(old), old.total_rate) == (type(new), repr(new), new.total_rate)
     for name, value in vars(old).items():
         np.testing.assert_allclose(np.array(value, float), np.array(getattr(new, name), float))
 
 
-def test_a_pickled_report_opens_whole(tmp_path):
-    old, new = unpickled("report"), objects()["report"]
+def test_a_stored_traffic_schedule_replays_to_every_figure_that_it_had():
+    old = unpickled(SECOND, "traffic-schedule")
+    (episode,) = load_episodes(SECOND / "episodes.npz")
+    again = Policy(lambda *_: old, sees="episode")
+    np.testing.assert_equal(vars(solve(again, objects()["traffic-scenario"], episode)), vars(old))
+
+
+@every_release
+def test_a_pickled_report_opens_whole(release, tmp_path):
+    old, new = unpickled(release, "report"), objects()["report"]
     assert "online-know" in repr(old)
     old.save(tmp_path / "report.json")
     for report in (old, type(new).load(tmp_path / "report.json")):
         for name, row in new.summary().items():
             assert report.summary()[name]["share"] == row["share"]
+
+
+def test_the_other_pickles_open_whole():
+    now = objects()
+    state = unpickled(SECOND, "traffic-state")
+    np.testing.assert_equal(asdict(state), asdict(now["traffic-state"]))
+    assert repr(unpickled(SECOND, "curves")) == repr(now["curves"])
+    assert f"{unpickled(SECOND, 'traffic-report')}\n" == printed_then("traffic")
+    old, new = (
+        solve(policy, now["scenario"], now["episode"])
+        for policy in (unpickled(SECOND, "policy"), now["policy"])
+    )
+    assert old.mcs.tolist() == new.mcs.tolist()
+
+
+def test_a_pickled_agent_acts_as_it_did():
+    for agent, actions in unpickled(SECOND, "agents"):
+        np.testing.assert_allclose(snapshot.agent_play(agent), actions, atol=1e-4)
+
+
+def printed_then(name):
+    return (SECOND / f"{name}-report.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", snapshot.COMPARISONS)
+def test_a_stored_report_gives_the_table_and_the_csv_that_it_gave(name, tmp_path):
+    report = Report.load(SECOND / f"{name}-report.json")
+    assert f"{report}\n" == printed_then(name)
+    report.to_csv(tmp_path / "new.csv")
+    new, old = (pd.read_csv(path) for path in (tmp_path / "new.csv", SECOND / f"{name}-report.csv"))
+    pd.testing.assert_frame_equal(new, old)
+
+
+@pytest.mark.filterwarnings("ignore:.* does not model")
+@pytest.mark.parametrize("name", snapshot.COMPARISONS)
+def test_a_comparison_gives_the_numbers_that_it_gave(name):
+    old, new = Report.load(SECOND / f"{name}-report.json"), snapshot.comparison(name)
+    assert (list(new.references), new.yardstick_name) == (list(old.references), old.yardstick_name)
+    np.testing.assert_allclose(new.yardstick, old.yardstick, rtol=1e-6)
+    for field in ("rates", "spent", "spilled", "grid", "shortfall", "fairness", "delays", "asleep"):
+        for label in (getattr(old, field) or {}).keys() - MAY_IMPROVE:
+            found, wanted = getattr(new, field)[label], getattr(old, field)[label]
+            np.testing.assert_allclose(found, wanted, rtol=1e-12)
