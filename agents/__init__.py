@@ -66,12 +66,14 @@ def make_vec_env(
     _require("stable_baselines3", "train")
     from eh_gym.envs.arguments import seed_of
 
-    from .features.recipe import Recipe
+    from .features.wrapped.recipe import WrapperRecipe
     from .vec_env import NativeVecEnv, native_vector
 
     seed = None if seed is None else seed_of(seed)
     vector = native_vector(env_id, n_envs, keywords)
-    recipe = Recipe(vector.scenario, vector.action_mode, features, shaped_reward, guided_action)
+    recipe = WrapperRecipe(
+        vector.scenario, vector.action_mode, features, shaped_reward, guided_action
+    )
     envs = NativeVecEnv(vector, recipe)
     if seed is not None:
         envs.seed(seed)

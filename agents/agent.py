@@ -7,8 +7,8 @@ import numpy as np
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.scenario.scenario import Scenario
 
+from .agent_policy import AgentPolicy
 from .networks.network import Network
-from .player import Player
 from .run_folder import Run
 
 
@@ -41,7 +41,7 @@ class Agent:
         self._player = self.causal(played or run.scenario)
         self._shapes = {k: box.shape for k, box in observation_space(self._player.scenario).items()}
 
-    def causal(self, scenario: Scenario) -> Player:
+    def causal(self, scenario: Scenario) -> AgentPolicy:
         """The form in which `compare` plays it.
 
         Args:
@@ -53,7 +53,7 @@ class Agent:
         Raises:
             ValueError: The agent cannot play the scenario. The message names what differs.
         """
-        return Player(scenario, self._run, self._network)
+        return AgentPolicy(scenario, self._run, self._network)
 
     def on(self, env: Any) -> "Agent":
         """The same agent for another scenario, by which the observations are scaled.

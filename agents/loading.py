@@ -5,21 +5,21 @@ from pathlib import Path
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
+from eh_gym.scenario.features import CELL, NEED, SUNLIGHT, TRAFFIC, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from .agent import Agent
-from .features.recipe import blank
+from .features.wrapped.recipe import blank
 from .networks.network import read_checkpoint
 from .run_folder import BEST, Run
-from .training.hyperparameters import kind_of
 
 SHIPPED = Path(__file__).parent / "shipped"
 _NAMES = ("ppo", "value")
 _ENV_IDS = {
-    None: "EHOFDMA-v0",
-    "solar": "EHOFDMASolar-v0",
-    "qos": "EHOFDMAHybrid-v0",
-    "traffic": "EHOFDMATraffic-v0",
+    CELL: "EHOFDMA-v0",
+    SUNLIGHT: "EHOFDMASolar-v0",
+    NEED: "EHOFDMAHybrid-v0",
+    TRAFFIC: "EHOFDMATraffic-v0",
 }
 
 
@@ -54,7 +54,7 @@ def load(name: PathLike, env_id: str | None = None) -> Agent:
 def find(name: str, scenario: Scenario) -> Agent | None:
     """The agent that `name` stands for, if it is a shipped one's or a path."""
     if name in _NAMES:
-        env_id = _ENV_IDS[kind_of(scenario)]
+        env_id = look_up(_ENV_IDS, scenario)
         if not (SHIPPED / env_id / name).is_dir():
             raise ValueError(f"no {name} agent ships for {env_id}: use ppo")
         return _open(SHIPPED / env_id / name / BEST)

@@ -16,11 +16,12 @@ from eh_gym._utils import checks
 from eh_gym._utils.files import read_json, write_json
 from eh_gym.envs.actions import MODES
 from eh_gym.scenario.diagnosis import clear_probe, why_channel_is_clipped
+from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
-from .features.general import General, general_recipe
-from .features.general.energy import ValueRecipe
-from .features.recipe import Recipe
+from .features.portable import PortableRecipe, portable_recipe
+from .features.portable.energy import ValueRecipe
+from .features.wrapped.recipe import WrapperRecipe
 from .training.hyperparameters import ALGORITHMS
 
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"
@@ -40,8 +41,8 @@ class Run:
     version: int = _VERSION
 
     @property
-    def is_general(self) -> bool:
-        """Whether its features come from a general recipe."""
+    def is_portable(self) -> bool:
+        """Whether its features come from a portable recipe."""
         # A critic of actions loses a price's small gain beside its cliff, so only these have one.
         able = self.algorithm in ("ppo", "maskable-ppo", "value") or self.action == "bid"
         wanted = (
@@ -49,25 +50,27 @@ class Run:
             and self.version > 1
             and self.hyperparameters.get("features", self.algorithm == "value")
         )
-        return bool(wanted and general_recipe(self.scenario, self.action))
+        return bool(wanted and portable_recipe(self.scenario, self.action))
 
     @property
     def is_shared(self) -> bool:
         """Whether its network takes any number of users and subcarriers."""
         wired = "ppo" in self.algorithm and bool(self.hyperparameters.get("layers"))
-        return self.is_general and (wired or self.action in ("budget", "discrete"))
+        return self.is_portable and (wired or self.action in ("budget", "discrete"))
 
-    def general(self, scenario: Scenario) -> General:
+    def portable(self, scenario: Scenario) -> PortableRecipe:
         kind = (
-            ValueRecipe if self.algorithm == "value" else general_recipe(self.scenario, self.action)
+            ValueRecipe
+            if self.algorithm == "value"
+            else portable_recipe(self.scenario, self.action)
         )
         assert kind is not None
         return kind(scenario, self.action, self.hyperparameters.get("guided_action", False))
 
-    def recipe(self, scenario: Scenario, training: bool = False) -> Recipe:
+    def recipe(self, scenario: Scenario, training: bool = False) -> WrapperRecipe:
         names = ["features", "guided_action"] + ["shaped_reward"] * training
         flags = {name: self.hyperparameters.get(name, False) for name in names}
-        return Recipe(scenario, self.action, **flags)
+        return WrapperRecipe(scenario, self.action, **flags)
 
     def split(self, name: str) -> Scenario:
         """The scenario on one split of its trace or recording, if it has one that it divides.
@@ -75,7 +78,7 @@ class Run:
         Its `probe_power` is one that leaves the channel unclipped.
         """
         s = self.scenario
-        whole = (s._sunlight is None and s.recording is None) or s.split == "all"
+        whole = not has(s, SUNLIGHT, RECORDING) or s.split == "all"
         s = s.replace(probe_power=clear_probe(s)) if why_channel_is_clipped(s) else s
         return s if whole else s.replace(split=name)
 

@@ -18,7 +18,7 @@ from eh_gym.envs.arguments import EpisodeOver, reset_options
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
-from .features.recipe import Recipe
+from .features.wrapped.recipe import WrapperRecipe
 from .vec_env_member import Member, Shared
 
 
@@ -57,7 +57,9 @@ class NativeVecEnv(VecEnv):
     `vector` must not reset itself. Its episodes have one length, so all end together.
     """
 
-    def __init__(self, vector: EHOFDMAVectorEnv, recipe: Recipe, reward_scale: float = 1.0) -> None:
+    def __init__(
+        self, vector: EHOFDMAVectorEnv, recipe: WrapperRecipe, reward_scale: float = 1.0
+    ) -> None:
         self._vector, self._recipe, self._scale = vector, recipe, reward_scale
         self._returns = np.zeros(vector.num_envs)
         self._writer: ResultsWriter | None = None

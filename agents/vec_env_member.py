@@ -11,10 +11,10 @@ import numpy as np
 from eh_gym.envs.arguments import NoEpisode, need_masks
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 from eh_gym.episodes.episode import Episode
-from eh_gym.radio.state import State, cell_of
+from eh_gym.radio.state import OneState, States, cell_of
 from eh_gym.scenario.scenario import Scenario
 
-from .features.recipe import Recipe
+from .features.wrapped.recipe import WrapperRecipe
 
 
 class Unavailable(AttributeError, ValueError):
@@ -24,7 +24,7 @@ class Unavailable(AttributeError, ValueError):
 class Shared:
     """What the members have in common: the vector, and the records that a Monitor keeps."""
 
-    def __init__(self, vector: EHOFDMAVectorEnv, recipe: Recipe) -> None:
+    def __init__(self, vector: EHOFDMAVectorEnv, recipe: WrapperRecipe) -> None:
         self.vector, self.recipe = vector, recipe
         self.t_start, self.total_steps = time.time(), 0
         # For each round of episodes, their returns and the seconds since `t_start`.
@@ -35,7 +35,7 @@ class Shared:
         return self.recipe.masks(self.vector.action_masks())
 
     @cached_property
-    def state(self) -> State:
+    def state(self) -> States:
         return self.vector.state
 
     def forget_tti(self) -> None:
@@ -72,16 +72,13 @@ class Member:
         return self
 
     @property
-    def state(self) -> State:
-        if not self._vector._started[self._row]:
-            raise NoEpisode
+    def state(self) -> OneState:
+        self._vector._readable_cells("state")
         return deepcopy(cell_of(self._shared.state, self._row))
 
     @property
     def episode(self) -> Episode:
-        if not self._vector._started[self._row]:
-            raise NoEpisode
-        return deepcopy(self._vector._cells.batch.episode(self._row))
+        return deepcopy(self._vector._readable_cells("episode").batch.episode(self._row))
 
     def get_wrapper_attr(self, name: str) -> Any:
         return getattr(self, name)
@@ -99,7 +96,8 @@ class Member:
         self._own[name] = value
 
     def action_masks(self) -> np.ndarray:
-        need_masks(self._vector.action_mode, self._vector._started[self._row])
+        need_masks(self._vector.action_mode)
+        self._vector._readable_cells("episode")
         return self._shared.masks[self._row].copy()
 
     def render(self) -> Any:

@@ -9,7 +9,7 @@ from eh_gym.envs.actions import as_rows
 from eh_gym.envs.env import EHOFDMAEnv, EpisodeOver
 from eh_gym.envs.observations import Observation, observation_space
 
-from .features.recipe import Recipe
+from .features.wrapped.recipe import WrapperRecipe
 
 
 class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -25,7 +25,7 @@ class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
             raise ValueError(f"{name} reads the plain observation: put it inside what changes that")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._recipe = Recipe(core.scenario, core.action_mode, **{self._part: True})
+        self._recipe = WrapperRecipe(core.scenario, core.action_mode, **{self._part: True})
         self.observation_space = self._recipe.observation_space
         self._started = False
 

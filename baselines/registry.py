@@ -1,91 +1,130 @@
 """The baselines by name, and the scenarios that each one models."""
 
 import importlib
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from eh_gym._utils import checks
+from eh_gym.scenario.features import (
+    BATTERY_LOSSES,
+    CELL,
+    CHANNEL,
+    CIRCUIT,
+    FULL_BUFFER,
+    GRID,
+    NEED,
+    QOS,
+    RECORDING,
+    SUNLIGHT,
+    TRAFFIC,
+    WAKING,
+    Feature,
+    features_of,
+    unsupported,
+)
 from eh_gym.scenario.scenario import Scenario
-
-QOS, GRID, LOSSES = "minimum rates", "grid power", "charging losses, leakage or circuit power"
-TRAFFIC, WAKING = "traffic", "wake energy"
-FULL_BUFFER = "users who always have data"
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """`target` is a `Causal` class, or a function (scenario, episode, **options) -> Plan.
+    """It refuses every feature that it neither `supports` nor `ignores`.
 
-    A baseline refuses traffic and wake energy unless it `models` them.
+    `target` is a `Causal` class, or if `offline` a function (scenario, episode, **options) -> Plan.
     """
 
     target: str
+    supports: tuple[Feature, ...]
+    ignores: tuple[Feature, ...] = ()  # It runs with these, and warns that it is blind to them.
     offline: bool = False
-    refuses: tuple[str, ...] = ()
-    ignores: tuple[str, ...] = ()  # It still runs with these, and says that it is blind to them.
     slow: bool = False
-    models: tuple[str, ...] = ()
 
     def load(self) -> Any:
         module, name = self.target.split(":")
         return getattr(importlib.import_module(f"eh_gym.baselines.{module}"), name)
 
 
-def _scheduler(target: str, refuses: tuple[str, ...] = (FULL_BUFFER,)) -> Baseline:
-    return Baseline(f"traffic.{target}", refuses=refuses, ignores=(QOS,), models=(TRAFFIC, WAKING))
-
+_EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED)  # They leave the paper's problem as it is.
+_PAPER = (*_EPISODES, FULL_BUFFER)
+_HYBRID = (*_PAPER, GRID, QOS)
+_LOSSES = (BATTERY_LOSSES, CIRCUIT)
+_QUEUES = (*_EPISODES, GRID, *_LOSSES, WAKING, TRAFFIC)
+ONE_CELL = (*_QUEUES, FULL_BUFFER, QOS)  # One station on a perfect link, in all its forms.
 
 BASELINES = {
-    "random": Baseline("random_policy:Random", models=(TRAFFIC, WAKING)),
-    "naive": Baseline("paper.naive:Naive", ignores=(QOS,)),
-    "online-general": Baseline(
-        "paper.online_general:General", refuses=(QOS, GRID), ignores=(LOSSES,)
-    ),
-    "online-know": Baseline("paper.online_know:Know", refuses=(QOS, GRID), ignores=(LOSSES,)),
-    "online-dp": Baseline("online_dp.policy:Programme", refuses=(QOS,)),
-    "offline-heuristic": Baseline("paper.offline_heuristic:plan", True, (QOS, GRID, LOSSES)),
-    "offline-optimal": Baseline("optimal.exact:plan", True, (QOS,)),
+    "random": Baseline("random_policy:Random", ONE_CELL),
+    "naive": Baseline("paper.naive:Naive", (*_PAPER, GRID, *_LOSSES), ignores=(QOS,)),
+    "online-general": Baseline("paper.online_general:OnlineGeneral", _PAPER, ignores=_LOSSES),
+    "online-know": Baseline("paper.online_know:OnlineKnow", _PAPER, ignores=_LOSSES),
+    "online-dp": Baseline("online_dp.policy:OnlineDP", (*_PAPER, GRID, *_LOSSES)),
+    "offline-heuristic": Baseline("paper.offline_heuristic:plan", _PAPER, offline=True),
+    "offline-optimal": Baseline("optimal.exact:plan", (*_PAPER, GRID, *_LOSSES), offline=True),
     "offline-optimal-strict": Baseline(
-        "optimal.integer.programmes:strict", True, (QOS, GRID, LOSSES), slow=True
+        "optimal.integer.programmes:strict", _PAPER, offline=True, slow=True
     ),
-    "hybrid-online": Baseline("hybrid.online:HybridOnline"),
-    "hybrid-heuristic": Baseline("paper.hybrid_heuristic:plan", True, (LOSSES,)),
-    "hybrid-rounded": Baseline("hybrid.rounded:plan", True, (LOSSES,)),
-    "hybrid-optimal": Baseline("optimal.integer.programmes:hybrid", True, slow=True),
-    "round-robin": _scheduler("fair_rules:RoundRobin", refuses=()),
-    "max-rate": _scheduler("queue_rules:MaxRate"),
-    "proportional-fair": _scheduler("fair_rules:ProportionalFair", refuses=()),
-    "max-weight": _scheduler("queue_rules:MaxWeight"),
-    "m-lwdf": _scheduler("fair_rules:LargestWeightedDelay"),
-    "earliest-deadline": _scheduler("queue_rules:EarliestDeadline"),
-    "shortest-packet": _scheduler("queue_rules:ShortestPacket"),
-    "drift-plus-penalty": _scheduler("queue_rules:DriftPlusPenalty"),
-    "traffic-online": _scheduler("online:TrafficOnline"),
+    "hybrid-online": Baseline("hybrid.online:HybridOnline", (*_HYBRID, *_LOSSES)),
+    "hybrid-heuristic": Baseline("paper.hybrid_heuristic:plan", _HYBRID, offline=True),
+    "hybrid-rounded": Baseline("hybrid.rounded:plan", _HYBRID, offline=True),
+    "hybrid-optimal": Baseline(
+        "optimal.integer.programmes:hybrid", (*_HYBRID, *_LOSSES), offline=True, slow=True
+    ),
+    "round-robin": Baseline(
+        "traffic.fair_rules:RoundRobin", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
+    ),
+    "max-rate": Baseline("traffic.queue_rules:MaxRate", _QUEUES),
+    "proportional-fair": Baseline(
+        "traffic.fair_rules:ProportionalFair", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
+    ),
+    "max-weight": Baseline("traffic.queue_rules:MaxWeight", _QUEUES),
+    "m-lwdf": Baseline("traffic.fair_rules:LargestWeightedDelay", _QUEUES),
+    "earliest-deadline": Baseline("traffic.queue_rules:EarliestDeadline", _QUEUES),
+    "shortest-packet": Baseline("traffic.queue_rules:ShortestPacket", _QUEUES),
+    "drift-plus-penalty": Baseline("traffic.queue_rules:DriftPlusPenalty", _QUEUES),
+    "traffic-online": Baseline("traffic.online:TrafficOnline", _QUEUES),
 }
 
 
-def has_qos(scenario: Scenario) -> bool:
-    """Whether any user has a minimum rate."""
-    return bool(scenario._min_rates.any())
+class Usual(NamedTuple):
+    """What is played where the user names nothing. Those that refuse a scenario are left out."""
+
+    episodes: int
+    references: tuple[str, ...]  # Differences are taken from the first.
+    rivals: tuple[str, ...]  # of an agent in training
+    compared: tuple[str, ...]  # by `eh-gym evaluate` and `sweep`
+    pictured: tuple[str, ...]  # `eh-gym render` draws the first two,
+    best: tuple[str, ...]  # and this optimum or stand-in.
 
 
-def _features(scenario: Scenario) -> list[str]:
-    s = scenario
-    present = {
-        TRAFFIC: s.has_traffic,
-        FULL_BUFFER: not s.has_traffic,
-        WAKING: s.wake_energy > 0,
-        QOS: has_qos(s),
-        GRID: s.grid_power > 0,
-        LOSSES: s.charge_efficiency < 1 or s.leakage > 0 or s.circuit_power > 0,
-    }
-    return [feature for feature, found in present.items() if found]
+USUAL = {
+    CELL: Usual(
+        episodes=3000,
+        references=("online-know", "naive", "proportional-fair"),
+        rivals=("online-general", "online-know"),
+        compared=("naive", "online-general", "online-know", "online-dp"),
+        pictured=("naive", "online-know", "online-dp"),
+        best=("offline-optimal",),
+    ),
+    QOS: Usual(
+        episodes=1000,
+        references=("hybrid-online", "proportional-fair"),
+        rivals=("hybrid-online",),
+        compared=("hybrid-online", "hybrid-heuristic", "hybrid-rounded"),
+        pictured=("hybrid-online", "hybrid-heuristic"),
+        best=("hybrid-rounded",),
+    ),
+    TRAFFIC: Usual(
+        episodes=1000,
+        references=("traffic-online",),
+        rivals=("traffic-online",),
+        compared=tuple(name for name in BASELINES if BASELINES[name].target.startswith("traffic.")),
+        pictured=("proportional-fair", "traffic-online"),
+        best=(),
+    ),
+}
 
 
-def _refused(name: str, scenario: Scenario) -> list[str]:
-    baseline = BASELINES[name]
-    refuses = {*baseline.refuses, TRAFFIC, WAKING}.difference(baseline.models)
-    return [feature for feature in _features(scenario) if feature in refuses]
+def _refused(name: str, scenario: Scenario) -> list[Feature]:
+    return unsupported(scenario, BASELINES[name].supports + BASELINES[name].ignores)
 
 
 def runs_on(name: str, scenario: Scenario) -> bool:
@@ -93,13 +132,21 @@ def runs_on(name: str, scenario: Scenario) -> bool:
     return not _refused(name, scenario)
 
 
+def able(names: Iterable[str], *scenarios: Scenario) -> list[str]:
+    """Those of the baselines that accept all the scenarios."""
+    return [name for name in names if all(runs_on(name, each) for each in scenarios)]
+
+
 def check_fit(name: str, scenario: Scenario) -> None:
     """Refuse, or warn of, a baseline that does not model all that the scenario has."""
     if refused := _refused(checks.choice("policy", name, BASELINES), scenario):
-        able = ", ".join(other for other in BASELINES if runs_on(other, scenario))
-        if refused[0] == FULL_BUFFER:
-            raise ValueError(f"{name} needs traffic, as in EHOFDMATraffic-v0: here use {able}")
-        raise ValueError(f"{name} does not model {refused[0]}, which this scenario has: use {able}")
-    for feature in _features(scenario):
-        if feature in BASELINES[name].ignores:
-            checks.warn(f"{name} does not model {feature}, and plays as if there were none")
+        others = ", ".join(able(BASELINES, scenario))
+        if refused[0] is FULL_BUFFER:
+            raise ValueError(f"{name} needs traffic, as in EHOFDMATraffic-v0: here use {others}")
+        advice = f"use {others}" if others else "no baseline does"
+        raise ValueError(
+            f"{name} does not model {refused[0].name}, which this scenario has: {advice}"
+        )
+    if ignored := [each.name for each in features_of(scenario) if each in BASELINES[name].ignores]:
+        what = " or ".join(ignored)
+        checks.warn(f"{name} does not model {what}, and plays as if there were none")

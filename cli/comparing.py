@@ -1,23 +1,18 @@
 """What `eh-gym evaluate` and `eh-gym sweep` share: the policies, and how they are played."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from eh_gym.baselines.optimal.exact import is_quick
-from eh_gym.baselines.registry import BASELINES, has_qos, runs_on
+from eh_gym.baselines.registry import BASELINES, USUAL, able
+from eh_gym.scenario.features import look_up
 from eh_gym.scenario.scenario import Scenario
 
 from . import options
 
 _EPISODES = "default: 3000; 1000 with QoS or traffic; 10 of each solar test week"
-_RENEWABLE = "naive online-general online-know online-dp"
-_HYBRID = "hybrid-online hybrid-heuristic hybrid-rounded"
-_TRAFFIC = (
-    "round-robin max-rate proportional-fair max-weight m-lwdf earliest-deadline shortest-packet "
-    "drift-plus-penalty traffic-online"
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,19 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def usual_policies(scenarios: list[Scenario]) -> list[str]:
     """The baselines that suit all the scenarios."""
-    if any(scenario.has_traffic for scenario in scenarios):
-        wanted = _TRAFFIC.split()
-    elif any(map(has_qos, scenarios)):
-        wanted = _HYBRID.split()
-    else:
-        wanted = _RENEWABLE.split() + ["offline-optimal"] * all(map(is_quick, scenarios))
+    wanted = list(look_up(USUAL, *scenarios).compared)
+    if all(map(is_quick, scenarios)):
+        wanted.append("offline-optimal")
     return suited(wanted, scenarios)
 
 
-def suited(wanted: list[str], scenarios: list[Scenario]) -> list[str]:
+def suited(wanted: Iterable[str], scenarios: list[Scenario]) -> list[str]:
     """Those of the `wanted` baselines that run on all the scenarios, or else two that always do."""
-    names = [name for name in wanted if all(runs_on(name, each) for each in scenarios)]
-    return names or ["round-robin", "proportional-fair"]  # These model every scenario's energy.
+    return able(wanted, *scenarios) or ["round-robin", "proportional-fair"]
 
 
 @contextmanager

@@ -8,11 +8,10 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.files import atomic
 from eh_gym.baselines import Infeasible, Schedule, lp_bound
-from eh_gym.baselines.common.schedule import replay
 from eh_gym.baselines.evaluation.compare import test_scenario
 from eh_gym.baselines.evaluation.policies.players import player_of
 from eh_gym.baselines.optimal.exact import fits
-from eh_gym.baselines.registry import has_qos, runs_on
+from eh_gym.baselines.registry import USUAL, able
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Source
@@ -20,6 +19,7 @@ from eh_gym.rendering.history import History
 from eh_gym.rendering.style import FORMATS, format_of, label
 from eh_gym.rendering.text import total, users_short
 from eh_gym.rendering.viewer import RENDER_FPS
+from eh_gym.scenario.features import look_up
 from eh_gym.scenario.scenario import Scenario
 
 from . import comparing, options
@@ -78,17 +78,13 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _usual(scenario: Scenario) -> list[str]:
-    names = ["naive", "online-know", "online-dp"]
-    names = ["hybrid-online", "hybrid-heuristic"] if has_qos(scenario) else names
-    names = ["proportional-fair", "traffic-online"] if scenario.has_traffic else names
-    return comparing.suited(names, [scenario])[:2]
+    return comparing.suited(look_up(USUAL, scenario).pictured, [scenario])[:2]
 
 
 def _best(scenario: Scenario) -> list[str]:
     """The optimum or its stand-in, unless the scenario allows neither."""
-    if has_qos(scenario):
-        return ["hybrid-rounded"] if runs_on("hybrid-rounded", scenario) else []
-    return ["offline-optimal"] if runs_on("offline-optimal", scenario) and fits(scenario) else []
+    names = able(look_up(USUAL, scenario).best, scenario)
+    return [name for name in names if name != "offline-optimal" or fits(scenario)]
 
 
 def _solve(
@@ -96,7 +92,7 @@ def _solve(
 ) -> Schedule | None:
     """As `compare` plays it: a random policy's actions depend on the episode's number."""
     try:
-        return replay(scenario, episode, player_of(name, scenario, {}).plan(episode, seed, index))
+        return player_of(name, scenario, {}).schedule(episode, seed, index)
     except Infeasible:
         return None
 

@@ -11,6 +11,7 @@ from eh_gym._utils.checks import warn
 from eh_gym.agents.run_folder import DESCRIPTION, Run
 from eh_gym.agents.training.loop import History, best_of, train
 from eh_gym.baselines.evaluation.running.workers import run_tasks
+from eh_gym.scenario.features import THROUGHPUT, look_up
 
 from .options import progress_bar
 
@@ -47,7 +48,7 @@ def _train_there(folder: Path) -> History:
 def _follower(bar: Progress, folder: Path) -> Callable[[int, History], None]:
     """Moves the bar or, where there is no terminal to draw it, prints each validation."""
     run = Run.read(folder)
-    total, unit = run.hyperparameters["steps"], "bits" if run.scenario.has_traffic else "bit/s"
+    total, unit = run.hyperparameters["steps"], look_up(THROUGHPUT, run.scenario).unit
     task, shown = bar.add_task("compiling", total=total), set()
 
     def tick(steps: int, history: History) -> None:

@@ -13,6 +13,7 @@ from eh_gym.agents.training.validation import rivals
 from eh_gym.baselines import compare
 from eh_gym.baselines.optimal.exact import is_quick
 from eh_gym.baselines.registry import runs_on
+from eh_gym.scenario.features import THROUGHPUT, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from . import learning_curves, outputs
@@ -58,7 +59,7 @@ def pictures_of(groups: list[Seeds], plot: Path | None) -> list[Path | None]:
 
 
 def draw_curves(seeds: Seeds, histories: dict[Path, History], path: Path) -> None:
-    unit = "bits delivered" if seeds.setting.scenario.has_traffic else "bit/s"
+    unit = look_up(THROUGHPUT, seeds.setting.scenario).unit
     own = [histories[folder] for folder in seeds.folders]
     learning_curves.draw(seeds.setting.algorithm, own, unit, path)
     print(f"Drew the learning curves in {path}", file=sys.stderr, flush=True)

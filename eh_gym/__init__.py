@@ -27,7 +27,7 @@ from eh_gym.scenario.presets import PRESETS as _PRESETS
 from eh_gym.scenario.scenario import Scenario
 from eh_gym.solar import Trace, read_trace
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Episode",
     "Scenario",

@@ -18,10 +18,29 @@ _MOVED = {
     "_vector": "envs.vector_env",
     "agents._saved": "agents.loading",
     "agents._wrappers": "agents.wrappers",
+    "agents.features.general": "agents.features.portable",
+    **{
+        f"agents.features.general.{name}": f"agents.features.portable.{name}"
+        for name in ("allocation", "base", "energy", "minimum_rates", "outlook", "rate_curves")
+    },
+    "agents.features.general.traffic": "agents.features.portable.traffic",
+    **{
+        f"agents.features.{name}": f"agents.features.wrapped.{name}"
+        for name in ("memory", "ordering", "recipe", "users")
+    },
+    "agents.player": "agents.agent_policy",
     "baselines._report": "baselines.evaluation.reports.report",
     "baselines._schedule": "baselines.common.schedule",
 }
-_RENAMED = {"Env": "EHOFDMAEnv", "Vector": "EHOFDMAVectorEnv"}
+_PACKAGES = ("_traces", "agents.features.general")
+_RENAMED = {
+    "Curves": "RateCurves",
+    "Env": "EHOFDMAEnv",
+    "Player": "AgentPolicy",
+    "Recipe": "WrapperRecipe",
+    "Users": "UserMemory",
+    "Vector": "EHOFDMAVectorEnv",
+}
 
 
 class _OldPaths(MetaPathFinder, Loader):
@@ -30,7 +49,7 @@ class _OldPaths(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
         package, _dot, rest = name.partition(".")
         moved = package == "eh_gym" and rest in _MOVED
-        return ModuleSpec(name, self, is_package=rest == "_traces") if moved else None
+        return ModuleSpec(name, self, is_package=rest in _PACKAGES) if moved else None
 
     def exec_module(self, module: ModuleType) -> None:
         names = vars(import_module(f"eh_gym.{_MOVED[module.__name__.partition('.')[2]]}"))

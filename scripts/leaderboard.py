@@ -18,6 +18,7 @@ from eh_gym.agents.loading import SHIPPED
 from eh_gym.agents.run_folder import BEST, PROGRESS
 from eh_gym.baselines import Report, compare
 from eh_gym.baselines.evaluation.reports.layout import cell, layout
+from eh_gym.baselines.evaluation.reports.report import summarise
 from eh_gym.baselines.evaluation.reports.tables import markdown_table
 
 Compare = Callable[..., Report]
@@ -82,7 +83,7 @@ def table(rows: list[list[str]], texts: int = 1) -> str:
 
 def ranking(report: Report) -> str:
     """The report's own table, less some columns and the notes that this page's head gives."""
-    title, headings, rows, notes = layout(report)
+    title, headings, rows, notes = layout(summarise(report))
     names = [" ".join(heading).strip() for heading in headings]
     rows = [row for row in rows if len(row) > 1][: len(report.rates)]
     kept = [k for k, name in enumerate(names) if not name.startswith(HIDDEN)]

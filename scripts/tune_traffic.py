@@ -16,8 +16,7 @@ import numpy as np
 
 from eh_gym import Scenario
 from eh_gym._utils.files import atomic
-from eh_gym.baselines.common.causal import Causal
-from eh_gym.baselines.evaluation.policies.outcomes import Now
+from eh_gym.baselines.common.causal import Causal, View
 from eh_gym.baselines.registry import BASELINES
 from eh_gym.baselines.traffic import tuned
 from eh_gym.baselines.traffic.options import WITHOUT_TRAFFIC, limits_of
@@ -78,7 +77,7 @@ def delivered(policy: Causal, batch: Batch) -> float:
     """The mean bits of an episode. With traffic, only whole packets count."""
     cells, sent = Cells(policy.scenario, batch), 0.0
     for _ in range(policy.scenario.n_ttis):
-        cells.step(policy.mode, policy.act(Now(cells)))
+        cells.step(policy.mode, policy.act(View(cells)))
         sent += cells.user_rates.sum()
     return float(sent if cells.queues is None else cells.queues.delivered.sum()) / cells.size
 

@@ -8,7 +8,7 @@ from types import CodeType, ModuleType
 
 import pytest
 
-from eh_gym._utils import compilation
+from eh_gym._utils import compilation, numba_internals
 from tests.test_imports import LAYERS, ROOT, package_of
 
 MODULES = [
@@ -34,7 +34,7 @@ def sources(kernel):
     found = {function.__module__}
     for name in set(globals_read(function.__code__)) & function.__globals__.keys():
         value = function.__globals__[name]
-        if isinstance(value, compilation._Kernel):
+        if isinstance(value, numba_internals.Kernel):
             found |= sources(value)
         elif isinstance(value, ModuleType):
             found.add(value.__name__)
@@ -66,7 +66,7 @@ def assigns(module, name):
 @pytest.mark.parametrize("name", MODULES)
 def test_an_edit_to_any_source_of_a_kernel_changes_its_stamp(name, monkeypatch):
     things = vars(importlib.import_module(name)).values()
-    kernels = [each for each in things if isinstance(each, compilation._Kernel)]
+    kernels = [each for each in things if isinstance(each, numba_internals.Kernel)]
     needed = set().union(*(sources(each) for each in kernels if each.__module__ == name))
     assert name in needed
     stamp, read = compilation._stamp.__wrapped__, compilation._source

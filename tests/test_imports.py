@@ -2,6 +2,8 @@ import ast
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -42,6 +44,23 @@ def test_the_core_has_no_circle_of_folders(folder):
     paths = (ROOT / "eh_gym" / folder).rglob("*.py")
     names = [name for path in paths for name in imported(path) if name.startswith("eh_gym.")]
     assert {name.split(".")[1] for name in names} <= set(CORE[: CORE.index(folder) + 1])
+
+
+def test_the_reports_have_no_circle_of_files():
+    """Imports for type checkers count too."""
+    paths = {path.stem: path for path in (ROOT / "baselines/evaluation/reports").glob("*.py")}
+    package, graph = "eh_gym.baselines.evaluation.reports.", {}
+    for name, path in paths.items():
+        inside = [each.removeprefix(package) for each in imported(path) if package in each]
+        graph[name] = {each.partition(".")[0] for each in inside}
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("measures") < order.index("summary") < order.index("report")
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_bytes()) for x in LAYERS for path in (ROOT / x).rglob("*.py"))
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("layer", LAYERS[1:])

@@ -11,7 +11,7 @@ from eh_gym.baselines.common.causal import budget_action
 from eh_gym.radio.physics import carry, constants_of
 from eh_gym.scenario.scenario import Scenario
 
-from ..features.general.outlook import Outlook, nominal_power, reach
+from ..features.portable.outlook import Outlook, nominal_power, reach
 
 _FINE = 2.0  # nominal powers of charge, beyond which the intervals grow
 

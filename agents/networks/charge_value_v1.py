@@ -10,7 +10,7 @@ from eh_gym.baselines.common.causal import budget_action
 from eh_gym.radio.bit_loader import cheapest
 from eh_gym.radio.physics import PER_BIT, Physics, carry, consumption, physics_of, unit_power
 
-from ..features.memory import PRICE, Memory
+from ..features.wrapped.memory import PRICE, Memory
 
 
 def knots(intervals: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Cells in groups, each of which plays a scenario of its own: where general recipes train."""
+"""Cells in groups, each of which plays a scenario of its own: where portable recipes train."""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import numpy as np
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.source import Batch, Source
 
-from ..features.general import General
+from ..features.portable import PortableRecipe
 from ..run_folder import Run
 from .validation import training_seed
 from .variation import varied
@@ -22,7 +22,7 @@ class Group:
     """`size` cells that begin and end their episodes together. `seen` is their latest features."""
 
     cells: Cells
-    recipe: General
+    recipe: PortableRecipe
     seen: np.ndarray
 
     def __init__(self, run: Run, size: int, seed: int, vary: bool) -> None:
@@ -38,7 +38,7 @@ class Group:
             if vary and played >= base.n_ttis:
                 source, played = Source(varied(base, rng)), 0
             played += source.scenario.n_ttis
-            self.recipe = run.general(source.scenario)
+            self.recipe = run.portable(source.scenario)
             batch = source.draw(seed, first, size // copies)
             yield Cells(source.scenario, Batch(*(part.repeat(copies, axis=0) for part in batch)))
 

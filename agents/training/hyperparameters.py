@@ -9,6 +9,7 @@ from typing import Any
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
 from eh_gym.envs.actions import mode_of
+from eh_gym.scenario.features import CELL, NEED, QOS, SUNLIGHT, TRAFFIC, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
 _FOLDER = Path(__file__).parents[1] / "hyperparameters"
@@ -36,12 +37,8 @@ COMMON = (
 )
 
 
-def kind_of(scenario: Scenario) -> str | None:
-    if scenario.has_traffic:
-        return "traffic"
-    if scenario.min_rate is not None:
-        return "qos"
-    return None if scenario._sunlight is None else "solar"
+# The table of a hyperparameter file that a feature selects.
+_TABLES = {CELL: "", SUNLIGHT: "solar", NEED: "qos", TRAFFIC: "traffic"}
 
 
 def mode_for(algorithm: str, scenario: Scenario, action: str | None) -> str:
@@ -54,7 +51,7 @@ def mode_for(algorithm: str, scenario: Scenario, action: str | None) -> str:
         raise ValueError(f"{algorithm} cannot use action {mode!r}: it needs {' or '.join(modes)}")
     if algorithm == "value" and scenario.has_traffic:
         raise ValueError("value knows nothing of queues, so it cannot serve traffic: use ppo")
-    if scenario._min_rates.any() and mode not in ("weighted", "allocation"):
+    if has(scenario, QOS) and mode not in ("weighted", "allocation"):
         raise ValueError(
             f"{algorithm} with action {mode!r} cannot choose users, so it cannot meet minimum "
             "rates: use ppo, sac or td3 with action 'weighted', or maskable-ppo"
@@ -67,10 +64,10 @@ def _read(path: Path, scenario: Scenario) -> dict[str, Any]:
         values = tomllib.loads(path.read_text("utf-8-sig"))
     except ValueError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
-    tables = {name: values.pop(name, {}) for name in ("solar", "qos", "traffic")}
+    tables = {name: values.pop(name, {}) for name in _TABLES.values() if name}
     if not all(isinstance(table, dict) for table in tables.values()):
         raise ValueError(f"{path}: solar, qos and traffic must be tables of hyperparameters")
-    return values | tables.get(kind_of(scenario) or "", {})
+    return values | tables.get(look_up(_TABLES, scenario), {})
 
 
 def hyperparameters(

@@ -41,7 +41,7 @@ def learner_of(run: Run) -> Learner:
         )
     if run.algorithm != "value":
         return Sb3Learner(run)
-    return ValueLearner(run) if run.is_general else ValueLearnerV1(run)
+    return ValueLearner(run) if run.is_portable else ValueLearnerV1(run)
 
 
 def train(folder: Path, tick: Tick = lambda *_: None) -> History:

@@ -13,7 +13,7 @@ from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 from ..networks.network import Network
 from ..run_folder import Run
 from ..vec_env import NativeVecEnv
-from .general_env import GeneralVecEnv
+from .portable_env import PortableVecEnv
 from .sb3_model import build, policy_of
 
 _COUNTERS = ("num_timesteps", "_n_updates", "_n_calls", "exploration_rate")
@@ -42,8 +42,8 @@ class Sb3Learner:
     def __init__(self, run: Run) -> None:
         hyper, scenario = run.hyperparameters, run.split("train")
         self._env: VecEnv
-        if run.is_general:
-            self._env = GeneralVecEnv(run)
+        if run.is_portable:
+            self._env = PortableVecEnv(run)
         else:
             vector = EHOFDMAVectorEnv(
                 hyper["n_envs"], scenario, run.action, autoreset_mode="disabled"

@@ -16,10 +16,10 @@ from eh_gym._utils import checks
 from ..networks.network import Network
 from ..run_folder import Run
 from .advantages import CopiesBuffer, MaskedCopiesBuffer
-from .general_env import GeneralVecEnv
 from .hyperparameters import COMMON
 from .learner import exported, rate_schedule
 from .policies import MaskedOptionPolicy, OptionPolicy, UserPolicy
+from .portable_env import PortableVecEnv
 
 
 class _SlowActor:
@@ -80,13 +80,13 @@ def build(run: Run, env: VecEnv) -> Any:
     if "critic_layers" in hyper:
         networks = {"pi": hyper["layers"], "vf": hyper["critic_layers"]}
         arguments["policy_kwargs"]["net_arch"] = networks
-    if isinstance(env, GeneralVecEnv) and run.is_shared and env.wiring.kind != "plain":
+    if isinstance(env, PortableVecEnv) and run.is_shared and env.wiring.kind != "plain":
         if not hyper["critic_layers"]:
             raise ValueError("critic_layers needs at least one hidden layer")
         options = MaskedOptionPolicy if run.algorithm == "maskable-ppo" else OptionPolicy
         policy = UserPolicy if env.wiring.kind == "users" else options
         arguments["policy_kwargs"]["wiring"] = env.wiring
-    if isinstance(env, GeneralVecEnv) and hyper.get("copies", 1) > 1:
+    if isinstance(env, PortableVecEnv) and hyper.get("copies", 1) > 1:
         buffer = MaskedCopiesBuffer if run.algorithm == "maskable-ppo" else CopiesBuffer
         arguments["rollout_buffer_class"] = buffer
         arguments["rollout_buffer_kwargs"] = {"copies": hyper["copies"], "sizes": env.sizes}

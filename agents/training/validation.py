@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from eh_gym.baselines.common.causal import Playable
+from eh_gym.baselines.common.playback import play
 from eh_gym.baselines.common.schedule import Infeasible
-from eh_gym.baselines.evaluation.policies.outcomes import outcomes
 from eh_gym.baselines.evaluation.policies.players import baseline_player
+from eh_gym.baselines.evaluation.reports.measures import collect
 from eh_gym.baselines.optimal.bound import lp_bound
 from eh_gym.baselines.optimal.exact import is_quick
-from eh_gym.baselines.registry import has_qos, runs_on
+from eh_gym.baselines.registry import USUAL, able
 from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Source
+from eh_gym.scenario.features import QOS, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from ..run_folder import Run
@@ -31,11 +33,8 @@ def training_seed(seed: int, leg: int) -> int:
 
 def rivals(scenario: Scenario) -> list[str]:
     """The online baselines that an agent has to beat."""
-    if scenario.has_traffic:
-        return ["traffic-online"]
-    names = ("online-general", "online-know")
-    able = [name for name in names if runs_on(name, scenario)]
-    return able or ["hybrid-online" if runs_on("hybrid-online", scenario) else "random"]
+    usual = able(look_up(USUAL, scenario).rivals, scenario)
+    return usual or able(("hybrid-online", "random"), scenario)[:1]
 
 
 class Validation:
@@ -56,12 +55,13 @@ class Validation:
         self._rivals = {name: self._rates(name, self._batch) for name in rivals(scenario)}
 
     def _rates(self, name: str, batch: Batch) -> np.ndarray:
-        return baseline_player(name, self._scenario, {}).play(batch, VALIDATION_SEED, 0)["rate"]
+        played = baseline_player(name, self._scenario, {}).play(batch, VALIDATION_SEED, 0)
+        return collect(played)["rates"]
 
     def _measure(self) -> tuple[str, np.ndarray]:
         if is_quick(self._scenario):
             return "share_of_optimum", self._rates("offline-optimal", self._batch)
-        if self._scenario.has_traffic:
+        if self._batch.arrivals.size:
             return "share_of_offered", self._batch.arrivals.sum(axis=(1, 2)).astype(float)
         bounds = np.empty(len(self._batch.harvest))
         for row in range(len(bounds)):
@@ -74,19 +74,19 @@ class Validation:
     def __call__(self, agent: Playable) -> dict[str, float]:
         """Means over the episodes. The checkpoint with the highest `score` is the best."""
         s, rows = self._scenario, self._rows
-        played = outcomes(agent.causal(s), self._batch)
-        rate, shortfall = played["rate"][rows], played["shortfall"][rows]
+        played = collect(play(agent.causal(s), self._batch))
+        rate, shortfall = played["rates"][rows], played["shortfall"][rows]
         figures = {"rate": rate.mean(), "spilled": played["spilled"][rows].mean()}
         if (most := self._yardstick[rows].mean()) > 0:
             figures[self._name] = rate.mean() / most
         for name, rates in self._rivals.items():
             figures[f"minus_{name}"] = (rate - rates[rows]).mean()
-        if has_qos(s):
+        if has(s, QOS):
             figures.update(qos_met=(shortfall == 0).mean(), shortfall=shortfall.mean())
         figures["score"] = _counted(rate, shortfall)
         if self._others:  # The geometric mean weighs every scenario alike, whatever its rates.
-            results = (outcomes(agent.causal(other), batch) for other, batch in self._others)
-            scores = [_counted(each["rate"], each["shortfall"]) for each in results]
+            results = (collect(play(agent.causal(other), batch)) for other, batch in self._others)
+            scores = [_counted(each["rates"], each["shortfall"]) for each in results]
             elsewhere = np.exp(np.log(np.maximum(scores, 1)).mean())
             figures["score"] = math.sqrt(max(figures["score"], 1) * elsewhere)
         return {name: float(value) for name, value in figures.items()}

@@ -13,7 +13,7 @@ import torch
 
 from eh_gym.baselines.common.causal import budget_action
 
-from ..features.general.outlook import Outlook
+from ..features.portable.outlook import Outlook
 from ..networks.charge_value import charges_of, weigh
 from ..run_folder import Run
 from .groups import Group, groups_of

@@ -7,8 +7,8 @@ import numpy as np
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
-from ..features.memory import Memory
-from ..features.recipe import blank
+from ..features.wrapped.memory import Memory
+from ..features.wrapped.recipe import blank
 from ..networks.charge_value_v1 import knots, unit_value, weigh
 from ..run_folder import Run
 from .learner import CurveLearner, rate_schedule

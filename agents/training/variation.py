@@ -4,7 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.features import CELL, NEED, SUNLIGHT, TRAFFIC, has, look_up
+from eh_gym.scenario.scenario import Scenario, per_user
+
+# The least and the most factor on an episode's length, and the chance of a change.
+_LENGTHS = {CELL: (0.15, 9, 0.55), NEED: (0.15, 4, 0.55), TRAFFIC: (0.4, 2, 0.55)}
+_SOLAR_LENGTHS = 0.15, 1, 0.3
 
 
 def most_users(base: Scenario) -> int:
@@ -30,10 +35,9 @@ def varied(base: Scenario, rng: np.random.Generator) -> Scenario:
         if rng.random() < chance:
             changes[name] = value
 
-    s, by_user = base, base.has_traffic or base.min_rate is not None
-    solar, supply = s._sunlight is not None, s.max_harvest / 2 + s.grid_power
-    lengths = (0.15, 1) if solar else (0.4, 2) if s.has_traffic else (0.15, 4 if by_user else 9)
-    n_ttis = whole(s.n_ttis, *lengths, 0.3 if solar else 0.55)
+    s, supply = base, base.max_harvest / 2 + base.grid_power
+    solar = has(s, SUNLIGHT)
+    n_ttis = whole(s.n_ttis, *(_SOLAR_LENGTHS if solar else look_up(_LENGTHS, s)))
     batteries = (0.2, 1.5) if rng.random() < 0.5 else (1.0, 500.0)
     capacity = around(s.battery_capacity, *batteries, 0.7)
     charged = min(capacity, n_ttis * supply) * rng.random()
@@ -51,7 +55,7 @@ def varied(base: Scenario, rng: np.random.Generator) -> Scenario:
     sometimes("leakage", around(0.01, 0.1, 10, 1), 0.2)
     sometimes("circuit_power", around(0.3 * supply, 0.2, 3, 1), 0.25)
     sometimes("grid_power", around(supply / 2, 0.2, 3, 1), 0.12)
-    if by_user:
+    if has(s, NEED, TRAFFIC):
         # Users must keep their share of the band and of the energy, or no policy could serve them.
         n_users = min(whole(s.n_users, 0.25, 2.3, 0.7), most_users(s))
         changes["n_users"] = n_users
@@ -62,9 +66,10 @@ def varied(base: Scenario, rng: np.random.Generator) -> Scenario:
             changes["initial_battery"] = min(s.initial_battery, capacity)
             kinds = rng.permutation(np.arange(n_users) * s.n_users // n_users)
             size, time = around(1, 0.3, 2, 0.25), around(1, 0.5, 3, 0.25)
-            changes["packet_bits"] = np.ceil(s._packet_bits[kinds] * size)
-            changes["deadline"] = np.round(s._deadlines[kinds] * time).clip(1, max(n_ttis // 2, 1))
-            changes["arrival_rate"] = (s._arrival_rates[kinds] * around(1, 0.35, 3, 0.7)).clip(0, 1)
+            _, bits, rates, deadlines = (each[kinds] for each in per_user(s))
+            changes["packet_bits"] = np.ceil(bits * size)
+            changes["deadline"] = np.round(deadlines * time).clip(1, max(n_ttis // 2, 1))
+            changes["arrival_rate"] = (rates * around(1, 0.35, 3, 0.7)).clip(0, 1)
             sometimes("wake_energy", around(0.3 * supply, 0.05, 4, 1), 0.15)
             if not solar and rng.random() < 0.06:
                 changes.update(site="greensboro", max_harvest=2.5 * s.max_harvest)
@@ -72,6 +77,6 @@ def varied(base: Scenario, rng: np.random.Generator) -> Scenario:
         else:
             crowding = around(s.n_subcarriers / s.n_users, 0.7, 3, 0.4)
             changes["n_subcarriers"] = max(round(n_users * crowding), 1)
-            rate = s._min_rates.mean() * n_ttis / s.n_ttis
+            rate = per_user(s).min_rates.mean() * n_ttis / s.n_ttis
             changes["min_rate"] = around(rate, 0.4, 1.4, 0.4)
     return s.replace(**changes)

@@ -5,18 +5,16 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from eh_gym.envs.observations import Observation
-from eh_gym.radio.state import State
+from eh_gym.envs.cells import Cells
 from eh_gym.scenario.scenario import Scenario
 
 
-class View(Protocol):
+class View:
     """The current TTI of B cells, and nothing that follows it."""
 
-    def present(self) -> State: ...
-    def observe(self) -> Observation: ...
-    def masks(self) -> np.ndarray: ...
-    def sent(self) -> np.ndarray: ...  # (B, J): the bits of the TTI before, if there was one
+    def __init__(self, cells: Cells) -> None:
+        self.present, self.observe, self.masks = cells.present, cells.observe, cells.masks
+        self.sent = cells.user_rates.copy  # (B, J): the bits of the TTI before, if there was one
 
 
 class Causal(ABC):

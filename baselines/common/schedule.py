@@ -1,25 +1,8 @@
 """What a policy did in one episode, as the environment counts it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-
-from eh_gym._utils.compilation import lean
-from eh_gym.episodes.episode import Episode
-from eh_gym.radio.physics import (
-    affordable,
-    carry,
-    charge,
-    constants_of,
-    consumption,
-    physics_now,
-    unit_power,
-)
-from eh_gym.radio.queues import UNSENT, Queues, age, serve
-from eh_gym.scenario.scenario import Scenario
-
-_BATTERY, _SPENT, _GRID, _SPILLED, _RATE = range(5)
 
 
 class Infeasible(ValueError):
@@ -101,78 +84,3 @@ class Plan:
     mcs: np.ndarray  # (T, N)
     bound: float | None = None
     proven: bool = False
-
-
-def replay(scenario: Scenario, episode: Episode, plan: Plan) -> Schedule:
-    """Put a plan through the battery step. One that overdraws the battery is a solver's bug."""
-    users = np.ascontiguousarray(plan.users, np.int64)
-    mcs = np.ascontiguousarray(plan.mcs, np.int64)
-    flows, sent = np.zeros((5, scenario.n_ttis)), np.zeros((scenario.n_ttis + 1, scenario.n_users))
-    constants = constants_of(scenario)
-    overdrawn = _account(constants, episode.gains, episode.harvest, users, mcs, flows, sent)
-    if overdrawn >= 0:
-        raise RuntimeError(f"the solver's schedule overdraws the battery in TTI {overdrawn}")
-    if episode.arrivals is None:
-        counts = {"rates": flows[_RATE], "user_rates": sent[-1].copy()}
-    else:
-        counts = _through_queues(scenario, episode.arrivals, sent[:-1])
-    return Schedule(
-        users=users,
-        mcs=mcs,
-        battery=flows[_BATTERY],
-        spent=flows[_SPENT],
-        grid=flows[_GRID],
-        spilled=flows[_SPILLED],
-        shortfall=np.maximum(scenario._min_rates - counts["user_rates"], 0.0),
-        bound=plan.bound,
-        proven=plan.proven,
-        **counts,
-    )
-
-
-def _through_queues(scenario: Scenario, arrivals: np.ndarray, sent: np.ndarray) -> dict[str, Any]:
-    """The fields of a schedule that follow from the bits `sent` to each user, (T, J)."""
-    queues, arrivals = Queues.empty(scenario, 1), arrivals.copy()
-    queues.start(np.zeros(1, np.int64), arrivals[:1])
-    packets, delivered, dropped, delays = (part[0] for part in queues[1:])
-    rates, lost, queued = np.empty(len(sent)), np.empty(len(sent)), np.empty_like(arrivals)
-    for tti, bits in enumerate(sent):
-        packets[UNSENT].sum(axis=1, out=queued[tti])
-        rates[tti] = serve(queues.deadlines, packets, bits, delivered, delays)
-        lost[tti] = age(queues.deadlines, packets, arrivals, tti, dropped)
-    counts = {"rates": rates, "user_rates": delivered.astype(float), "dropped": lost}
-    return counts | {"user_dropped": dropped.astype(float), "delays": delays, "queued": queued}
-
-
-@lean
-def _account(
-    constants: np.ndarray,
-    gains: np.ndarray,
-    harvest: np.ndarray,
-    users: np.ndarray,
-    mcs: np.ndarray,
-    flows: np.ndarray,
-    sent: np.ndarray,
-) -> int:
-    """Fill in each TTI's figures. Return the first TTI that breaks (10), or -1.
-
-    `sent` (T + 1, J) takes each user's bits, with their total in its last row.
-    """
-    left, spent = constants[0].initial, 0.0
-    for tti in range(len(harvest)):
-        physics = physics_now(constants, spent > 0)
-        battery, spilled = charge(physics, left, harvest[tti])
-        transmit = 0.0
-        for n in range(users.shape[1]):
-            user, level = users[tti, n], mcs[tti, n]
-            transmit += physics.snr[level] * unit_power(physics, gains[tti, n, user])
-            sent[tti, user] += physics.rates[level]
-            sent[-1, user] += physics.rates[level]
-            flows[_RATE, tti] += physics.rates[level]
-        spent = consumption(physics, transmit)
-        if not affordable(physics, battery, spent):
-            return tti
-        flows[_BATTERY, tti], flows[_SPILLED, tti] = battery, spilled
-        flows[_SPENT, tti], flows[_GRID, tti] = spent, min(spent, physics.grid)
-        left = carry(physics, battery, spent)
-    return -1

@@ -11,6 +11,7 @@ from .comparison import prepare
 from .policies.environments import test_scenario
 from .policies.policy import Wrapper
 from .reports.report import Report
+from .running.own_measures import OwnMeasures
 from .running.runner import Progress
 
 __all__ = ["compare", "prepare", "test_scenario"]
@@ -26,6 +27,7 @@ def compare(
     wrapper: Wrapper | None = None,
     generator: Generator | None = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
+    measures: OwnMeasures | None = None,
     yardstick: str | None = None,
     references: bool = True,
     jobs: int = 1,
@@ -36,8 +38,9 @@ def compare(
 ) -> Report:
     """Play every policy on the same episodes, and rank them with paired intervals.
 
-    A policy's numbers are those of your own loop over `reset(seed=seed)`, `reset()`, and so on.
-    Where that cannot be made sure of, the call is refused or the report has a note that says why.
+    Your policy is played as your own loop over `reset(seed=seed)`, `reset()`, and so on would play
+    it: the object itself, on one episode after another, in your process. `jobs`, `scheduler` and
+    `checkpoint` take only the policies that are independent: see `Policy`.
 
     Args:
         policies: One policy, a list of them, or a dict of them by label. A policy is:
@@ -61,6 +64,8 @@ def compare(
             counted underneath it, so a changed reward does not change them.
         generator: A function `(scenario, rng) -> Episode` that replaces the random models.
         options: Baselines' options by label, such as `{"hybrid-optimal": {"time_limit": 20}}`.
+        measures: Your own columns: by name, functions `(schedule, episode) -> a number` of what a
+            policy did in one episode. NaN leaves that episode out of the column.
         yardstick: "optimum" or "bound": what shares are taken of. By default the exact optimum
             where that is quick, and otherwise the LP bound.
         references: False skips the baselines that differences are taken from.
@@ -96,6 +101,7 @@ def compare(
         wrapper=wrapper,
         generator=generator,
         options=options,
+        measures=measures,
         yardstick=yardstick,
         references=references,
         **changes,

@@ -4,24 +4,30 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.scenario.diagnosis import why_channel_is_clipped, why_nothing_is_sent
+from eh_gym.scenario.features import QOS, TRAFFIC, WAKING, has
 
 from ..optimal.exact import fits
-from ..registry import has_qos
 from .policies.environments import Maker
 from .policies.interface import Player
+from .policies.user_player import is_users
 from .running.job import Chunk, Job, is_slow, part_of
 
 GENERATOR = (
     "The generator gives different episodes from the same rng, so another call may play others. "
     "Every policy here played the same ones."
 )
+_MANY = 0.1  # of a policy's actions
+_ALTERED = {
+    "clipped": "clipped, since they lay outside the action's range or above the watts available.",
+    "cut_back": "cut back, since they asked for more power than there was.",
+}
 
 
 def on_setting(maker: Maker, yardstick: str | None, exact: str | None) -> list[str]:
     s, notes = maker.scenario, []
-    if yardstick is None and exact is None and not has_qos(s) and not s.has_traffic:
+    if yardstick is None and exact is None and not has(s, QOS, TRAFFIC):
         cause = "can be slow for this scenario (the yardstick 'optimum' asks for it all the same)"
-        if s.wake_energy > 0:
+        if has(s, WAKING):
             cause = "does not model wake_energy"
         elif not fits(s):
             cause = "is too large to compute for this scenario"
@@ -42,31 +48,36 @@ def on_setting(maker: Maker, yardstick: str | None, exact: str | None) -> list[s
 def on_gains(job: Job, gains: np.ndarray | None) -> list[str]:
     """`gains` are a sample of the user's own episodes, or None for the scenario's."""
     doubt = why_nothing_is_sent(job.scenario, modelled=gains is None)
-    observed = doubt is None and any(player.observes for player in job.players)
+    observed = doubt is None and any(player.observes for player in job.players.values())
     if observed and (doubt := why_channel_is_clipped(job.scenario, gains)):
         checks.warn(doubt)
     return [f"{doubt[0].upper()}{doubt[1:]}."] if doubt else []
 
 
-def on_rows(players: list[Player], rows: dict[str, list[int]], results: Chunk) -> list[str]:
+def on_rows(players: dict[str, Player], rows: dict[str, list[str]], results: Chunk) -> list[str]:
     notes = []
     for label, row in rows.items():
-        remarks = [text for i in row for text in _remarks(players[i], part_of(results, i))]
-        distinct = {results[f"{i}.rate"].tobytes() for i in row}
-        if len(distinct) < len(row):
+        owns = [part_of(results, part) for part in row]
+        remarks = [text for part in row for text in _remarks(players[part], part_of(results, part))]
+        if len({own["rates"].tobytes() for own in owns}) < len(row):
             remarks.append("has seeds with identical results: is one model in its list twice?")
+        theirs = [own for part, own in zip(row, owns, strict=True) if is_users(players[part])]
+        for name, text in _ALTERED.items():
+            counts = [own[name].mean() for own in theirs if name in own]
+            if counts and (share := np.mean(counts) / players[row[0]].scenario.n_ttis) > _MANY:
+                remarks.append(f"had {share:.0%} of its actions {text}")
         notes += [f"{label} {text}" for text in dict.fromkeys(remarks)]
     return notes
 
 
 def _remarks(player: Player, own: Chunk) -> list[str]:
     remarks = [*player.remarks, *own.get("remarks", [])]
+    solved = ~np.isnan(own["rates"])
     if is_slow(player):
-        solved = ~np.isnan(own["rate"])
         if unproven := (solved & ~own["proven"]).sum():
             remarks.append(f"stopped short of a proof in {unproven:,} episodes.")
         if late := (~solved & np.isnan(own["bound"])).sum():
             remarks.append(f"ran out of time in {late:,} episodes, which its means leave out.")
-    if (np.isnan(own["spent"]) & ~np.isnan(own["rate"])).any():
+    if (np.isnan(own["spent"]) & solved).any():
         remarks.append("was resumed from chunks of version 1, which lack the energy spent.")
     return remarks

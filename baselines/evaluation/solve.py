@@ -8,20 +8,18 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.scenario.diagnosis import why_channel_is_clipped
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.schedule import Schedule, replay
+from ..common.causal import View
+from ..common.schedule import Schedule
 from ..registry import BASELINES
-from .policies.answers import state_action
 from .policies.interface import Online, Player
-from .policies.loops import CellsLoop
-from .policies.outcomes import Now
 from .policies.players import player_of
 from .policies.policy import Wrapper
+from .policies.user_player import CellsPlayer
 
 _Decide = Callable[[Cells], tuple[str, np.ndarray]]  # gives an action mode and actions (B, A)
 
@@ -74,10 +72,10 @@ def solve(
         player = player_of(policy, scenario, options, action, wrapper)
     if player.observes and (doubt := why_channel_is_clipped(scenario, episode.gains)):
         checks.warn(doubt)
-    plan = player.plan(episode, checks.integer("seed", seed, 0), 0)
+    schedule = player.schedule(episode, checks.integer("seed", seed, 0), 0)
     for remark in player.remarks:
         checks.warn(f"the policy {remark}")
-    return replay(scenario, episode, plan)
+    return schedule
 
 
 @lru_cache(maxsize=8)
@@ -134,13 +132,13 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
         checks.warn(f"{name} {remark}")
 
     def act() -> Any:
-        if not np.all(core._started):
-            raise EpisodeOver("there is no episode yet: call reset() before the controller")
-        cells, space = core._cells, core.action_space
+        cells, space = core._readable_cells("episode for the controller"), core.action_space
         mode, actions = decide(cells)
         if mode != core.action_mode:
             check(mode)
             actions = cells.allocations(mode, actions)
+        elif mode == "budget":  # Watts above what there is lie past the box.
+            actions = actions.clip(-1, 1)
         return actions.astype(space.dtype).reshape(space.shape)[()]
 
     return act
@@ -153,7 +151,7 @@ def _of_causal(player: Online, seed: int, check: Callable[[str], None]) -> _Deci
     def decide(cells: Cells) -> tuple[str, np.ndarray]:
         if player.baseline == "random":
             causal.seed(seed, cells.rows + cells.size * next(calls))
-        return causal.mode, causal.act(Now(cells))
+        return causal.mode, causal.act(View(cells))
 
     return decide
 
@@ -161,15 +159,14 @@ def _of_causal(player: Online, seed: int, check: Callable[[str], None]) -> _Deci
 def _of_state_policy(player: Player, name: str, size: int) -> _Decide:
     if player.offline:
         raise ValueError(f"{name} is not an online baseline: play the actions of solve() instead")
-    loop = getattr(player, "loop", None)
-    if not isinstance(loop, CellsLoop) or loop.mode is not None:
+    if not (isinstance(player, CellsPlayer) and player.sees_state):
         raise ValueError(f"{name} needs no controller: call it with each observation")
-    if size > 1 and not loop.batched:
+    if size > 1 and not player.batched:
         raise ValueError("in a vector environment, a policy that sees the state must be batched")
 
     def decide(cells: Cells) -> tuple[str, np.ndarray]:
-        if loop.reset is not None and not cells.state["tti"].any():
-            loop.reset()
-        return state_action(loop.policy, cells, loop.batched)
+        if player.reset is not None and not cells.state["tti"].any():
+            player.reset()
+        return player.ask(cells)
 
     return decide

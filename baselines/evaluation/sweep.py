@@ -67,6 +67,8 @@ def sweep(
         True
     """
     field, values = checked(over, keywords)
+    if isinstance(keywords.get("measures"), Mapping) and field in keywords["measures"]:
+        raise ValueError(f"{field} is swept, so a measure needs another name")
     policies, comparisons, changed = labelled(policies), {}, {}
     for value in values:
         with naming(field, value):

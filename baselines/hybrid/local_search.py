@@ -16,7 +16,7 @@ _ACCOUNTS = ("harvest", "transmit", "battery", "reserve", "spare")
 LEDGER = record_type([(name, "f8") for name in _ACCOUNTS])
 
 
-class State(NamedTuple):
+class SearchState(NamedTuple):
     held: np.ndarray  # (T·N,) of MOVE
     ledger: np.ndarray  # (T,) of LEDGER
     lack: np.ndarray  # (J,), negative for a user who has more than its minimum
@@ -29,13 +29,13 @@ def start(
     held: np.ndarray,
     minimum: np.ndarray,
     penalty: np.ndarray,
-) -> State:
+) -> SearchState:
     """The state of a schedule that the battery can pay for. Moves change `held` in place."""
     ledger = np.zeros(len(harvest), LEDGER)
     ledger["harvest"], ledger["transmit"] = harvest, np.bincount(held["tti"], held["power"])
     ledger["battery"][0] = charge(physics, physics["initial"], harvest[0])[0]
     lack = minimum - np.bincount(held["user"], held["rate"], len(minimum))
-    return State(held, ledger, lack, penalty)
+    return SearchState(held, ledger, lack, penalty)
 
 
 @lean
@@ -55,14 +55,14 @@ def _balance(physics: Physics, ledger: np.ndarray, first: int, last: int) -> Non
 
 
 @lean
-def _relief(state: State, user: int, bits: float) -> float:
+def _relief(state: SearchState, user: int, bits: float) -> float:
     """The penalty that is lifted if a user gets `bits` more."""
     lack = state.lack[user]
     return state.penalty[user] * (max(lack, 0.0) - max(lack - bits, 0.0))
 
 
 @lean
-def _gain(state: State, old: Any, new: Any) -> float:
+def _gain(state: SearchState, old: Any, new: Any) -> float:
     if old.user == new.user:
         relief = _relief(state, new.user, new.rate - old.rate)
     else:
@@ -71,7 +71,7 @@ def _gain(state: State, old: Any, new: Any) -> float:
 
 
 @lean
-def _make(state: State, move: Any) -> None:
+def _make(state: SearchState, move: Any) -> None:
     old, width = state.held[move.place], len(state.held) // len(state.ledger)
     state.lack[old.user] += old.rate
     state.lack[move.user] -= move.rate
@@ -83,7 +83,7 @@ def _make(state: State, move: Any) -> None:
 
 
 @lean
-def _best(state: State, moves: np.ndarray) -> tuple[float, int]:
+def _best(state: SearchState, moves: np.ndarray) -> tuple[float, int]:
     """The gain and the index of the best affordable move, or (0, -1)."""
     best, choice = 0.0, -1
     for k in range(len(moves)):
@@ -96,7 +96,7 @@ def _best(state: State, moves: np.ndarray) -> tuple[float, int]:
 
 
 @kernel
-def improve(physics: Physics, state: State, moves: np.ndarray) -> None:
+def improve(physics: Physics, state: SearchState, moves: np.ndarray) -> None:
     """Descend until no pair of `moves` gains. Every TTI must have equally many, in order."""
     ledger, end = state.ledger, len(state.ledger) - 1
     width, undo = len(moves) // len(ledger), np.zeros(1, MOVE)

@@ -6,8 +6,9 @@ from eh_gym._utils.compilation import kernel, lean
 from eh_gym.episodes.harvest import training_hours
 from eh_gym.episodes.markov_chain import harvest_state
 from eh_gym.radio.physics import Physics, physics_of
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.radio.weighted_loader import load_weighted
+from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.causal import Causal, View, budget_action
@@ -19,7 +20,7 @@ _STEP = 0.03  # of a weight, in decades
 def _forecast(scenario: Scenario) -> np.ndarray:
     """The mean harvest of each coming TTI: a row for each hour of the day, or harvest state."""
     ahead = np.arange(1, min(scenario.n_ttis, _HORIZON))
-    if scenario._sunlight is not None:
+    if has(scenario, SUNLIGHT):
         values, first_hour = training_hours(scenario)
         known = np.flatnonzero(~np.isnan(values))
         hours = (first_hour + known) % 24
@@ -60,7 +61,7 @@ def _limits(
     return limits
 
 
-def _quotas(s: Scenario, now: State, limits: np.ndarray) -> np.ndarray:
+def _quotas(s: Scenario, now: States, limits: np.ndarray) -> np.ndarray:
     """What each user must get now: an even part of its need, unless it can easily catch up."""
     left = (s.n_ttis - now.tti)[:, None]
     power = np.maximum(limits - s.circuit_power, 0.0)[:, None] / s.n_subcarriers
@@ -108,7 +109,7 @@ class HybridOnline(Causal):
     def act(self, view: View) -> np.ndarray:
         s, now = self.scenario, view.present()
         state = harvest_state(now.harvest, s.max_harvest, len(self._forecast))
-        forecast = self._forecast[state if s._sunlight is None else now.hour]
+        forecast = self._forecast[now.hour if has(s, SUNLIGHT) else state]
         limits = _limits(self._physics, now.battery, forecast, s.n_ttis - now.tti)
         weights = _weigh(self._physics, now.gains, limits, _quotas(s, now, limits))
         return np.hstack([budget_action(limits, now.battery + s.grid_power), weights])

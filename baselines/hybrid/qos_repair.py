@@ -5,7 +5,7 @@ import numpy as np
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.physics import Physics
 
-from .local_search import State, improve, start
+from .local_search import SearchState, improve, start
 from .moves import shortlist
 
 _ATTEMPTS, _FRUGAL_FROM = 30, 10
@@ -25,7 +25,7 @@ def mend(
     If that fails, the search turns frugal: it values power alone, so that surplus rate is shed.
     """
 
-    def search(state: State, favour: np.ndarray, wide: bool, frugal: bool = False) -> None:
+    def search(state: SearchState, favour: np.ndarray, wide: bool, frugal: bool = False) -> None:
         moves = shortlist(physics, episode.gains, prices, favour, state.held, wide)
         for each in (moves, state.held):
             each["worth"] -= frugal * each["rate"]

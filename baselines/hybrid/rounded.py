@@ -16,7 +16,7 @@ from eh_gym.radio.physics import (
     transmit_power,
     unit_power,
 )
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..common.schedule import Plan
 from ..optimal.qos_lp.menus import Programme
@@ -72,7 +72,7 @@ def plan(scenario: Scenario, episode: Episode) -> Plan:
     """A schedule near the LP bound. Where no way to meet QoS is found, it leaves users short."""
     physics, gains, harvest = physics_of(scenario), episode.gains, episode.harvest
     bound, lp, duals, shares = relax(scenario, episode)
-    rows, minimum = 2 * scenario.n_ttis, np.ceil(scenario._min_rates)
+    rows, minimum = 2 * scenario.n_ttis, np.ceil(per_user(scenario).min_rates)
     prices, weights = duals[:rows:2] * scenario.mcs_rates[-1] / lp.watts, 1 + duals[rows:]
 
     users, mcs = _round_down(physics, lp, shares, gains)

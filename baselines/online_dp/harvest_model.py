@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from eh_gym.episodes.markov_chain import harvest_state, stationary
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 _MAX_STATES = 48  # A larger chain has its neighbouring states merged.
@@ -27,7 +27,7 @@ class HarvestModel(ABC):
     memory_size = 0
 
     @abstractmethod
-    def believe(self, now: State, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def believe(self, now: States, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states that B cells may be in, and their probabilities, each (B, some).
 
         It adds this TTI to `memory` (B, memory_size), which is zero when an episode starts.
@@ -56,7 +56,7 @@ class KnownChain(HarvestModel):
         self.harvests = ((share @ middles)[:, None] + within)[None]
         self.mean = float(law @ middles)
 
-    def believe(self, now: State, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def believe(self, now: States, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The one state that holds the harvest."""
         states = self._group[harvest_state(now.harvest, self._peak, len(self._group))]
         return states[:, None], np.ones((len(states), 1))

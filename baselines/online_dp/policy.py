@@ -4,7 +4,7 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.radio.physics import ON_HULL, PER_BIT, physics_of
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.best_users import best_of
@@ -14,7 +14,7 @@ from .decision import improve, mix, stop_loader, worth_of
 from .value_tables import HORIZON, loader_suffices, tables_of
 
 
-class Programme(Causal):
+class OnlineDP(Causal):
     """It knows the scenario's statistics, and of an episode only the TTIs seen so far.
 
     Args:
@@ -44,7 +44,7 @@ class Programme(Causal):
         improve(physics, unit, now.battery, charges, worth, limits, mcs)
         return np.hstack([users, mcs]).astype(np.float64)
 
-    def _prices(self, now: State, unit: np.ndarray) -> np.ndarray:
+    def _prices(self, now: States, unit: np.ndarray) -> np.ndarray:
         """What each cell expects of the charge that it leaves, between the tables' charges."""
         tables, (period, n_states, _) = self._tables, self._tables.harvest.transitions.shape
         quality = tables.channel.quality(unit)
@@ -64,7 +64,7 @@ class Programme(Causal):
         return tables.stretched(prices, ahead)
 
     def _remember(
-        self, now: State, quality: np.ndarray
+        self, now: States, quality: np.ndarray
     ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """Note this TTI. Return the channel's level, and the harvest's states and their weights."""
         harvest, cells = self._tables.harvest, np.arange(len(quality))

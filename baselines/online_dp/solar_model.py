@@ -9,8 +9,9 @@ import numpy as np
 
 from eh_gym.episodes.harvest import training_hours
 from eh_gym.episodes.splits import in_split
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.recordings.reader import read_recording
+from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 from .harvest_model import HarvestModel, quantile_points
@@ -30,7 +31,7 @@ def fitted_model(scenario: Scenario) -> "FittedChain | None":
             hours, sun = np.flatnonzero(known) % 24, recorded[known]
             daily = _mean_by(hours, sun, 24)[hours].var() > 0.25 * sun.var()
             return FittedChain(recorded, 0, 24 if daily else 1, 1)
-    if s._sunlight is None:
+    if not has(s, SUNLIGHT):
         return None
     sun, first_hour = training_hours(s)
     # A battery that carries energy into another season is better served by the whole year's law.
@@ -94,7 +95,7 @@ class FittedChain(HarvestModel):
         np.add.at(counts, (hours[pairs], states[pairs], states[pairs + 1]), 1)
         self.transitions[:, own, own] = counts / counts.sum(axis=2, keepdims=True)
 
-    def believe(self, now: State, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def believe(self, now: States, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In each season, the two skies on either side of the one that has been seen."""
         hour, harvest = now.hour % len(self.transitions), now.harvest[:, None]
         sun, usual, evidence = np.split(memory, [1, 1 + self._usual.shape[1]], axis=1)

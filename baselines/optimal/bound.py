@@ -1,12 +1,18 @@
 """The LP bound on an episode's total rate."""
 
+from collections.abc import Callable
+from functools import lru_cache
+
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.radio.physics import constants_of, physics_of
+from eh_gym.scenario.features import CELL, QOS, TRAFFIC, check_support, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.best_users import best_of
-from ..registry import has_qos
+from ..registry import ONE_CELL
 from .water_filling import Relaxation
+
+Bound = Callable[[Scenario, Episode], float]
 
 
 def lp_bound(scenario: Scenario, episode: Episode) -> float:
@@ -23,7 +29,7 @@ def lp_bound(scenario: Scenario, episode: Episode) -> float:
         The bound on `Schedule.total_rate`, in bit/s, or with traffic in bits.
 
     Raises:
-        ValueError: The episode does not fit the scenario.
+        ValueError: The episode does not fit the scenario, or the bound does not model it.
         Infeasible: No schedule meets every minimum rate, even with time-sharing.
         TooLarge: With minimum rates, the LP would have over 30 million variables. With traffic,
             the episode has over 2 million gains.
@@ -38,13 +44,30 @@ def lp_bound(scenario: Scenario, episode: Episode) -> float:
         True
     """
     check_episode(episode, scenario)
-    if scenario.packet_bits is not None:
-        from ..traffic.bound import bound as traffic_bound
+    return bound_for(scenario)(scenario, episode)
 
-        return traffic_bound(scenario, episode)
-    if has_qos(scenario):
-        from .qos_lp.relaxation import bound
 
-        return bound(scenario, episode)
+@lru_cache(maxsize=8)
+def bound_for(scenario: Scenario) -> Bound:
+    """The function that bounds a scenario's episodes. It refuses a scenario that has none."""
+    check_support("the LP bound", scenario, ONE_CELL)
+    loaders = {CELL: lambda _: _water_filling, QOS: _with_minimum_rates, TRAFFIC: _with_traffic}
+    return look_up(loaders, scenario)(scenario)
+
+
+def _water_filling(scenario: Scenario, episode: Episode) -> float:
     unit = best_of(physics_of(scenario), episode.gains)[1]
     return Relaxation(constants_of(scenario), unit, episode.harvest).solve()[0]
+
+
+def _with_minimum_rates(scenario: Scenario) -> Bound:
+    from .qos_lp.relaxation import bound
+
+    return bound
+
+
+def _with_traffic(scenario: Scenario) -> Bound:
+    from ..traffic.bound import bound, check_size
+
+    check_size(scenario)
+    return bound

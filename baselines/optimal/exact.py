@@ -13,10 +13,12 @@ import numpy as np
 
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.physics import constants_of, physics_of
+from eh_gym.scenario.features import CELL, SUNLIGHT, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.best_users import best_of
 from ..common.schedule import Plan, TooLarge
+from ..registry import runs_on
 from .front_sweep import rounding_margin, settle
 from .pareto_fronts import STAGE
 from .water_filling import Relaxation
@@ -25,6 +27,7 @@ MAX_PAIRS = 20_000  # of TTIs and subcarriers
 _MAX_STATES = 2**25  # held at once: 540 MB
 _OFFER = "use the LP bound, from eh_gym.baselines.lp_bound or with the yardstick 'bound'"
 _QUICK = 120.0  # seconds for the episodes of a default comparison
+_EPISODES = {CELL: 3000, SUNLIGHT: 130}  # about as many as those
 
 # Minus its bound, the TTIs that it holds awake and asleep, and the TTI to split on, or -1.
 _Branch = tuple[float, tuple[int, ...], tuple[int, ...], int]
@@ -40,10 +43,9 @@ def is_quick(scenario: Scenario) -> bool:
 
     It reads the scenario alone, so that every machine decides the same way.
     """
-    s = scenario
-    if s._min_rates.any() or s.packet_bits is not None or s.wake_energy > 0 or not fits(s):
+    if not (runs_on("offline-optimal", scenario) and fits(scenario)):
         return False
-    return _expected_seconds(s) * (3000 if s._sunlight is None else 130) <= _QUICK
+    return _expected_seconds(scenario) * look_up(_EPISODES, scenario) <= _QUICK
 
 
 def _expected_seconds(scenario: Scenario) -> float:
@@ -58,7 +60,7 @@ def _expected_seconds(scenario: Scenario) -> float:
     elif fine or s.circuit_power > 0:
         seconds *= 2
     # Each time that the battery runs full or empty, the LP's bound drifts further off.
-    roomy = (12 if fine and s._sunlight is not None else 1.6) * s.max_harvest
+    roomy = (12 if fine and has(s, SUNLIGHT) else 1.6) * s.max_harvest
     return seconds * (min(roomy / s.battery_capacity, 10) if 0 < s.battery_capacity < roomy else 1)
 
 

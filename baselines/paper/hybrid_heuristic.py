@@ -18,7 +18,7 @@ from eh_gym._utils.compilation import lean
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.bit_loader import load
 from eh_gym.radio.physics import PER_BIT, Physics, charge, physics_of, transmit_power
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..common.best_users import best_of
 from ..common.schedule import Plan
@@ -35,7 +35,7 @@ def plan(scenario: Scenario, episode: Episode) -> Plan:
     mcs, unspent = np.empty_like(users), np.empty(s.n_ttis)
     _allocate(physics, gains, episode.harvest, needs, users, unit, mcs, unspent)  # lines 13-35
     rates = np.bincount(users.ravel(), physics["rates"][mcs].ravel(), s.n_users)  # lines 36-43
-    satisfy_qos(physics, gains, rates - s._min_rates, unspent, users, mcs)  # line 44
+    satisfy_qos(physics, gains, rates - per_user(s).min_rates, unspent, users, mcs)  # line 44
     return Plan(users, mcs)
 
 

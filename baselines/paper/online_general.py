@@ -14,7 +14,7 @@ from eh_gym.episodes.markov_chain import harvest_state
 from ..common.causal import Causal, View, budget_action
 
 
-class General(Causal):
+class OnlineGeneral(Causal):
     """Algorithm 5. Of the harvest's statistics it knows only `max_harvest`."""
 
     def act(self, view: View) -> np.ndarray:

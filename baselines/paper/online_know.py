@@ -13,18 +13,19 @@ import numpy as np
 
 from eh_gym.episodes.harvest import training_hours
 from eh_gym.episodes.markov_chain import count_transitions, harvest_state
+from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.causal import Causal, View, budget_action
 
 
-class Know(Causal):
+class OnlineKnow(Causal):
     """Algorithm 4. On a solar trace, the chain is fitted to the hours of the training split."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         matrix = np.array(scenario.transition_matrix)
-        if scenario._sunlight is not None:
+        if has(scenario, SUNLIGHT):
             harvest, _ = training_hours(scenario)
             matrix = count_transitions(harvest, scenario.max_harvest, len(matrix))
         # Lines 20-23 are run once for every first state, into a table [ahead, first state].

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from eh_gym.radio.physics import hull_levels
-from eh_gym.radio.state import State
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.radio.state import States
+from eh_gym.scenario.scenario import Scenario, per_user
 
 
 class EnergyRule:
@@ -24,28 +24,30 @@ class EnergyRule:
         self.bits, self.snr = s.n_subcarriers * rates[hull], s.n_subcarriers * snr[hull]
         self.slopes = np.diff(self.snr) / np.diff(self.bits)
         self.capacity = float(self.bits[-1])
-        self.load = float(np.clip(s._arrival_rates @ s._packet_bits / self.capacity, 1 / 32, 2))
+        self.load = float(
+            np.clip(per_user(s).arrival_rates @ per_user(s).packet_bits / self.capacity, 1 / 32, 2)
+        )
 
-    def free(self, now: State) -> np.ndarray:
+    def free(self, now: States) -> np.ndarray:
         """Watts that are lost unless spent now, if the next harvest is like this one."""
         s = self.scenario
         spill = now.battery + s.charge_efficiency * now.harvest - s.battery_capacity
         lost = np.minimum(np.maximum(spill, 0) + s.leakage * now.battery, now.battery)
         return s.grid_power + np.minimum(self.c.waste * lost, now.battery)
 
-    def spare(self, now: State) -> np.ndarray:
+    def spare(self, now: States) -> np.ndarray:
         """Watts that could be spent in every TTI for a while."""
         s, c = self.scenario, self.c
         inflow = s.charge_efficiency * now.harvest + s.grid_power
         return now.battery / np.minimum(s.n_ttis - now.tti, c.horizon) + c.inflow * inflow
 
-    def overhead(self, now: State) -> np.ndarray:
+    def overhead(self, now: States) -> np.ndarray:
         """What a TTI must be worth, in watts, for the station to transmit in it."""
         s, c = self.scenario, self.c
         cost = s.circuit_power + s.wake_energy * ~now.awake
         return np.where(now.awake, c.stay, c.wake) * np.maximum(cost - self.free(now), 0)
 
-    def level(self, now: State, queued: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    def level(self, now: States, queued: np.ndarray, unit: np.ndarray) -> np.ndarray:
         """The watts that a bit of weight 1 may cost, (B,)."""
         s, c = self.scenario, self.c
         fill = now.battery / s.battery_capacity if s.battery_capacity > 0 else 0.0
@@ -61,7 +63,7 @@ class EnergyRule:
         reach = np.interp(bids / unit, self.slopes, self.bits[1:], left=0)
         return bids * np.minimum(queued, reach)
 
-    def budget(self, now: State) -> np.ndarray:
+    def budget(self, now: States) -> np.ndarray:
         """Without traffic: the watts to spend, in bursts if they barely cover the circuit."""
         s = self.scenario
         watts, overhead = self.spare(now) + self.free(now), self.overhead(now)

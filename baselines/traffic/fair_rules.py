@@ -5,8 +5,8 @@ import numpy as np
 from eh_gym._utils.compilation import kernel
 from eh_gym.radio.bit_loader import load
 from eh_gym.radio.physics import PER_BIT, constants_of, physics_now, unit_power
-from eh_gym.radio.state import State
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.radio.state import States
+from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..common.causal import View, budget_action
 from .rule import Rule, oldest, remembered
@@ -28,7 +28,7 @@ class RoundRobin(Rule):
         self.mode = "bid" if scenario.has_traffic else "allocation"
         self._constants = constants_of(scenario)
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         self.memory = remembered(self.memory, now, 0) * (view.sent() == 0) + 1
         return self.memory
 
@@ -70,7 +70,7 @@ class ProportionalFair(Rule):
         super().__init__(scenario, **options)
         self.mode = "bid" if scenario.has_traffic else "weighted"
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         return 1 / self._mean_rates(now, view)
 
     def act(self, view: View) -> np.ndarray:
@@ -83,7 +83,7 @@ class ProportionalFair(Rule):
         share = budget_action(self.energy.budget(now), now.battery + s.grid_power)
         return np.hstack([share, np.clip(logs - middle, -1, 1)])
 
-    def _mean_rates(self, now: State, view: View) -> np.ndarray:
+    def _mean_rates(self, now: States, view: View) -> np.ndarray:
         """Each user starts as if it had had one TTI of its fair share."""
         s, energy = self.scenario, self.energy
         fair = energy.capacity * (energy.load if s.has_traffic else 1) / s.n_users
@@ -101,7 +101,7 @@ class LargestWeightedDelay(ProportionalFair):
 
     name = "m-lwdf"
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
-        deadlines = self.scenario._deadlines
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
+        deadlines = per_user(self.scenario).deadlines
         age = deadlines + 1 - oldest(now).ttis  # It counts this TTI, so a new packet has a weight.
         return age / deadlines * super().weights(now, queued, view)

@@ -7,7 +7,7 @@ import numpy as np
 from eh_gym._utils.compilation import lean, record_type
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.physics import hull_levels, physics_of
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..optimal.qos_lp.menus import fullest
 
@@ -56,7 +56,7 @@ def market_of(scenario: Scenario, episode: Episode) -> Market | None:
 
     packets = np.zeros(len(starts), PACKET)
     packets["user"], packets["start"] = users, starts
-    packets["stop"] = np.minimum(starts + s._deadlines[users], n_ttis)
+    packets["stop"] = np.minimum(starts + per_user(s).deadlines[users], n_ttis)
     # Bits beyond what the radio can carry in time add nothing to the LP but rounding error.
     room = (packets["stop"] - starts) * float(n_subcarriers * s.mcs_rates[-1])
     packets["bits"] = packets["usual"] = np.minimum(episode.arrivals[starts, users], room)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from eh_gym.radio.bids import bid_action
+from eh_gym.radio.state import packets_of
 
 from ..common.causal import View
 from .rule import Rule, oldest, remembered
@@ -39,7 +40,8 @@ class TrafficOnline(Rule):
         hopeful = (queued > 0) & (cost <= c.give_up * value)
 
         # The oldest packet sets the pace, unless those behind it need a faster one.
-        newest = now.unsent.shape[2] - (now.unsent[..., ::-1] > 0).argmax(axis=2)
+        unsent, _ = packets_of(now)
+        newest = unsent.shape[2] - (unsent[..., ::-1] > 0).argmax(axis=2)
         rate = np.maximum(rate, queued / newest)
         on_time = c.pace * usual * np.interp(rate, energy.bits[1:], energy.slopes)
         later = level * (head.size / head.unsent) ** c.progress / head.ttis**c.hurry

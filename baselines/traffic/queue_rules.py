@@ -5,7 +5,7 @@ Q is a user's unsent bits, and C the most bits that a TTI can carry.
 
 import numpy as np
 
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 
 from ..common.causal import View
 from .rule import Rule, oldest
@@ -19,7 +19,7 @@ class MaxRate(Rule):
 
     name = "max-rate"
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         return np.ones_like(queued)
 
 
@@ -31,7 +31,7 @@ class MaxWeight(Rule):
 
     name = "max-weight"
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         return queued / self.energy.capacity
 
 
@@ -44,7 +44,7 @@ class EarliestDeadline(Rule):
 
     name = "earliest-deadline"
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         return 1 / oldest(now).ttis
 
 
@@ -57,7 +57,7 @@ class ShortestPacket(Rule):
 
     name = "shortest-packet"
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         return (self.energy.capacity / oldest(now).unsent) ** self.c.progress
 
 
@@ -71,5 +71,5 @@ class DriftPlusPenalty(Rule):
 
     name = "drift-plus-penalty"
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         return (queued / self.energy.capacity + self.c.penalty) / (1 + self.c.penalty)

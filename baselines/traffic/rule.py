@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from eh_gym.radio.bids import bid_action
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States, packets_of
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.causal import Causal, View
@@ -21,13 +21,14 @@ class Oldest(NamedTuple):
     size: np.ndarray
 
 
-def oldest(now: State) -> Oldest:
-    column = (now.unsent > 0).argmax(axis=2)
-    flat = column + now.unsent.shape[2] * np.arange(column.size).reshape(column.shape)
-    return Oldest(column + 1, *(np.maximum(x.take(flat), 1) for x in (now.unsent, now.packet_size)))
+def oldest(now: States) -> Oldest:
+    unsent, size = packets_of(now)
+    column = (unsent > 0).argmax(axis=2)
+    flat = column + unsent.shape[2] * np.arange(column.size).reshape(column.shape)
+    return Oldest(column + 1, np.maximum(unsent.take(flat), 1), np.maximum(size.take(flat), 1))
 
 
-def remembered(memory: np.ndarray | None, now: State, start: Any) -> np.ndarray:
+def remembered(memory: np.ndarray | None, now: States, start: Any) -> np.ndarray:
     """A memory (B, J), set to `start` in the cells whose episode is beginning."""
     shape = len(now.tti), now.gains.shape[2]
     if memory is None or memory.shape != shape:
@@ -62,7 +63,7 @@ class Rule(Causal):
         self.energy = EnergyRule(scenario, self.c)
         self.memory: np.ndarray | None = None
 
-    def weights(self, now: State, queued: np.ndarray, view: View) -> np.ndarray:
+    def weights(self, now: States, queued: np.ndarray, view: View) -> np.ndarray:
         """Each user's weight (B, J), without a unit, given the bits that it has `queued`."""
         raise NotImplementedError
 
@@ -78,9 +79,10 @@ class Rule(Causal):
         wake = self.energy.worth(queued, bids, unit).sum(axis=1) >= self.energy.overhead(now)
         return bid_action(self.scenario, wake, bids, bids)
 
-    def survey(self, now: State) -> tuple[np.ndarray, np.ndarray]:
+    def survey(self, now: States) -> tuple[np.ndarray, np.ndarray]:
         """Each user's unsent bits, and the watts of a unit of SNR at its mean gain, both (B, J)."""
         s = self.scenario
         gain = np.full(s.n_subcarriers, 1 / s.n_subcarriers) @ now.gains
         unit = s.noise_power / np.maximum(gain, 1e-100 * s.noise_power)
-        return now.unsent @ np.ones(now.unsent.shape[2]), unit
+        unsent, _ = packets_of(now)
+        return unsent @ np.ones(unsent.shape[2]), unit

@@ -1,6 +1,7 @@
 """How kernels are compiled and cached.
 
 `NUMBA_DISABLE_JIT=1` runs them as plain Python, and `NUMBA_BOUNDSCHECK=1` checks every index.
+Where `numba_internals` does not fit the installed Numba, they are plain `njit` with no cache.
 """
 
 import gc
@@ -10,7 +11,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property, partial, update_wrapper, wraps
+from functools import cache, update_wrapper, wraps
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,9 +19,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.registry import CPUDispatcher
+
+try:
+    from eh_gym._utils import numba_internals
+except (ImportError, AttributeError):  # A later Numba may have moved what it builds on.
+    numba_internals = None  # type: ignore[assignment]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,53 +52,13 @@ def record_type(fields: list[Any]) -> np.dtype:
 def _compile(function: F, **options: Any) -> F:
     if INTERPRETED:
         return _plain(function)
-    outer = CPUDispatcher(function, targetoptions=_OPTIONS | options)
+    if numba_internals is None:
+        return cast(F, numba.njit(function, error_model="numpy", nogil=True))
+    outer = numba_internals.dispatcher(function, _OPTIONS | options)
     if not numba.config.BOUNDSCHECK:  # The cache does not tell checked code from unchecked.
         with suppress(RuntimeError, AttributeError, OSError):  # There may be nowhere to write.
-            outer.enable_caching()
-            outer._cache._cache_file._source_stamp = _stamp(function.__module__)
-    return cast(F, update_wrapper(_Kernel(outer), function))
-
-
-class _Kernel(partial):
-    """Calls a cached dispatcher from Python, and shows other kernels a cheaper one."""
-
-    @cached_property
-    def _numba_type_(self) -> Any:
-        outer: Any = self.func
-        options = outer.targetoptions | {"no_cpython_wrapper": True}
-        # Its type holds it weakly.
-        self._inner = _Inner(outer.py_func, targetoptions=options, pipeline_class=_InnerCompiler)
-        return numba.typeof(self._inner)
-
-    def __reduce__(self) -> Any:
-        return vars(self)["__qualname__"]
-
-
-class _Inner(CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Numba would compile again for each constant that a caller passes.
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
-
-
-class _InnerLibrary(JITCodeLibrary):
-    """Code that only other kernels call. They optimise and assemble their own copies of it."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_specific(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # The copy for callers, from before the change below.
-        for function in self.get_defined_functions():
-            function.linkage = "available_externally"
-        super()._finalize_specific()
-
-
-class _InnerCompiler(Compiler):
-    def define_pipelines(self) -> Any:
-        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), "inner")
-        return super().define_pipelines()
+            numba_internals.cache(outer, _stamp(function.__module__))
+    return cast(F, update_wrapper(numba_internals.Kernel(outer), function))
 
 
 def _plain(function: F) -> F:
@@ -133,7 +96,8 @@ def _source(name: str) -> tuple[bytes, set[str]]:
         origin = resolve_name(origin, module.__package__)
         for each in re.findall(r"\w+", names):
             value = getattr(sys.modules.get(origin), each, None)
-            if isinstance(value, _Kernel):
+            # A kernel reads a named tuple's arrays by their places.
+            if isinstance(value, numba_internals.Kernel) or hasattr(value, "_fields"):
                 found.add(value.__module__)
             elif origin.startswith("eh_gym.") and (each.isupper() or origin in _TOOLS):
                 found.add(origin)

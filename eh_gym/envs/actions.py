@@ -1,35 +1,53 @@
 """The action modes: their spaces, their checks, and the allocation that each action stands for."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from eh_gym._utils import checks
 from eh_gym._utils.compilation import lean
+from eh_gym.radio.bids import BIDDER, bid_unit, load_bids
 from eh_gym.radio.bit_loader import load
+from eh_gym.radio.packet_loader import trim
 from eh_gym.radio.physics import PER_BIT, Physics, best_users, unit_power
+from eh_gym.radio.queues import backlog
 from eh_gym.radio.weighted_loader import load_weighted
+from eh_gym.scenario.features import FEATURES, default_mode, modes_of
 from eh_gym.scenario.scenario import Scenario
 
 MODES = ("budget", "discrete", "power", "allocation", "weighted", "bid")
 BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID = range(len(MODES))
 BUDGET_STEPS = 20
+_ROUNDING = 1e-6  # An action this far outside its box does not count as clipped.
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+
+
+class Auction(NamedTuple):
+    """What loading a TTI with queues needs. The arrays are room for use within one call."""
+
+    unit_bid: float
+    bidders: np.ndarray  # (J,) of BIDDER
+    work: np.ndarray  # (J + 3, N)
+    trial: np.ndarray  # (4, N): users and levels, and room for a trial of each
+    waiting_gains: np.ndarray  # (N, J)
+
+    @classmethod
+    def empty(cls, scenario: Scenario) -> "Auction":
+        _, n, j = scenario.shape
+        room = np.zeros((j + 3, n)), np.zeros((4, n), np.int64), np.zeros((n, j))
+        return cls(bid_unit(scenario), np.zeros(j, BIDDER), *room)
 
 
 def mode_of(scenario: Scenario, action: str | None) -> str:
     if action is None:
-        plain = "budget" if scenario.min_rate is None else "weighted"
-        return "bid" if scenario.has_traffic else plain
+        return default_mode(scenario)
     if checks.choice("action mode", action, MODES) not in modes_of(scenario):
-        raise ValueError("action='bid' needs traffic: use EHOFDMATraffic-v0, or another action")
+        needed = next(feature.name for feature in FEATURES if action in feature.modes)
+        raise ValueError(
+            f"action={action!r} needs {needed}: use EHOFDMATraffic-v0, or another action"
+        )
     return action
-
-
-def modes_of(scenario: Scenario) -> tuple[str, ...]:
-    """The action modes that a scenario offers."""
-    return MODES if scenario.has_traffic else MODES[:BID]
 
 
 def action_space(scenario: Scenario, mode: str) -> spaces.Space:
@@ -71,7 +89,9 @@ def refusal(scenario: Scenario, mode: str, actions: np.ndarray, position: int) -
     """The error for the entry that `first_invalid` found."""
     row, column = divmod(position, actions.shape[1])
     value = actions[row, column]
-    where = f"entry {column} of the action" + (f" of environment {row}" * (len(actions) > 1))
+    where = f"entry {column} of the action"
+    if len(actions) > 1:
+        where += f" of environment {row}"
     if np.isnan(value):
         return ValueError(f"{where} is NaN")
     space: Any = action_space(scenario, mode)
@@ -98,6 +118,15 @@ def first_invalid(physics: Physics, mode: int, n_users: int, actions: np.ndarray
 
 
 @lean
+def is_clipped(mode: int, action: np.ndarray) -> bool:
+    largest = 0.0
+    if mode != DISCRETE and mode != ALLOCATION:
+        for k in range(len(action)):
+            largest = max(largest, abs(action[k]))
+    return largest > 1 + _ROUNDING
+
+
+@lean
 def _clip(value: float) -> float:
     return min(max(value, -1.0), 1.0)
 
@@ -108,7 +137,7 @@ def decode(
     mode: int,
     action: np.ndarray,
     gains: np.ndarray,
-    available: float,
+    battery: float,
     users: np.ndarray,
     mcs: np.ndarray,
     unit: np.ndarray,
@@ -118,7 +147,7 @@ def decode(
 
     Only "weighted" needs `scratch`, (J + N·J,). Without it, that mode's loader is not compiled.
     """
-    count = len(users)
+    count, available = len(users), battery + physics.grid
     share = action[0] / BUDGET_STEPS if mode == DISCRETE else (_clip(action[0]) + 1) / 2
     if mode == ALLOCATION:
         for n in range(count):
@@ -139,3 +168,39 @@ def decode(
     else:
         best_users(physics, gains, users, unit)
         load(physics, PER_BIT, unit, unit, share * available, mcs)
+
+
+@lean
+def decode_queued(
+    physics: Physics,
+    mode: int,
+    action: np.ndarray,
+    gains: np.ndarray,
+    battery: float,
+    users: np.ndarray,
+    mcs: np.ndarray,
+    unit: np.ndarray,
+    scratch: np.ndarray | None,
+    unsent: np.ndarray,
+    auction: Auction,
+) -> None:
+    """As `decode`, for users with queues. Only "allocation" may send more than a queue holds."""
+    trial = auction.trial
+    if mode == BID:
+        unit_bid, bidders, work = auction.unit_bid, auction.bidders, auction.work
+        load_bids(physics, unit_bid, action, gains, unsent, battery, trial, bidders, work)
+    else:
+        seen = auction.waiting_gains
+        for j in range(len(unsent)):
+            waiting = mode == ALLOCATION or backlog(unsent, j) > 0
+            for n in range(len(mcs)):
+                seen[n, j] = gains[n, j] * waiting
+        decode(physics, mode, action, seen, battery, trial[0], trial[1], unit, scratch)
+        for j in range(0 if mode == ALLOCATION else len(unsent)):
+            bits = 0.0
+            for n in range(len(mcs)):
+                bits += physics.rates[trial[1, n]] * (trial[0, n] == j)
+            trim(physics, j, bits, float(backlog(unsent, j)), unit, trial[0], trial[1])
+    for n in range(len(mcs)):
+        users[n], mcs[n] = trial[0, n], trial[1, n]
+        unit[n] = unit_power(physics, gains[n, users[n]])

@@ -38,18 +38,6 @@ def make_scenario(base: Any, changes: dict[str, Any], keywords: Iterable[str] = 
     return base.replace(**changes) if changes else base
 
 
-def info_keys(scenario: Scenario) -> list[str]:
-    """The fields of a step's outcome that `info` carries."""
-    keys = ["rate", "spent", "spilled", "repaired"]
-    if scenario.grid_power > 0 or scenario.min_rate is not None:
-        keys += ["grid", "cost"]
-    if scenario.charge_efficiency < 1 or scenario.leakage > 0:
-        keys.append("lost")
-    if scenario.has_traffic:
-        keys += ["delivered", "dropped"] + ["cost"] * ("cost" not in keys)
-    return keys
-
-
 def reset_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
     if options is not None and not isinstance(options, Mapping):
         raise ValueError(f"options must be a dict of {' or '.join(known)}, not {options!r}")
@@ -63,8 +51,6 @@ def seed_of(seed: Any) -> int:
     return checks.integer("seed", seed, least=0)
 
 
-def need_masks(mode: str, started: bool = True) -> None:
+def need_masks(mode: str) -> None:
     if mode != "allocation":
         raise ValueError(f"action_masks() needs action='allocation', not {mode!r}")
-    if not started:
-        raise EpisodeOver("there is no episode yet: call reset() before action_masks()")

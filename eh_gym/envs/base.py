@@ -6,8 +6,10 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from eh_gym._utils import checks
-from eh_gym.envs import actions, arguments
+from eh_gym.envs import actions
+from eh_gym.envs.arguments import NoEpisode
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.referee import check_in_play
 from eh_gym.envs.spec import named, storable
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
@@ -16,6 +18,7 @@ from eh_gym.scenario.diagnosis import (
     why_nothing_is_sent,
     why_packets_are_clipped,
 )
+from eh_gym.scenario.features import info_keys
 from eh_gym.scenario.scenario import Scenario
 
 
@@ -24,6 +27,8 @@ class CellsInPlay:
 
     _viewer: Any = None  # Older Gymnasium closes even an instance whose arguments were refused.
     _spec: EnvSpec | None = None
+    _started: Any  # Whether there is an episode: one flag, or one for each cell.
+    _latest_reset = 0
 
     def _set_up(
         self,
@@ -43,7 +48,7 @@ class CellsInPlay:
         by_name = isinstance(generator, str) and ":" in generator
         self._source = Source(scenario, named(str(generator)) if by_name else generator)
         self._cells = Cells(scenario, Batch.empty(scenario, size), render_mode is not None)
-        self._keys = arguments.info_keys(scenario)
+        self._keys = info_keys(scenario)
         # The gains of a generator are known only once it has run.
         self._unseen = generator is not None
         doubt = why_nothing_is_sent(scenario, modelled=not self._unseen)
@@ -78,6 +83,13 @@ class CellsInPlay:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = storable(spec, self._scenario)
+
+    def _readable_cells(self, wanted: str) -> Cells:
+        """The cells, for a reader of the present episode."""
+        if self._started is not True and not np.all(self._started):
+            raise NoEpisode(f"there is no {wanted} yet: call reset() first")
+        check_in_play(self._latest_reset)
+        return self._cells
 
     def _check_first_gains(self, rows: np.ndarray) -> None:
         self._unseen = False

@@ -6,16 +6,21 @@ import gymnasium as gym
 import numpy as np
 
 from eh_gym.envs import actions, arguments
-from eh_gym.envs.arguments import EpisodeOver, NoEpisode
+from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.envs.referee import Referee, now
 from eh_gym.envs.step import OUTCOME
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Batch, Generator
-from eh_gym.radio.state import State, cell_of
+from eh_gym.radio.state import OneState, cell_of
 from eh_gym.rendering.viewer import RENDER_FPS, RENDER_MODES
 from eh_gym.scenario.scenario import Scenario
+
+# An outcome is read as a tuple, which is several times as fast as by name.
+_PLACES = {name: place for place, name in enumerate(OUTCOME.names or ())}
+_REWARD, _DONE = _PLACES["reward"], _PLACES["done"]
 
 
 class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
@@ -30,7 +35,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
     and `packet_size` (J, D). The reward is the TTI's rate, or with traffic its delivered bits,
     over N × the top MCS rate.
 
-    To change the reward or the observation, subclass it and override `step` and `reset`.
+    To change the reward or the observation, subclass it and override `step` and `reset`. A
+    subclass cannot change the physics that `compare` ranks: reports count what was sent underneath.
 
     Args:
         scenario: A `Scenario`, or the id whose preset to start from.
@@ -77,27 +83,25 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         self.action_space = actions.action_space(scenario, self.action_mode)
         self.observation_space: gym.Space[Any] = observation_space(scenario)
         self._shape = self.action_space.shape or ()
-        self._positions = [(key, (OUTCOME.names or ()).index(key)) for key in self._keys]
+        self._positions = [(key, _PLACES[key]) for key in self._keys]
         self._seed: np.ndarray | None = None
         self._index = 0
         self._episode: Episode | None = None
         self._started = self._playing = False
+        self._referee: Referee | None = None
 
     @property
     def episode(self) -> Episode:
         """The `Episode` in play, future included: for offline solvers, not for policies."""
-        if not self._started:
-            raise NoEpisode("there is no episode yet: call reset() first")
+        cells = self._readable_cells("episode")
         if self._episode is None:
-            self._episode = self._cells.batch.episode(0)
+            self._episode = cells.batch.episode(0)
         return self._episode
 
     @property
-    def state(self) -> State:
+    def state(self) -> OneState:
         """The present TTI as a `State`: watts, linear gains and bits, and nothing ahead."""
-        if not self._started:
-            raise NoEpisode("there is no state yet: call reset() first")
-        return cell_of(self._cells.public_state(), 0)
+        return cell_of(self._readable_cells("state").public_state(), 0)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -128,14 +132,16 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             cells.batch, self._episode = Batch.empty(self._scenario, 1), None
         self._started = self._playing = False  # A user's generator may raise.
         if given is None:
-            self._source.fill(self._seed, np.array([self._index]), cells.rows, cells.batch)
-            self._index += 1
+            self._draw(self._seed)
         else:
             cells.batch.put(0, given)
         if self._unseen:
             self._check_first_gains(cells.rows)
         cells.begin(cells.rows)
         self._started = self._playing = True
+        self._latest_reset = now()
+        if self._referee is not None:
+            self._referee.on_reset(cells)
         if not self._full_info:
             return self._observe(), {}
         cells.forget_step(cells.rows)
@@ -160,8 +166,10 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             raise EpisodeOver("the episode is over or has not begun: call reset() before step()")
         cells = self._cells
         cells.step(self._action_mode, actions.as_rows(action, self._shape, 1))
+        if self._referee is not None:
+            self._referee.on_step(cells)
         outcome: Any = cells.outcome.item(0)
-        reward, done = outcome[0], outcome[-1]
+        reward, done = outcome[_REWARD], outcome[_DONE]
         self._playing = not done
         return self._observe(), reward, done, False, self._info(outcome)
 
@@ -174,8 +182,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         Raises:
             ValueError: The environment has another action mode.
         """
-        arguments.need_masks(self.action_mode, self._started)
-        return self._cells.masks()[0]
+        arguments.need_masks(self.action_mode)
+        return self._readable_cells("episode").masks()[0]
 
     def render(self) -> Any:
         """Draw the episode so far.
@@ -192,6 +200,15 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         """Close the window, if there is one."""
         if self._viewer is not None:
             self._viewer.close()
+
+    def _draw(self, seed: np.ndarray) -> None:
+        cells = self._cells
+        episode = self._referee and self._referee.episode_for(seed.item(), self._index)
+        if episode:
+            cells.batch.put(0, episode)
+        else:
+            self._source.fill(seed, np.array([self._index]), cells.rows, cells.batch)
+        self._index += 1
 
     def _observe(self) -> Observation:
         if self.render_mode == "human":

@@ -10,43 +10,37 @@ from eh_gym._utils.lanes import LANES, repeat, where
 from eh_gym._utils.simd import prefetch, read, write
 from eh_gym.episodes.random_streams import log
 from eh_gym.radio.physics import Physics
-from eh_gym.radio.state import State
+from eh_gym.radio.state import State, States
 from eh_gym.scenario.diagnosis import CHANNEL_RANGE
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.features import observation_keys
+from eh_gym.scenario.scenario import Scenario, per_user
 
 Observation = dict[str, np.ndarray]
 
 # `channel` is the SNR that the probe's power gives, in dB, over the range that it shows.
 _PER_NEPER = 10 / math.log(10) / CHANNEL_RANGE
 _MOST_SNR = 10 ** (CHANNEL_RANGE / 10)
+_SIGNED = ("channel", "time_of_day")  # These start at -1, and the others at 0.
 
 _ANGLES = 2 * np.pi * np.arange(24) / 24
 CLOCK = np.stack([np.sin(_ANGLES), np.cos(_ANGLES)], axis=1).astype(np.float32)
 
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
-    def box(low: float, *shape: int) -> spaces.Box:
-        return spaces.Box(low, 1.0, shape, np.float32)
-
+    _, n, j = scenario.shape
+    queues = j, int(per_user(scenario).deadlines.max())
+    shapes = {"channel": (n, j), "need": (j,), "time_of_day": (2,)}
+    shapes |= {"unsent": queues, "packet_size": queues}
     boxes: dict[str, spaces.Space] = {
-        name: box(0, 1) for name in ("battery", "harvest", "time_left")
+        key: spaces.Box(-1 if key in _SIGNED else 0, 1.0, shapes.get(key, (1,)), np.float32)
+        for key in observation_keys(scenario)
     }
-    boxes["channel"] = box(-1, scenario.n_subcarriers, scenario.n_users)
-    if scenario.min_rate is not None:
-        boxes["need"] = box(0, scenario.n_users)
-    if scenario._sunlight is not None:
-        boxes["time_of_day"] = box(-1, 2)
-    if scenario.has_traffic or scenario.wake_energy > 0:
-        boxes["awake"] = box(0, 1)
-    if scenario.has_traffic:
-        for name in ("packet_size", "unsent"):
-            boxes[name] = box(0, scenario.n_users, int(scenario._deadlines.max()))
-    return spaces.Dict(dict(sorted(boxes.items())))
+    return spaces.Dict(boxes)
 
 
 def largest_packet(scenario: Scenario) -> float:
     """The bits that 1 stands for in `unsent` and `packet_size`."""
-    return 1.5 * float(scenario._packet_bits.max())
+    return 1.5 * float(per_user(scenario).packet_bits.max())
 
 
 def scaled_channel(scenario: Scenario, gains: np.ndarray, probe_power: float) -> np.ndarray:
@@ -55,7 +49,7 @@ def scaled_channel(scenario: Scenario, gains: np.ndarray, probe_power: float) ->
     return (np.log(snr) * _PER_NEPER).astype(np.float32)
 
 
-def unscale(scenario: Scenario, observations: Observation) -> State:
+def unscale(scenario: Scenario, observations: Observation) -> States:
     """Batched observations in physical units again, as exactly as float32 allows."""
 
     def column(name: str) -> np.ndarray:
@@ -75,7 +69,7 @@ def unscale(scenario: Scenario, observations: Observation) -> State:
         battery=column("battery") * s.battery_capacity,
         harvest=column("harvest") * s.max_harvest,
         gains=gains,
-        need=shares * s._min_rates,
+        need=shares * per_user(s).min_rates,
         hour=np.rint(np.arctan2(sine, cosine) * 12 / np.pi).astype(np.int64) % 24,
         awake=observations.get("awake", np.zeros((len(channel), 1)))[:, 0] > 0,
         unsent=bits("unsent"),
@@ -87,7 +81,7 @@ def share_spans(scenario: Scenario, count: int) -> list[tuple[str, slice]]:
     """Where `observe` puts each small entry of `count` cells' observations, in one flat array."""
     keys = enumerate(("battery", "harvest", "time_left", "awake", "need"))
     spans = {key: slice(k * count, None if key == "need" else (k + 1) * count) for k, key in keys}
-    return [(key, spans[key]) for key in observation_space(scenario) if key in spans]
+    return [(key, spans[key]) for key in observation_keys(scenario) if key in spans]
 
 
 @lean

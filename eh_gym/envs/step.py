@@ -1,12 +1,18 @@
-"""One TTI of many cells: the compiled path under every environment and every baseline."""
+"""The TTI: decide, pay, receive, serve the queues, reward.
 
-from typing import Any
+Every environment, baseline and replayed schedule goes through `step`. Its arrays come in named
+groups, which Python hands over as plain tuples: Numba takes twice as long to start a call that has
+named ones.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eh_gym._utils.compilation import lean, record_type
 from eh_gym._utils.simd import prefetch
-from eh_gym.envs.actions import decode, first_invalid
+from eh_gym.envs.actions import Auction, decode, decode_queued, first_invalid, is_clipped
+from eh_gym.episodes.source import Batch
 from eh_gym.radio.bit_loader import repair
 from eh_gym.radio.physics import (
     Physics,
@@ -17,19 +23,58 @@ from eh_gym.radio.physics import (
     physics_now,
     transmit_power,
 )
+from eh_gym.radio.queues import UNSENT, Queues, age, backlog, serve
+from eh_gym.scenario.scenario import Scenario
 
-# `spilled` and `lost` are this TTI's so far: they wait here to be reported with its outcome.
+Record = Any  # One element of an array of STATE or OUTCOME, whose fields are its attributes.
+
 STATE = record_type(
-    [("tti", "i8"), ("battery", "f8"), ("spilled", "f8"), ("lost", "f8"), ("awake", "?")]
+    [
+        ("tti", "i8"),
+        ("battery", "f8"),
+        ("spilled", "f8"),  # of this TTI's harvest, to be reported with its outcome
+        ("lost", "f8"),  # likewise
+        ("n_clipped", "i8"),  # the episode's actions that lay outside their box
+        ("n_repaired", "i8"),  # and those that asked for more than there was
+        ("awake", "?"),
+    ]
 )
-_FIGURES = "reward rate spent spilled lost grid cost delivered dropped"
 OUTCOME = record_type(
-    [(name, "f8") for name in _FIGURES.split()] + [("repaired", "?"), ("done", "?")]
+    [
+        ("battery", "f8"),  # as the TTI began
+        ("spent", "f8"),
+        ("grid", "f8"),
+        ("spilled", "f8"),
+        ("lost", "f8"),
+        ("rate", "f8"),  # the bits that were received
+        ("delivered", "f8"),  # those that count: all of them, or with traffic whole packets
+        ("dropped", "f8"),
+        ("cost", "f8"),
+        ("reward", "f8"),
+        ("repaired", "?"),
+        ("done", "?"),
+    ]
 )
+
+
+class Ledger(NamedTuple):
+    """What TTIs gave. Its first axes are (B,) for one TTI of B cells, or (B, T) for episodes."""
+
+    outcome: np.ndarray  # of OUTCOME
+    allocation: np.ndarray  # (..., 2, N): users and MCS levels
+    user_rates: np.ndarray  # (..., J): the bits that each user received
+    queued: np.ndarray  # (..., J): its unsent bits as the TTI began
+
+    @classmethod
+    def empty(cls, scenario: Scenario, *axes: int) -> "Ledger":
+        allocation = np.zeros((*axes, 2, scenario.n_subcarriers), np.int64)
+        by_user = (*axes, scenario.n_users)
+        outcome = np.zeros(axes, OUTCOME)
+        return cls(outcome, allocation, np.zeros(by_user), np.zeros(by_user, np.int64))
 
 
 @lean
-def _arrive(physics: Physics, cell: Any, left: float, harvest: float) -> None:
+def _arrive(physics: Physics, cell: Record, left: float, harvest: float) -> None:
     cell.battery, cell.spilled = charge(physics, left, harvest)
     cell.lost = (1 - physics.efficiency) * harvest
 
@@ -41,23 +86,33 @@ def begin(
     harvest: np.ndarray,
     state: np.ndarray,
     need: np.ndarray,
-    minimums: np.ndarray,
+    min_rates: np.ndarray,
 ) -> None:
-    """Put the cells of `rows` in their first TTI. `minimums` is (J,), or empty without QoS."""
+    """Put the cells of `rows` in their first TTI."""
     physics = constants[0]
     for row in rows:
-        state[row].tti, state[row].awake = 0, False
-        _arrive(physics, state[row], physics.initial, harvest[row, 0])
-        for j in range(len(minimums)):
-            need[row, j] = minimums[j]
+        cell = state[row]
+        cell.tti, cell.awake, cell.n_clipped, cell.n_repaired = 0, False, 0, 0
+        _arrive(physics, cell, physics.initial, harvest[row, 0])
+        for j in range(len(min_rates)):
+            need[row, j] = min_rates[j]
 
 
 @lean
-def _pay(physics: Physics, cell: Any, spent: float, harvest: np.ndarray, outcome: Any) -> None:
-    """Spend, then move to the next TTI and take in its harvest."""
+def _pay(
+    physics: Physics,
+    cell: Record,
+    unit: np.ndarray,
+    mcs: np.ndarray,
+    harvest: np.ndarray,
+    outcome: Record,
+) -> None:
+    """Cut the levels back to what there is, spend it, and take in the next TTI's harvest."""
+    outcome.battery, outcome.spilled = cell.battery, cell.spilled
+    outcome.repaired = repair(physics, unit, cell.battery, mcs)
+    spent = consumption(physics, transmit_power(physics, unit, mcs))
     outcome.spent, outcome.grid = spent, min(spent, physics.grid)
     left = carry(physics, cell.battery, spent)
-    outcome.spilled = cell.spilled
     outcome.lost = cell.lost + (discharge(physics, cell.battery, spent) - left)
     cell.tti, cell.awake = cell.tti + 1, spent > 0
     outcome.done = cell.tti == len(harvest)
@@ -65,27 +120,52 @@ def _pay(physics: Physics, cell: Any, spent: float, harvest: np.ndarray, outcome
 
 
 @lean
-def transmit(
-    physics: Physics,
-    cell: Any,
-    unit: np.ndarray,
-    users: np.ndarray,
-    mcs: np.ndarray,
-    harvest: np.ndarray,
-    user_rates: np.ndarray,
-    outcome: Any,
+def _receive(
+    physics: Physics, users: np.ndarray, mcs: np.ndarray, user_rates: np.ndarray, outcome: Record
 ) -> None:
-    """Cut an allocation back to what the battery holds, pay for it and credit each user's rate."""
-    outcome.repaired = repair(physics, unit, cell.battery, mcs)
-    _pay(physics, cell, consumption(physics, transmit_power(physics, unit, mcs)), harvest, outcome)
+    """Credit each user with the bits that reach it. On this perfect link, that is all of them."""
     for j in range(len(user_rates)):
         user_rates[j] = 0.0
     rate = 0
     for n in range(len(mcs)):
-        sent = physics.rates[np.uintp(mcs[n])]
-        user_rates[np.uintp(users[n])] += sent
-        rate += sent
-    outcome.rate = rate
+        bits = physics.rates[np.uintp(mcs[n])]
+        user_rates[np.uintp(users[n])] += bits
+        rate += bits
+    outcome.rate = outcome.delivered = rate
+
+
+@lean
+def _serve_queues(
+    queues: Queues,
+    row: int,
+    arrivals: np.ndarray,
+    tti: int,
+    user_rates: np.ndarray,
+    queued: np.ndarray,
+    outcome: Record,
+) -> None:
+    """Give the received bits to the oldest packets, drop the late ones and take in the new."""
+    deadlines, packets = queues.deadlines, queues.packets[row]
+    for j in range(len(queued)):
+        queued[j] = backlog(packets[UNSENT], j)
+    delivered, delays = queues.delivered[row], queues.delays[row]
+    outcome.delivered = serve(deadlines, packets, user_rates, delivered, delays)
+    outcome.dropped = age(deadlines, packets, arrivals, tti, queues.dropped[row])
+
+
+@lean
+def _reward(
+    physics: Physics, n_subcarriers: int, user_rates: np.ndarray, need: np.ndarray, outcome: Record
+) -> None:
+    """(delivered − qos_penalty × the last TTI's shortfall) / (N × the top MCS rate)."""
+    lacking = 0.0
+    for j in range(len(need)):
+        need[j] = max(need[j] - user_rates[j], 0.0)
+        lacking += need[j]
+    shortfall = lacking * outcome.done
+    outcome.cost = shortfall + outcome.dropped
+    most = n_subcarriers * physics.rates[physics.top]
+    outcome.reward = (outcome.delivered - physics.penalty * shortfall) / most
 
 
 @lean
@@ -93,39 +173,60 @@ def step(
     constants: np.ndarray,
     mode: int,
     actions: np.ndarray,
-    gains: np.ndarray,
-    harvest: np.ndarray,
+    batch_arrays: Any,
     state: np.ndarray,
-    allocation: np.ndarray,
-    user_rates: np.ndarray,
-    outcomes: np.ndarray,
+    need: np.ndarray,
+    ledger_arrays: Any,
     unit: np.ndarray,
     scratch: np.ndarray | None,
-    need: np.ndarray,
+    traffic: Any,
 ) -> int:
     """Advance each unfinished cell and return -1, or change nothing and point at a bad action.
 
-    `constants` come from `constants_of`. `unit` and `scratch` are room for `decode`.
+    `actions` and the ledger have the same number of rows for each cell: one for each TTI to play.
+    `unit` and `scratch` are room for `decode`. `traffic` is the arrays of the `Queues` and of the
+    `Auction`, or None, and then no code for them is compiled.
     """
-    _, n_ttis, n_subcarriers, n_users = gains.shape
+    batch, ledger = Batch(*batch_arrays), Ledger(*ledger_arrays)
+    _, n_ttis, n_subcarriers, n_users = batch.gains.shape
     invalid = first_invalid(constants[0], mode, n_users, actions)
     if invalid >= 0:
         return invalid
+    count = len(actions) // len(state)
     for row in range(len(state)):
-        cell, outcome = state[row], outcomes[row]
-        if cell.tti == n_ttis:
-            continue
-        physics = physics_now(constants, cell.awake)
-        users, mcs = allocation[row, 0], allocation[row, 1]
-        now, available = gains[row, cell.tti], cell.battery + physics.grid
-        prefetch(gains, ((row + 1) * n_ttis + cell.tti) * now.size, now.size)
-        decode(physics, mode, actions[row], now, available, users, mcs, unit, scratch)
-        transmit(physics, cell, unit, users, mcs, harvest[row], user_rates[row], outcome)
-        shortfall = 0.0
-        for j in range(n_users):
-            need[row, j] = max(need[row, j] - user_rates[row, j], 0.0)
-            shortfall += need[row, j]
-        outcome.cost = shortfall * outcome.done
-        most = n_subcarriers * physics.rates[physics.top]
-        outcome.reward = (outcome.rate - physics.penalty * outcome.cost) / most
+        cell = state[row]
+        for line in range(row * count, row * count + min(count, n_ttis - cell.tti)):
+            tti, physics = cell.tti, physics_now(constants, cell.awake)
+            action, gains, battery = actions[line], batch.gains[row, tti], cell.battery
+            users, mcs = ledger.allocation[line, 0], ledger.allocation[line, 1]
+            outcome, user_rates = ledger.outcome[line], ledger.user_rates[line]
+            prefetch(batch.gains, ((row + 1) * n_ttis + tti) * gains.size, gains.size)
+
+            if traffic is None:
+                decode(physics, mode, action, gains, battery, users, mcs, unit, scratch)
+            else:
+                queues, auction = Queues(*traffic[0]), Auction(*traffic[1])
+                unsent = queues.packets[row, UNSENT]
+                decode_queued(
+                    physics,
+                    mode,
+                    action,
+                    gains,
+                    battery,
+                    users,
+                    mcs,
+                    unit,
+                    scratch,
+                    unsent,
+                    auction,
+                )
+            _pay(physics, cell, unit, mcs, batch.harvest[row], outcome)
+            _receive(physics, users, mcs, user_rates, outcome)
+            if traffic is not None:
+                queued = ledger.queued[line]
+                _serve_queues(queues, row, batch.arrivals[row], tti, user_rates, queued, outcome)
+            _reward(physics, n_subcarriers, user_rates, need[row], outcome)
+
+            cell.n_clipped += is_clipped(mode, action)
+            cell.n_repaired += outcome.repaired
     return -1

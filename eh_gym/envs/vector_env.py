@@ -12,15 +12,16 @@ from eh_gym._utils import checks
 from eh_gym._utils.limits import MAX_BATCH_GAINS, MAX_ENVS
 from eh_gym.envs import arguments
 from eh_gym.envs.actions import action_space, as_rows
-from eh_gym.envs.arguments import EpisodeOver, NoEpisode
+from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.envs.referee import now
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Generator
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.rendering.viewer import RENDER_FPS, RENDER_MODES
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
@@ -88,7 +89,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         self.num_envs = checks.integer("num_envs", num_envs, most=MAX_ENVS)
         count = self.num_envs * math.prod(scenario.shape)
         checks.integer("num_envs × n_ttis × n_subcarriers × n_users", count, most=MAX_BATCH_GAINS)
-        slots = self.num_envs * scenario.n_users * int(scenario._deadlines.max())
+        slots = self.num_envs * scenario.n_users * int(per_user(scenario).deadlines.max())
         checks.integer("num_envs × n_users × the longest deadline", slots, most=MAX_BATCH_GAINS)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
@@ -104,11 +105,9 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         self._over = np.zeros(self.num_envs, bool)
 
     @property
-    def state(self) -> State:
+    def state(self) -> States:
         """The present TTI as a `State` whose fields have a first axis of `num_envs`."""
-        if not self._started.all():
-            raise NoEpisode("there is no state yet: call reset() first")
-        return self._cells.public_state()
+        return self._readable_cells("state").public_state()
 
     def reset(
         self,
@@ -142,6 +141,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
                 self._cells.batch.put(row, given[row])
             self._begin(rows)
         self._started[rows], self._over[rows] = True, False
+        self._latest_reset = now()
         return self._observe(), self._info(mask) if self._full_info else {}
 
     def step(
@@ -186,8 +186,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         Raises:
             ValueError: The environment has another action mode.
         """
-        arguments.need_masks(self.action_mode, bool(self._started.all()))
-        return self._cells.masks()
+        arguments.need_masks(self.action_mode)
+        return self._readable_cells("episode").masks()
 
     def render(self) -> Any:
         """Draw the episodes so far.

@@ -6,7 +6,7 @@ from eh_gym._utils.compilation import lean
 from eh_gym.episodes.markov_chain import stationary
 from eh_gym.episodes.random_streams import HARVEST, START, stream, uniform, uniforms
 from eh_gym.episodes.splits import episode_starts, hours_in_split
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, sunlight_of
 
 
 class MarkovHarvest:
@@ -54,7 +54,7 @@ def in_turn(seeds: np.ndarray, indices: np.ndarray, count: int) -> np.ndarray:
 
 
 def _scaled(scenario: Scenario) -> tuple[np.ndarray, int]:
-    sunlight = scenario._sunlight
+    sunlight = sunlight_of(scenario)
     assert sunlight is not None
     return sunlight.values / np.nanmax(sunlight.values) * scenario.max_harvest, sunlight.start_hour
 

@@ -12,6 +12,7 @@ from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest, in_turn
 from eh_gym.episodes.splits import in_split
 from eh_gym.episodes.traffic import draw_arrivals
 from eh_gym.recordings.reader import read_recording, warn_about
+from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 Generator = Callable[[Scenario, np.random.Generator], Episode]
@@ -65,7 +66,7 @@ class Source:
         self._channel = Channel(scenario)
         self.replay = None if scenario.recording is None else _Replay(scenario)
         modelled = generator is None and not (self.replay and self.replay.whole)
-        solar = modelled and scenario._sunlight is not None
+        solar = modelled and has(scenario, SUNLIGHT)
         self.harvest = SolarHarvest(scenario) if solar else MarkovHarvest(scenario)
 
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym.episodes.random_streams import ARRIVALS, stream, uniform
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 
 def draw_arrivals(
@@ -12,7 +12,15 @@ def draw_arrivals(
 ) -> None:
     """Fill `out[rows]`, of (B, T, J), with the packets of episode `indices[i]` of `seeds[i]`."""
     s = scenario
-    _draw(s._arrival_rates, s._packet_bits, s._deadlines, seeds, indices, rows, out)
+    _draw(
+        per_user(s).arrival_rates,
+        per_user(s).packet_bits,
+        per_user(s).deadlines,
+        seeds,
+        indices,
+        rows,
+        out,
+    )
 
 
 @lean

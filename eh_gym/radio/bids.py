@@ -15,7 +15,7 @@ from eh_gym.radio.bit_loader import level_at
 from eh_gym.radio.packet_loader import shed, top_up, trim
 from eh_gym.radio.physics import ON_HULL, Physics, unit_power
 from eh_gym.radio.queues import backlog
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 SPAN = 100.0  # An action multiplies or divides the unit bid by up to this.
 _PACKETS = 40  # The unit bid spreads the supply over at most this many packets.
@@ -32,7 +32,7 @@ def bid_unit(scenario: Scenario) -> float:
     s = scenario
     supply = max(s.max_harvest + 2 * s.grid_power, s.initial_battery / s.n_ttis)
     # However small the packets are, the highest bid must be able to spend the supply on one.
-    packet = max(int(s._packet_bits.max()), s.mcs_rates[1])
+    packet = max(int(per_user(s).packet_bits.max()), s.mcs_rates[1])
     return supply / min(s.n_subcarriers * s.mcs_rates[-1], _PACKETS * packet) or 1e-5
 
 

@@ -16,9 +16,12 @@ Physics = Any  # One record of _FIELDS, which a kernel receives as a single poin
 # The orders in which steps can be ranked: the rows of `rank` and `envelope`.
 PER_BIT, BY_POWER, ON_HULL = range(3)
 
-_SCALARS = "noise capacity initial grid efficiency keep circuit slack max_harvest penalty probe"
+_SCALARS = (
+    *("noise", "capacity", "initial", "grid", "efficiency", "keep", "circuit", "slack"),
+    *("max_harvest", "penalty", "probe"),
+)
 _FIELDS = record_type(
-    [(name, "f8") for name in _SCALARS.split()]
+    [(name, "f8") for name in _SCALARS]
     + [("top", "i8")]
     + [("snr", "f8", MAX_MCS_LEVELS), ("rates", "i8", MAX_MCS_LEVELS)]
     + [("rank", "f8", (3, MAX_MCS_LEVELS)), ("envelope", "f8", (3, MAX_MCS_LEVELS))]
@@ -121,9 +124,8 @@ def transmit_power(physics: Physics, unit: np.ndarray, mcs: np.ndarray) -> float
     """The sum of (1) over a TTI's subcarriers."""
     total = 0.0
     for n in range(len(mcs)):
-        total += (
-            physics.snr[np.uintp(mcs[n])] * unit[n]
-        )  # Unsigned spares a test for a negative index.
+        # An unsigned index spares the test for a negative one.
+        total += physics.snr[np.uintp(mcs[n])] * unit[n]
     return total
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 UNSENT, SIZE = 0, 1
 
@@ -26,13 +26,14 @@ class Queues(NamedTuple):
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Queues":
-        users, longest = scenario.n_users, scenario._deadlines.max()
+        deadlines = per_user(scenario).deadlines
+        users, longest = len(deadlines), deadlines.max()
         shapes = (2, users, longest), (users,), (users,), (longest,)
-        return cls(scenario._deadlines, *(np.zeros((size, *shape), np.int64) for shape in shapes))
+        return cls(deadlines, *(np.zeros((size, *shape), np.int64) for shape in shapes))
 
     def start(self, rows: np.ndarray, arrivals: np.ndarray) -> None:
         """Empty the queues of `rows`, and give them their first TTI's packets, (len(rows), J)."""
-        for part in self[1:]:
+        for part in (self.packets, self.delivered, self.dropped, self.delays):
             part[rows] = 0
         users = np.arange(len(self.deadlines))
         self.packets[rows[:, None], :, users, self.deadlines - 1] = arrivals[:, :, None]

@@ -1,11 +1,22 @@
 """The present TTI in physical units."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+# A plain number for one cell, and an array (B,) for a batch.
+Whole = TypeVar("Whole", int, Integers)
+Real = TypeVar("Real", float, Floats)
+Flag = TypeVar("Flag", bool, Flags)
 
 
 @dataclass(slots=True, eq=False)
-class State:
+class State(Generic[Whole, Real, Flag]):
     """All that a base station knows when it decides, in physical units. It holds nothing ahead.
 
     `env.unwrapped.state` gives one, and so does `Policy(f, sees="state")`. Its arrays are copies.
@@ -32,18 +43,28 @@ class State:
         (15, 10)
     """
 
-    tti: Any
-    battery: Any
-    harvest: Any
-    gains: Any
-    need: Any
-    hour: Any
-    awake: Any = None
-    unsent: Any = None
-    packet_size: Any = None
+    tti: Whole
+    battery: Real
+    harvest: Real
+    gains: Floats  # (N, J)
+    need: Floats  # (J,)
+    hour: Whole
+    awake: Flag = None  # type: ignore[assignment]  # Programs may make a State without it.
+    unsent: Integers | None = None  # (J, D)
+    packet_size: Integers | None = None  # (J, D)
 
 
-def cell_of(state: State, row: int) -> State:
-    """One cell of a batched state, with plain Python numbers."""
+OneState = State[int, float, bool]
+States = State[Integers, Floats, Flags]  # Every field has a first axis of B cells.
+
+
+def cell_of(state: States, row: int) -> OneState:
+    """One cell of a batch, with plain Python numbers."""
     parts = (getattr(state, name) for name in State.__slots__)
-    return State(*(x if x is None else x[row] if x.ndim > 1 else x.item(row) for x in parts))
+    own: list[Any] = [x if x is None else x[row] if x.ndim > 1 else x.item(row) for x in parts]
+    return State(*own)
+
+
+def packets_of(state: States) -> tuple[Integers, Integers]:
+    """`unsent` and `packet_size`, for code that plays only with traffic."""
+    return cast("tuple[Integers, Integers]", (state.unsent, state.packet_size))

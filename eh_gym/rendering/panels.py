@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
 from eh_gym.rendering.text import power_unit, sleeps, user_rates
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.features import SUNLIGHT, has, info_keys
+from eh_gym.scenario.scenario import Scenario, per_user
 
 LOOKS: dict[str, dict[str, Any]] = {
     "harvest": {"facecolor": ORANGE, "alpha": 0.5, "linewidth": 0},
@@ -26,7 +27,7 @@ LOOKS: dict[str, dict[str, Any]] = {
 def looks_of(scenario: Scenario) -> dict[str, dict[str, Any]]:
     """The looks that a scenario's picture uses, for its legend."""
     used = {"from the grid": scenario.grid_power > 0, "asleep": sleeps(scenario)}
-    used |= dict.fromkeys(("delivered", "dropped"), scenario.has_traffic)
+    used |= {key: key in info_keys(scenario) for key in ("delivered", "dropped")}
     return {name: look for name, look in LOOKS.items() if used.get(name, True)}
 
 
@@ -45,7 +46,7 @@ class Panel:
         axes.set_autoscale_on(False)
         axes.set_xlim(-0.5, scenario.n_ttis - 0.5)
         whole_ticks(axes.xaxis)
-        if scenario._sunlight is not None and 48 <= scenario.n_ttis <= 240:
+        if has(scenario, SUNLIGHT) and 48 <= scenario.n_ttis <= 240:
             axes.set_xticks(range(0, scenario.n_ttis, 24))
         self.set_up()
 
@@ -136,7 +137,7 @@ class Rates(Panel):
         whole_ticks(self.axes.xaxis, 10)
 
     def draw(self, history: History) -> list[Any]:
-        rates, least = user_rates(self.scenario, history), self.scenario._min_rates
+        rates, least = user_rates(self.scenario, history), per_user(self.scenario).min_rates
         short = rates < least
         reached = np.divide(100 * rates, least, out=np.full(len(rates), 100.0), where=short)
         bars = self.axes.bar(range(len(rates)), reached, 0.7, color=np.where(short, VERMILION, SKY))

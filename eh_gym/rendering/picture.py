@@ -13,8 +13,17 @@ from eh_gym.rendering import panels
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import new_figure, save, styled
 from eh_gym.rendering.subcarrier_panels import Levels, NumberedLevels, Users
-from eh_gym.rendering.traffic_panels import Packets, Queues
+from eh_gym.rendering.traffic_panels import Backlog, Packets
+from eh_gym.scenario.features import CELL, QOS, SUNLIGHT, TRAFFIC, Feature, look_up
 from eh_gym.scenario.scenario import Scenario
+
+# The panels that a feature adds above the subcarriers, and below them.
+_OWN_PANELS: dict[Feature, tuple[list[Any], list[Any]]] = {
+    CELL: ([], []),
+    QOS: ([], [panels.Rates]),
+    TRAFFIC: ([Backlog, Packets], []),
+}
+_TIME_AXIS = {CELL: "TTI", SUNLIGHT: "TTI (hours)"}
 
 
 class Picture:
@@ -27,13 +36,8 @@ class Picture:
         s = self.scenario = scenario
         numbered = s.n_ttis <= 24 and s.n_subcarriers <= 20 and s.n_users <= 100
         grids = [NumberedLevels] if numbered else [Users, Levels]
-        kinds: list[Any] = [
-            panels.Power,
-            panels.Battery,
-            *[Queues, Packets] * s.has_traffic,
-            *grids,
-        ]
-        kinds += [panels.Rates] * bool(s._min_rates.any())
+        above, below = look_up(_OWN_PANELS, s)
+        kinds: list[Any] = [panels.Power, panels.Battery, *above, *grids, *below]
         rows = math.ceil(count / (4 if numbered else 2))
         across = math.ceil(count / rows)
         width = max(across * (max(3.3, 0.2 * s.n_ttis) if numbered else 6.4) + 1.2, 7.0)
@@ -84,7 +88,7 @@ class Picture:
             for kind, cell in zip(kinds, cells, strict=True)
         ]
         *upper, lowest = [panel.axes for panel in column if not isinstance(panel, panels.Rates)]
-        lowest.set_xlabel("TTI" if self.scenario._sunlight is None else "TTI (hours)")
+        lowest.set_xlabel(look_up(_TIME_AXIS, self.scenario))
         for axes in upper:
             axes.tick_params(labelbottom=False)
         for panel in column:

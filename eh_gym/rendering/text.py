@@ -3,7 +3,8 @@
 import numpy as np
 
 from eh_gym.rendering.history import History
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.features import GRID, QOS, has, observation_keys
+from eh_gym.scenario.scenario import Scenario, per_user
 
 _SHOWN = 14  # TTIs, which fill 100 columns
 _UNITS = (("kW", 1e3), ("W", 1.0), ("mW", 1e-3), ("uW", 1e-6), ("nW", 1e-9))
@@ -17,7 +18,7 @@ def power_unit(scenario: Scenario) -> tuple[str, float]:
 
 def sleeps(scenario: Scenario) -> bool:
     """Whether silence is a state of its own, which the policy sees and a picture shows."""
-    return scenario.has_traffic or scenario.wake_energy > 0
+    return "awake" in observation_keys(scenario)
 
 
 def user_rates(scenario: Scenario, history: History) -> np.ndarray:
@@ -26,7 +27,7 @@ def user_rates(scenario: Scenario, history: History) -> np.ndarray:
 
 
 def users_short(scenario: Scenario, history: History) -> int:
-    return int((user_rates(scenario, history) < scenario._min_rates).sum())
+    return int((user_rates(scenario, history) < per_user(scenario).min_rates).sum())
 
 
 def total(history: History) -> str:
@@ -37,7 +38,7 @@ def total(history: History) -> str:
 
 def caption(scenario: Scenario, history: History) -> str:
     text = f"{len(history.rates)} of {scenario.n_ttis} TTIs: {total(history)}"
-    if scenario._min_rates.any():
+    if has(scenario, QOS):
         text += f", {users_short(scenario, history)} of {scenario.n_users} users short"
     return text
 
@@ -53,7 +54,9 @@ def as_text(scenario: Scenario, history: History) -> str:
     """A column for each of the latest TTIs."""
     unit, size = power_unit(scenario)
     ttis = range(len(history.rates))[-_SHOWN:]
-    flows = ["harvest", "battery", "spent", "spilled"] + ["grid"] * (scenario.grid_power > 0)
+    flows = ["harvest", "battery", "spent", "spilled"]
+    if has(scenario, GRID):
+        flows.append("grid")
     rows = {"TTI": [str(tti) for tti in ttis]}
     for name in flows:
         rows[f"{name} ({unit})"] = [f"{getattr(history, name)[tti] / size:.1f}" for tti in ttis]

@@ -8,6 +8,7 @@ from eh_gym.rendering.history import History
 from eh_gym.rendering.panels import LOOKS, Panel, room, steps
 from eh_gym.rendering.style import GREY
 from eh_gym.rendering.subcarrier_panels import USER_COLOURS, colour_key, user_shades
+from eh_gym.scenario.scenario import per_user
 
 
 class _Bits(Panel):
@@ -17,7 +18,7 @@ class _Bits(Panel):
     name = ""
 
     def set_up(self) -> None:
-        self.usual = float(self.scenario._packet_bits.max())
+        self.usual = float(per_user(self.scenario).packet_bits.max())
         units = (("Gbit", 1e9), ("Mbit", 1e6), ("kbit", 1e3), ("bit", 1.0))
         unit, self.bits = next(unit for unit in units if self.usual >= unit[1])
         self.axes.set_ylabel(f"{self.name}\n({unit})")
@@ -39,7 +40,7 @@ class _Bits(Panel):
         return artists
 
 
-class Queues(_Bits):
+class Backlog(_Bits):
     """Each user's unsent bits, or their total where the users outnumber the colours."""
 
     name, key = "Queued", "User"

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from eh_gym.recordings.reader import doubts_about_scale, read_recording
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 CHANNEL_RANGE = 60  # dB, on either side of 0, that the observation `channel` shows
 _MOST_CLIPPED = 0.01
@@ -67,7 +67,7 @@ def why_packets_are_clipped(scenario: Scenario, arrivals: np.ndarray | None = No
         arrivals = read_recording(s.recording, s.n_users).arrivals
     if arrivals is None or not s.has_traffic or not len(sizes := arrivals[arrivals > 0]):
         return None
-    largest = 1.5 * s._packet_bits.max()
+    largest = 1.5 * per_user(s).packet_bits.max()
     if (share := (sizes > largest).mean()) <= _MOST_CLIPPED:
         return None
     return (
@@ -76,9 +76,14 @@ def why_packets_are_clipped(scenario: Scenario, arrivals: np.ndarray | None = No
     )
 
 
-def _has_room(s: Scenario) -> np.ndarray:
-    """Whether each user's smallest packet could be finished in time at the top MCS level."""
-    return s._packet_bits / 2 <= s._deadlines * float(s.n_subcarriers * s.mcs_rates[-1])
+def _why_no_packet_is_sent(s: Scenario) -> str | None:
+    _, sizes, rates, deadlines = per_user(s)
+    if not rates[deadlines <= s.n_ttis].any():
+        return "no packet arrives, since arrival_rate is 0 or deadline is longer than n_ttis"
+    has_room = sizes / 2 <= deadlines * float(s.n_subcarriers * s.mcs_rates[-1])
+    if not has_room[rates > 0].any():
+        return "even half of packet_bits is more than the subcarriers carry within the deadline"
+    return None
 
 
 def why_nothing_is_sent(scenario: Scenario, modelled: bool = True) -> str | None:
@@ -95,10 +100,8 @@ def why_nothing_is_sent(scenario: Scenario, modelled: bool = True) -> str | None
         cause = "max_harvest, initial_battery and grid_power are all 0"
     elif most <= s.circuit_power + s.wake_energy:
         cause = f"a TTI has at most {most:g} W, and circuit_power and wake_energy take it all"
-    elif modelled and s.has_traffic and not s._arrival_rates[s._deadlines <= s.n_ttis].any():
-        cause = "no packet arrives, since arrival_rate is 0 or deadline is longer than n_ttis"
-    elif modelled and s.has_traffic and not _has_room(s)[s._arrival_rates > 0].any():
-        cause = "even half of packet_bits is more than the subcarriers carry within the deadline"
+    elif modelled and s.has_traffic and (of_packets := _why_no_packet_is_sent(s)):
+        cause = of_packets
     elif modelled and 100 * most * usual_gains(s).max() < s.mcs_snr[1] * s.noise_power:
         cause = f"a TTI has at most {most:g} W, which reach no MCS level at these gains and noise"
     return cause and f"nothing can be sent in this scenario: {cause}"

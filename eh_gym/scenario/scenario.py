@@ -3,8 +3,8 @@
 import dataclasses
 import json
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -223,23 +223,26 @@ class Scenario:
         """Whether users have packets with deadlines, rather than always having data."""
         return self.deadline is not None
 
-    @cached_property
-    def _deadlines(self) -> np.ndarray:
-        return np.full(self.n_users, self.deadline or 1, np.int64)
 
-    @cached_property
-    def _packet_bits(self) -> np.ndarray:
-        return np.full(self.n_users, self.packet_bits or 1, np.int64)
+class PerUser(NamedTuple):
+    """The fields that are one number or one for each user, as arrays (J,). Do not write to them."""
 
-    @cached_property
-    def _arrival_rates(self) -> np.ndarray:
-        return np.full(self.n_users, self.arrival_rate or 0, np.float64)
+    min_rates: np.ndarray  # 0 where there is none
+    packet_bits: np.ndarray  # 1 without traffic
+    arrival_rates: np.ndarray  # 0 without traffic
+    deadlines: np.ndarray  # 1 without traffic
 
-    @cached_property
-    def _min_rates(self) -> np.ndarray:
-        """Each user's minimum total rate, (J,), with zeros where there is no QoS."""
-        return np.zeros(self.n_users) + (0.0 if self.min_rate is None else self.min_rate)
 
-    @property
-    def _sunlight(self) -> Sunlight | None:
-        return self.trace if self.site is None else load_site(self.site)
+@lru_cache(maxsize=64)
+def per_user(scenario: Scenario) -> PerUser:
+    s = scenario
+    return PerUser(
+        np.full(s.n_users, s.min_rate or 0, np.float64),
+        np.full(s.n_users, s.packet_bits or 1, np.int64),
+        np.full(s.n_users, s.arrival_rate or 0, np.float64),
+        np.full(s.n_users, s.deadline or 1, np.int64),
+    )
+
+
+def sunlight_of(scenario: Scenario) -> Sunlight | None:
+    return scenario.trace if scenario.site is None else load_site(scenario.site)

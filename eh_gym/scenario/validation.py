@@ -13,12 +13,12 @@ from eh_gym.solar import SITES, as_sunlight
 
 _SIZES = ("n_ttis", "n_subcarriers", "n_users")
 _POSITIVE = (
-    "noise_power min_distance cell_radius reference_distance reference_gain tti_duration "
-    "subcarrier_spacing probe_power"
+    *("noise_power", "min_distance", "cell_radius", "reference_distance", "reference_gain"),
+    *("tti_duration", "subcarrier_spacing", "probe_power"),
 )
 _NOT_NEGATIVE = (
-    "max_harvest battery_capacity initial_battery grid_power circuit_power qos_penalty "
-    "path_loss_exponent wake_energy"
+    *("max_harvest", "battery_capacity", "initial_battery", "grid_power", "circuit_power"),
+    *("qos_penalty", "path_loss_exponent", "wake_energy"),
 )
 
 
@@ -45,9 +45,9 @@ def _numbers(fields: dict[str, Any]) -> None:
     def check(name: str, **bounds: Any) -> None:
         fields[name] = checks.number(name, fields[name], **bounds)
 
-    for name in _POSITIVE.split():
+    for name in _POSITIVE:
         check(name, positive=True)
-    for name in _NOT_NEGATIVE.split():
+    for name in _NOT_NEGATIVE:
         check(name)
     for name in ("doppler", "delay_spread"):
         if fields[name] is not None:

@@ -13,8 +13,9 @@ from eh_gym import Scenario
 from eh_gym.agents import load
 from eh_gym.agents.loading import SHIPPED, find, scenario_of
 from eh_gym.baselines import compare
-from eh_gym.baselines.evaluation.policies.outcomes import outcomes
+from eh_gym.baselines.common import playback
 from eh_gym.baselines.evaluation.policies.players import baseline_player
+from eh_gym.baselines.evaluation.reports.measures import collect
 from eh_gym.episodes.source import Source
 from tests.agents.helpers import play
 
@@ -56,10 +57,10 @@ def _rates(scenario, names, count):
     for name in names:
         if name in ("ppo", "value"):
             policy = find(name, scenario).causal(scenario)
-            played = outcomes(policy, batch)
+            played = collect(playback.play(policy, batch))
         else:
-            played = baseline_player(name, scenario, {}).play(batch, 0, 0)
-        found[name] = played["rate"] * (played["shortfall"] == 0)
+            played = collect(baseline_player(name, scenario, {}).play(batch, 0, 0))
+        found[name] = played["rates"] * (played["shortfall"] == 0)
     return found
 
 

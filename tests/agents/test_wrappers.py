@@ -114,6 +114,7 @@ def test_an_episode_is_forgotten_and_a_copy_goes_on_alike(env_id, keywords):
         np.testing.assert_array_equal(twin.step(action)[0], expected)
 
 
+@pytest.mark.filterwarnings("ignore:nothing can be sent")
 @pytest.mark.parametrize(
     "changes",
     [

@@ -7,12 +7,15 @@ import numpy as np
 from gymnasium import spaces
 
 from eh_gym.envs.cells import Cells
-from eh_gym.episodes.episode import Episode
+from eh_gym.episodes.source import Batch
 from eh_gym.radio.state import State, cell_of
 from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import budget_action
-from ...common.schedule import Plan, Schedule, replay
+from ...common.playback import Overdrawn, play_back
+from ...common.schedule import Schedule
+
+_PAST_THE_BOX = 2.0  # It spends all that there is, as 1 does, and counts as clipped.
 
 
 def state_action(
@@ -20,7 +23,7 @@ def state_action(
 ) -> tuple[str, np.ndarray]:
     """Ask a policy that sees the state. Return an action mode, and its actions (B, A)."""
     scenario, now = cells.scenario, cells.present()
-    available, lead = now.battery + scenario.grid_power, (cells.size,) * batched
+    available, lead = now.battery + scenario.grid_power, (cells.size,) if batched else ()
     answer = policy(now if batched else cell_of(now, 0))
     pair = isinstance(answer, tuple | list) and len(answer) == 2
     if pair and len(np.shape(_plain(answer[0]))) == len(lead) + 1:
@@ -31,29 +34,33 @@ def state_action(
         raise ValueError(
             f"a policy that sees the state must return watts, of the shape {lead}, or "
             f"(users, mcs), each of the shape {(*lead, scenario.n_subcarriers)}, "
-            f"not {_described(answer)}"
+            f"not {_described(answer)}. For an action of the environment, name its mode with "
+            "Policy(f, sees='state', action=...)"
         )
     # Rounding may leave a difference of powers just under 0.
     if not (valid := watts.ravel() >= -1e-9 * (available + scenario.max_harvest)).all():
         bad = watts.ravel()[~valid][0]
         raise ValueError(
-            f"the watts to spend must be at least 0, not {bad:g}".replace("nan", "NaN")
+            f"the watts to spend must be at least 0, not {'NaN' if np.isnan(bad) else f'{bad:g}'}"
         )
-    return "budget", budget_action(watts.ravel().astype(np.float64), available)
+    watts = watts.ravel().astype(np.float64)
+    actions = budget_action(watts, available)
+    actions[watts > available * (1 + 1e-6)] = _PAST_THE_BOX
+    return "budget", actions
 
 
-def checked_plan(answer: Any, scenario: Scenario, episode: Episode) -> np.ndarray:
-    """An offline solver's users and levels as (T, 2, N), if the battery can pay for them."""
+def checked_plan(answer: Any, scenario: Scenario, episode: Batch) -> np.ndarray:
+    """An offline solver's users and levels as (1, T, 2, N), if the battery can pay for them."""
     if isinstance(answer, Schedule):
         answer = answer.users, answer.mcs
     if not isinstance(answer, tuple | list | np.ndarray) or len(answer) != 2:
         raise ValueError(
             f"a policy that sees the episode must return (users, mcs), not {_described(answer)}"
         )
-    chosen = _allocation(answer, scenario, scenario.shape[:2])
+    chosen = _allocation(answer, scenario, scenario.shape[:2])[None]
     try:
-        replay(scenario, episode, Plan(*chosen.swapaxes(0, 1)))
-    except RuntimeError as error:
+        play_back(scenario, episode, chosen)
+    except Overdrawn as error:
         raise ValueError(f"{error}, counting from 0") from None
     return chosen
 

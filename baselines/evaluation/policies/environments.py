@@ -1,6 +1,7 @@
 """Makes the environment that `compare` was given: a preset, a scenario, or a user's variant."""
 
 import importlib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,13 +9,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium as gym
-from gymnasium.envs.registration import EnvSpec
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from eh_gym._utils import checks
 from eh_gym.envs import arguments
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.spec import named
 from eh_gym.episodes.source import Generator
+from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.presets import PRESETS
 from eh_gym.scenario.scenario import Scenario
 
@@ -60,7 +62,7 @@ def maker_of(env: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) ->
 
 def test_scenario(scenario: Scenario) -> Scenario:
     """A solar scenario is compared on its test split unless it names another."""
-    unset = scenario._sunlight is not None and scenario.split is None
+    unset = has(scenario, SUNLIGHT) and scenario.split is None
     return scenario.replace(split="test") if unset else scenario
 
 
@@ -80,11 +82,10 @@ def _spec_of(env: Any) -> EnvSpec:
     if isinstance(env, type) and issubclass(env, EHOFDMAEnv):
         return EnvSpec(env.__name__, entry_point=env)
     if not isinstance(env, str):
+        hint = ": give its id, and its wrappers as wrapper=" if isinstance(env, gym.Env) else ""
         raise ValueError(
             "env must be an id, an eh_gym.Scenario or a subclass of EHOFDMAEnv, "
-            f"not {type(env).__name__}"
-            + ": give its id, and its wrappers as wrapper="
-            * isinstance(env, gym.Env)
+            f"not {type(env).__name__}{hint}"
         )
     module, _, name = env.rpartition(":")
     if module:
@@ -112,16 +113,17 @@ def _variant(spec: EnvSpec, changes: dict[str, Any]) -> Maker:
 
 
 def _made(spec: EnvSpec, keywords: dict[str, Any]) -> gym.Env:
-    try:
-        return gym.make(spec, disable_env_checker=True, **keywords)
-    except TypeError as error:
-        refused = [name for name in keywords if f"keyword argument {name!r}" in str(error)]
-        if not refused or isinstance(error, ValueError):
-            raise
-        raise ValueError(
-            f"{spec.id} does not take {refused[0]}={keywords[refused[0]]!r}: "
-            "have its __init__ pass **keywords on to EHOFDMAEnv"
-        ) from None
+    create: Any = spec.entry_point
+    if isinstance(create, str):
+        create = load_env_creator(create)
+    taken = inspect.signature(create).parameters if create is not None else {}
+    if not any(each.kind is each.VAR_KEYWORD for each in taken.values()):
+        for name in keywords.keys() - taken.keys() - inspect.signature(gym.make).parameters.keys():
+            raise ValueError(
+                f"{spec.id} does not take {name}={keywords[name]!r}: "
+                "have its __init__ pass **keywords on to EHOFDMAEnv"
+            )
+    return gym.make(spec, disable_env_checker=True, **keywords)
 
 
 @contextmanager

@@ -11,26 +11,28 @@ from eh_gym.episodes.source import Batch
 from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import Causal
-from ...common.schedule import Infeasible, Plan, Schedule, replay
-from .outcomes import Outcomes, outcomes, outcomes_of
+from ...common.playback import Playback, play, play_back, replay
+from ...common.schedule import Infeasible, Plan, Schedule
 
 
 @dataclass
 class Player(ABC):
-    """It pickles, so that workers can play it. `seed` and `first` number the episodes."""
+    """`seed` and `first` number the episodes. Only an `independent` player is ever pickled."""
 
     scenario: Scenario
     baseline: str | None = field(default=None, kw_only=True)
     offline: bool = field(default=False, kw_only=True)  # It sees the future.
     observes: bool = field(default=False, kw_only=True)  # It is a user's, and reads `channel`.
+    # Whether its episodes may be played apart. None is False where the user has not said.
+    independent: bool | None = field(default=True, kw_only=True)
     # What a reader of its numbers should know: sentences that lack their subject, the label.
     remarks: list[str] = field(default_factory=list, kw_only=True)
 
     @abstractmethod
-    def plan(self, episode: Episode, seed: int, index: int) -> Plan: ...
+    def play(self, batch: Batch, seed: int, first: int) -> Playback: ...
 
-    @abstractmethod
-    def play(self, batch: Batch, seed: int, first: int) -> Outcomes: ...
+    def schedule(self, episode: Episode, seed: int, index: int) -> Schedule:
+        return self.play(Batch.of(self.scenario, [episode]), seed, index).schedule(0)
 
 
 @dataclass
@@ -39,24 +41,26 @@ class Solver(Player):
 
     solve: Callable[..., Plan]
 
-    def plan(self, episode: Episode, seed: int, index: int) -> Plan:
-        return self.solve(self.scenario, episode)
+    def schedule(self, episode: Episode, seed: int, index: int) -> Schedule:
+        return replay(self.scenario, episode, self.solve(self.scenario, episode))
 
-    def play(self, batch: Batch, seed: int, first: int) -> Outcomes:
-        schedules: list[Schedule | None] = []
-        bounds = np.full(len(batch.harvest), np.nan)
-        for row in range(len(bounds)):
-            episode = batch.episode(row)
+    def play(self, batch: Batch, seed: int, first: int) -> Playback:
+        count, n_ttis, n_subcarriers, _ = batch.gains.shape
+        allocations = np.zeros((count, n_ttis, 2, n_subcarriers))
+        bounds, proven, solved = np.full(count, np.nan), np.zeros(count, bool), np.ones(count, bool)
+        for row in range(count):
             try:
-                schedule = replay(self.scenario, episode, self.plan(episode, seed, first + row))
-            except (Infeasible, TimeoutError) as error:
-                schedules.append(None)
-                bounds[row] = -np.inf if isinstance(error, Infeasible) else np.nan
+                plan = self.solve(self.scenario, batch.episode(row))
+            except Infeasible:
+                solved[row], bounds[row] = False, -np.inf
+            except TimeoutError:
+                solved[row] = False
             else:
-                schedules.append(schedule)
-                bounds[row] = np.nan if schedule.bound is None else schedule.bound
-        proven = np.array([schedule is not None and schedule.proven for schedule in schedules])
-        return outcomes_of(self.scenario, schedules) | {"bound": bounds, "proven": proven}
+                allocations[row, :, 0], allocations[row, :, 1] = plan.users, plan.mcs
+                bounds[row], proven[row] = np.nan if plan.bound is None else plan.bound, plan.proven
+        played = play_back(self.scenario, batch, allocations)
+        played.extras = {"bound": bounds, "proven": proven, "solved": solved}
+        return played
 
 
 @dataclass
@@ -65,15 +69,7 @@ class Online(Player):
 
     make: Callable[[Scenario], Causal]
 
-    def plan(self, episode: Episode, seed: int, index: int) -> Plan:
-        allocations: list[np.ndarray] = []
-        outcomes(self._ready(seed, index, 1), Batch.of(self.scenario, [episode]), allocations)
-        return Plan(*np.concatenate(allocations).swapaxes(0, 1))
-
-    def play(self, batch: Batch, seed: int, first: int) -> Outcomes:
-        return outcomes(self._ready(seed, first, len(batch.harvest)), batch)
-
-    def _ready(self, seed: int, first: int, count: int) -> Causal:
+    def play(self, batch: Batch, seed: int, first: int) -> Playback:
         policy = self.make(self.scenario)
-        policy.seed(seed, first + np.arange(count))
-        return policy
+        policy.seed(seed, first + np.arange(len(batch.harvest)))
+        return play(policy, batch)

@@ -78,7 +78,7 @@ def _model(path: str) -> Any:
         for library, names in _ALGORITHMS.items():
             for algorithm in (getattr(require(library, "train"), name) for name in names):
                 if issubclass(kind, tuple(algorithm.policy_aliases.values())):
-                    with GlobalStreams(0).in_use():  # Loading seeds them.
+                    with GlobalStreams().in_use():  # Loading seeds them.
                         return algorithm.load(path, device="cpu", buffer_size=1)
     except Exception as error:  # Unpickling can raise anything.
         raise ValueError(f"cannot load {path}: {type(error).__name__}: {error}") from error

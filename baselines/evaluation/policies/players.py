@@ -11,16 +11,15 @@ from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import Playable
 from ...registry import BASELINES, check_fit
-from .environments import Maker
+from .environments import Maker, layers
 from .interface import Online, Player, Solver
 from .loading import saved_agent
-from .loops import CellsLoop, Loop, SolverLoop, WrappedLoop, takes
 from .policy import Policy, Wrapper, check_wrapper
 from .rows import seeds_of
 from .sb3_checks import fit
 from .sb3_models import LIBRARIES, BatchedModel, is_model
 from .training_data import overlaps
-from .user_player import UserPlayer
+from .user_player import CellsPlayer, EnvPlayer, EpisodePlayer, UserPlayer, takes
 
 
 def player_of(
@@ -40,28 +39,48 @@ def player_of(
     given, *others = seeds_of(policy)
     if others:
         raise ValueError(f"these are {1 + len(others)} training seeds: give one of them here")
-    name = given.policy if isinstance(given.policy, str) else None
+    player = _player(given, maker, options, action, wrapper, test_seed)
+    if given.independent is not None:
+        player.independent = given.independent
+    if given.independent and isinstance(player, UserPlayer):
+        player.reseeds = True
+    return player
+
+
+def _player(
+    given: Policy,
+    maker: Maker,
+    options: dict[str, Any],
+    action: str | None,
+    wrapper: Wrapper | None,
+    test_seed: int | None,
+) -> Player:
+    scenario, name = maker.scenario, given.policy if isinstance(given.policy, str) else None
     if name in BASELINES:
         _refuse_settings(given, name, takes_action=name == "random")
-        check_fit(name, maker.scenario)
-        mode = given.action or action or maker.action
-        return baseline_player(name, maker.scenario, options, mode)
+        check_fit(name, scenario)
+        return baseline_player(name, scenario, options, given.action or action or maker.action)
     if options:
         raise ValueError(f"only baselines take options, such as {next(iter(options))!r}")
-    policy = given.policy if name is None else saved_agent(name, maker.scenario)
+    policy = given.policy if name is None else saved_agent(name, scenario)
+    player: Player
     if isinstance(policy, Playable):
-        mode = policy.causal(maker.scenario).mode
+        mode = policy.causal(scenario).mode
         _refuse_settings(given, name or "an eh-gym agent", takes_action=given.action == mode)
-        player: Player = Online(maker.scenario, policy.causal)
-    elif given.sees != "observation":
+        player = Online(scenario, policy.causal)
+    elif given.sees == "episode":
         _check_callable(policy, given.sees)
-        kind = CellsLoop if given.sees == "state" else SolverLoop
-        loop = kind(policy, maker, given.batched)
-        player = UserPlayer(maker.scenario, loop, offline=given.sees == "episode")
+        player = EpisodePlayer(scenario, policy, offline=True)
+    elif given.sees == "state":
+        _check_callable(policy, given.sees)
+        own = given.action and mode_of(scenario, given.action)
+        player = CellsPlayer(scenario, policy, True, own, batched=given.batched, independent=None)
     else:
         wrapper = wrapper if given.wrapper is None else given.wrapper
-        player = _observer(replace(given, wrapper=wrapper, action=given.action or action), maker)
-    player.remarks += overlaps(policy, maker.scenario, test_seed)
+        given = replace(given, wrapper=wrapper, action=given.action or action)
+        player = _of_model(given, maker) if is_model(policy) else _of_function(given, maker)
+        player.observes = True
+    player.remarks += overlaps(policy, scenario, test_seed)
     return player
 
 
@@ -83,22 +102,27 @@ def baseline_player(
     return kind(scenario, target, baseline=name, offline=baseline.offline)
 
 
-def _observer(given: Policy, maker: Maker) -> Player:
-    """The player of a user's function or model of the observation."""
-    policy, scenario, remarks = given.policy, maker.scenario, list[str]()
-    bare = given.wrapper is None and maker.spec is None
-    if is_model(policy):
-        policy, mode, remarks = fit(policy, maker, given.action, given.wrapper)
-        if bare and policy.is_sb3:
-            make = partial(BatchedModel, model=policy, mode=mode)
-            return Online(scenario, make, observes=True, remarks=remarks)
-    else:
-        _check_callable(policy)
-        mode = mode_of(scenario, given.action or maker.action)
-    loop: Loop = WrappedLoop(policy, maker, given.batched, mode, given.wrapper)
-    if bare and given.batched and not is_model(given.policy):
-        loop = CellsLoop(policy, maker, True, mode)
-    return UserPlayer(scenario, loop, observes=True, remarks=remarks)
+def _of_model(given: Policy, maker: Maker) -> Player:
+    model, env, remarks = fit(given.policy, maker, given.action, given.wrapper)
+    scenario, mode = maker.scenario, env.unwrapped.action_mode
+    if model.is_sb3 and given.wrapper is None and maker.spec is None:
+        return Online(scenario, partial(BatchedModel, model=model, mode=mode), remarks=remarks)
+    player = EnvPlayer(scenario, model, maker, mode, given.wrapper, batched=given.batched)
+    ours = all(type(layer).__module__.startswith("eh_gym.") for layer in layers(env))
+    player.independent = True if model.is_sb3 and ours else None
+    player.remarks += remarks
+    return player
+
+
+def _of_function(given: Policy, maker: Maker) -> Player:
+    policy, scenario, batched = given.policy, maker.scenario, given.batched
+    _check_callable(policy)
+    mode = mode_of(scenario, given.action or maker.action)
+    if batched and given.wrapper is None and maker.spec is None:
+        return CellsPlayer(scenario, policy, False, mode, batched=True, independent=None)
+    return EnvPlayer(
+        scenario, policy, maker, mode, given.wrapper, batched=batched, independent=None
+    )
 
 
 def _check_callable(policy: Any, sees: str = "observation") -> None:

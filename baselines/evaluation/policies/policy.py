@@ -25,19 +25,26 @@ class Policy:
         wrapper: A function `env -> env` that puts on the wrappers that the policy plays through.
             It replaces the `wrapper` of `compare`.
         action: The action mode of the environment under those wrappers. It replaces the `action`
-            of `compare`. A model's action space tells its mode.
+            of `compare`. A model's action space tells its mode. A policy that sees the state
+            and names a mode returns that mode's actions, such as bids.
         sees: What the policy is called with.
 
             - `"observation"`: `policy(observation)` returns an action.
             - `"state"`: `policy(state)` gets an `eh_gym.State`, in watts and linear gains. It
               returns the most watts to spend in this TTI, which the bit loader shares out, or
-              `(users, mcs)`, each of shape (N,).
+              `(users, mcs)`, each of shape (N,), or with `action` an action of that mode.
             - `"episode"`: `policy(scenario, episode)` is an offline solver, and returns
               `(users, mcs)`, each of shape (T, N). The schedule is replayed and checked, and
               reports mark it as seeing the future.
         batched: Whether the policy takes the observations or states of B episodes at once, with
             B as the first axis, and returns B actions. B may change after each `reset()`, which
             is then called once for each batch.
+        independent: True promises that its episodes do not affect each other, so that `jobs` and
+            `scheduler` may spread them and `checkpoint` may keep them. The global random streams
+            and the wrappers are then seeded for each episode, or each batch. False plays the
+            object itself, on one episode after another, in your process. That is the default,
+            except for baselines, saved agents, offline solvers, and Stable-Baselines3 models with
+            no wrapper but those of eh-gym.
 
     Raises:
         ValueError: If a setting is unknown, or does not go with `sees`.
@@ -55,6 +62,7 @@ class Policy:
     action: str | None = None
     sees: str = "observation"
     batched: bool = False
+    independent: bool | None = None
 
     def __post_init__(self) -> None:
         checks.choice("value of sees", self.sees, ("observation", "state", "episode"))
@@ -63,11 +71,15 @@ class Policy:
             checks.choice("action mode", self.action, MODES)
         if not isinstance(self.batched, bool):
             raise ValueError(f"batched must be True or False, not {self.batched!r}")
-        if self.sees != "observation" and (self.wrapper is not None or self.action is not None):
+        if not isinstance(self.independent, bool | None):
+            raise ValueError(f"independent must be True or False, not {self.independent!r}")
+        if self.sees != "observation" and self.wrapper is not None:
             raise ValueError(
                 f"a policy that sees the {self.sees} works in watts, users and MCS levels, "
-                "so it takes no wrapper and no action mode"
+                "so it takes no wrapper"
             )
+        if self.sees == "episode" and self.action is not None:
+            raise ValueError("a policy that sees the episode returns (users, mcs): drop action")
         if self.sees == "episode" and self.batched:
             raise ValueError("a policy that sees the episode solves one at a time: drop batched")
 

@@ -1,9 +1,7 @@
-"""The random streams that a user's code draws from."""
+"""The global random streams of Python, NumPy and torch, which a user's code may draw from."""
 
-import pickle
 import random
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,26 +9,22 @@ from typing import Any
 import numpy as np
 
 
-class GlobalStreams:
-    """One policy's own turn at the global streams of Python, NumPy and torch."""
+def seed_from(seed: int, episode: int) -> int:
+    """The seed of a policy's streams when it starts at this episode. At 0 it is `seed` itself."""
+    return int(np.random.SeedSequence([seed, episode]).generate_state(1)[0]) if episode else seed
 
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
+
+class GlobalStreams:
+    """One policy's own turns at the streams."""
+
+    def __init__(self) -> None:
         self._states: list[Any] | None = None
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """Start from the seed or go on from the last turn, and leave the caller's as they were."""
-        if not _ours():
-            yield
-            return
+        """Go on from the last turn, and leave the caller's streams as they were."""
         before = _get()
-        if self._states is None:
-            random.seed(self._seed)
-            np.random.seed(self._seed % 2**32)  # noqa: NPY002
-            for generator in _torch():
-                generator.manual_seed(self._seed % 2**64)
-        else:
+        if self._states is not None:
             _set(self._states)
         try:
             yield
@@ -38,22 +32,12 @@ class GlobalStreams:
             self._states = _get()
             _set(before)
 
-
-def is_stream(value: Any) -> bool:
-    kinds = np.random.Generator, np.random.RandomState, random.Random, *map(type, _torch())
-    return isinstance(value, kinds) and not isinstance(value, random.SystemRandom)
-
-
-def positions(streams: list[Any]) -> bytes:
-    """Bytes that change whenever one of `streams`, or a global stream, is drawn from."""
-    # Dask draws from Python's stream itself, in other threads.
-    states = _get()[0 if _ours() else 1 :] + [_state(stream) for stream in streams]
-    return b"".join(pickle.dumps(s.numpy() if hasattr(s, "numpy") else s) for s in states)
-
-
-def _ours() -> bool:
-    """Threads share the global streams, so seeding them in one would disturb the others."""
-    return threading.current_thread() is threading.main_thread()
+    def seed(self, seed: int) -> None:
+        """Call it while they are in use."""
+        random.seed(seed)
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        for generator in _torch():
+            generator.manual_seed(seed % 2**64)
 
 
 def _torch() -> list[Any]:
@@ -61,16 +45,9 @@ def _torch() -> list[Any]:
     return [] if generator is None else [generator]
 
 
-def _state(stream: Any) -> Any:
-    if isinstance(stream, np.random.Generator):
-        return stream.bit_generator.state
-    if isinstance(stream, np.random.RandomState) or stream is np.random:
-        return stream.get_state(legacy=False)
-    return stream.get_state() if hasattr(stream, "get_state") else stream.getstate()
-
-
 def _get() -> list[Any]:
-    return [_state(stream) for stream in (random, np.random, *_torch())]
+    of_numpy = np.random.get_state(legacy=False)  # noqa: NPY002
+    return [random.getstate(), of_numpy, *(generator.get_state() for generator in _torch())]
 
 
 def _set(states: list[Any]) -> None:

@@ -7,14 +7,17 @@ import gymnasium as gym
 import numpy as np
 
 from eh_gym.envs.env import EHOFDMAEnv
+from eh_gym.envs.referee import Referee, now
 from eh_gym.episodes.episode import Episode
+from eh_gym.episodes.random_streams import fold
+from eh_gym.scenario.features import THROUGHPUT, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from ...common.schedule import Plan, replay
+from ...common.playback import Overdrawn, replay
+from ...common.schedule import Plan
 from .environments import Maker, layers
-from .handover import Handover
 from .policy import Wrapper
-from .watched_cells import watch
+from .sb3_models import is_a
 
 _MOST_STEPS = 100_000  # for each TTI, which a wrapper may split into many decisions
 
@@ -23,11 +26,15 @@ def wrapped(maker: Maker, mode: str, wrapper: Wrapper | None) -> Any:
     env: Any = maker.make(mode)
     env = env if wrapper is None else wrapper(env)
     if not isinstance(env, gym.Env) or not isinstance(env.unwrapped, EHOFDMAEnv):
-        hint = " A model brings its VecEnv wrappers along: load it with PPO.load(path, env=venv)."
-        raise ValueError(
+        message = (
             "wrapper must return the environment that it is given, with Gymnasium wrappers on it, "
-            f"not {type(env).__name__}." + hint * hasattr(env, "step_wait")
+            f"not {type(env).__name__}."
         )
+        if is_a(env, "VecEnv"):
+            message += (
+                " A model brings its VecEnv wrappers along: load it with PPO.load(path, env=venv)."
+            )
+        raise ValueError(message)
     if env.unwrapped.scenario != maker.scenario:
         raise ValueError(
             "the wrapper returned an environment with another scenario than the one compared: "
@@ -49,63 +56,89 @@ def _all_wrappers(env: Any) -> list[Any]:
 class Stack:
     """Plays an episode as a user's loop would: `reset`, then `step` until `done`."""
 
-    def __init__(self, env: Any, seed: int, remarks: list[str]) -> None:
+    def __init__(self, env: Any, remarks: list[str]) -> None:
         self.env, self.core, self.layers = env, env.unwrapped, layers(env)
-        self._cells, self._seed, self._remarks = watch(self.core._cells), seed, remarks
+        self._referee = self.core._referee = Referee()
+        self._cells, self._remarks = self.core._cells, remarks
         self._plain = [type(layer) for layer in self.layers] == [EHOFDMAEnv]
-        self._key = "delivered" if self.core.scenario.has_traffic else "rate"
-        self._seeded = False
-        self._handover = Handover(self.layers, self._cells)
-        gym.Env.reset(self.core, seed=seed)  # In case a wrapper does not pass the seed on.
-        for layer in self.layers:
-            layer.action_space.seed(seed)
+        self._key = look_up(THROUGHPUT, self.core.scenario).key
+        # Minari draws seeds unless it is told not to.
+        collects = any(is_a(layer, "DataCollector") for layer in self.layers)
+        self._keywords = {"options": {"minari_autoseed": False}} if collects else {}
 
-    def reset(self, episode: Episode, seed: int, index: int) -> None:
-        self.core._started = self._seeded
-        # Wrappers hear their seed wherever a worker starts, in a reset of its own if need be.
-        for heard in [self._seed] * (not self._seeded or not index) + [None] * bool(index):
-            self.observation = self._handover.reset(self.env, episode, seed, index, heard)
-        self._seeded, self._steps, self._told = True, 0, 0.0
-        if not self._cells.right:
-            culprits = self._handover.culprits(episode, seed, index, heard)
-            raise ValueError(
-                f"{self._names(culprits)} swapped the episode for another, and every policy must "
-                "play the same ones: its reset must pass seed and options on as they are"
+    def reset(self, episode: Episode, seed: int, index: int, new_seed: int | None) -> None:
+        """Start episode `index` of `seed`. The wrappers get `reset(seed=new_seed)`."""
+        if new_seed is not None:
+            gym.Env.reset(self.core, seed=new_seed)  # In case a wrapper does not pass it on.
+            for layer in self.layers:
+                layer.action_space.seed(new_seed)
+        if not self._hand_over(self.env, episode, seed, index, new_seed):
+            losing = (
+                [layer]
+                for layer in reversed(self.layers)
+                if not self._hand_over(layer, episode, seed, index, new_seed)
             )
-        self.done = not self._cells.open
+            raise ValueError(
+                f"{self._names(next(losing, None))} swapped the episode for another, and every "
+                "policy must play the same ones: its reset must pass seed and options on as they "
+                "are"
+            )
+        self._steps, self._told, self.done = 0, 0.0, not self._referee.playing
+
+    def _hand_over(
+        self, env: Any, episode: Episode, seed: int, index: int, new_seed: int | None
+    ) -> bool:
+        """Reset `env`, and say whether `episode` reached the environment underneath.
+
+        It stands in for what a plain reset would draw, since some wrappers choke on options.
+        """
+        referee, core = self._referee, self.core
+        core._seed, core._index = np.array([fold(seed)], np.uint64), index
+        core._latest_reset = now()  # A wrapper may read how the last episode ended.
+        draws = [(fold(seed), index)]
+        if new_seed is not None:
+            draws.append((fold(new_seed), 0))
+        referee.expect(episode, draws)
+        self.observation = env.reset(seed=new_seed, **self._keywords)[0]
+        if not referee.has_episode:  # A wrapper that picks its own seeds may still pass options on.
+            referee.expect(episode, [])
+            with suppress(Exception):
+                self.observation = env.reset(seed=new_seed, options={"episode": episode})[0]
+        referee.resetting = False
+        return referee.has_episode
 
     def step(self, action: Any) -> None:
-        cells = self._cells
+        referee = self._referee
         if getattr(action, "requires_grad", False):  # NumPy, in a wrapper, would refuse it.
             action = action.detach()
         self.observation, _, terminated, truncated, info = self.env.step(action)
-        self.done = terminated or truncated or not cells.open
+        self.done = terminated or truncated or not referee.playing
         if self._plain:
             return
         self._steps += 1
         self._told += info.get(self._key, np.nan)
-        if not (cells.open or terminated or truncated) and len(cells.actions) < len(cells.chosen):
+        played = len(referee.batteries)
+        if not (referee.playing or terminated or truncated) and played < len(referee.allocations):
             raise ValueError(f"{self._names()} reset the environment in the middle of an episode")
-        if self._steps > _MOST_STEPS * (len(cells.actions) + 1):
+        if self._steps > _MOST_STEPS * (played + 1):
             raise ValueError(f"{self._names()} took {_MOST_STEPS:,} steps without playing a TTI")
 
-    def finish(self) -> tuple[np.ndarray, list[bytes]]:
-        """The allocations (T, 2, N), and the actions as they reached the environment."""
-        cells = self._cells
-        cells.open = self.core._started = False  # Nobody may now read it as if it were in play.
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        """The allocations (T, 2, N), and the cell's last state."""
+        self._referee.playing = False
         if not self._plain:
             self._audit()
-        return cells.chosen, cells.actions
+        return self._referee.allocations, self._referee.last_state
 
     def _audit(self) -> None:
-        cells, scenario, schedule = self._cells, self.core.scenario, None
-        with suppress(RuntimeError):
-            schedule = replay(scenario, cells.episode, Plan(*cells.chosen.swapaxes(0, 1)))
-        played = len(cells.batteries)
+        referee, scenario, schedule = self._referee, self.core.scenario, None
+        with suppress(Overdrawn):
+            schedule = replay(scenario, referee.episode, Plan(*referee.allocations.swapaxes(0, 1)))
+        played = len(referee.batteries)
         if (
             schedule is None
-            or self.core._cells is not cells
-            or abs(schedule.battery[:played] - cells.batteries).max(initial=0)
+            or self.core._cells is not self._cells
+            or abs(schedule.battery[:played] - referee.batteries).max(initial=0)
             > 1e-9 * scenario.battery_capacity
         ):
             raise ValueError(

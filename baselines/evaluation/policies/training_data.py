@@ -8,10 +8,10 @@ from eh_gym.envs.cells import Cells
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Source
+from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import Playable
-from .holdings import holdings_of
 from .sb3_models import as_table, is_a, is_model, vec_layers
 
 _OTHER_SEED = "Compare with another seed, such as seed=1_000_000."
@@ -19,12 +19,8 @@ _OTHER_SEED = "Compare with another seed, such as seed=1_000_000."
 
 def overlaps(policy: Any, scenario: Scenario, seed: int | None) -> list[str]:
     """Remarks. `seed` is that of the test episodes, or None if the user gave them."""
-    trained = is_model(policy) or isinstance(policy, Playable)
-    models = [policy] if trained else holdings_of(policy).models  # A function may call a model.
-    return [text for model in models for text in _overlaps(model, scenario, seed)]
-
-
-def _overlaps(policy: Any, scenario: Scenario, seed: int | None) -> list[str]:
+    if not (is_model(policy) or isinstance(policy, Playable)):
+        return []
     cores, remarks = _training_envs(policy), []
     # Our own agents train on seeds that no comparison may use.
     if seed is not None and is_model(policy):
@@ -92,4 +88,4 @@ def _shares_data(trained: Scenario, tested: Scenario) -> bool:
     if tested.recording is not None and trained.recording == tested.recording and meet("all"):
         return True
     same_sun = (trained.site, trained.trace) == (tested.site, tested.trace)
-    return tested._sunlight is not None and same_sun and meet("train")
+    return has(tested, SUNLIGHT) and same_sun and meet("train")

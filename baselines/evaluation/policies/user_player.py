@@ -1,137 +1,229 @@
-"""Plays a user's own code, and finds out whether one episode bears on the next."""
+"""Plays a user's own code as their own loop would: on observations, states or whole episodes."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+import inspect
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
-import cloudpickle
+import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array
 
-from eh_gym.episodes.episode import Episode
+from eh_gym.envs.actions import action_space, as_rows
+from eh_gym.envs.arguments import NoEpisode
+from eh_gym.envs.cells import Cells
+from eh_gym.envs.referee import NOT_IN_PLAY, episode_in_play
+from eh_gym.envs.step import STATE
 from eh_gym.episodes.source import Batch
+from eh_gym.radio.state import cell_of
 
-from ...common.schedule import Plan
-from .holdings import holdings_of, out_of_play
+from ...common.playback import Playback, altered_actions, play_back
+from .answers import checked_plan, each_action, state_action
+from .environments import Maker
 from .interface import Player
-from .loops import Loop
-from .memory import Trace
-from .outcomes import Outcomes, outcomes_of_allocations
-from .pickling import packed
-from .random_streams import GlobalStreams
+from .policy import Wrapper
+from .random_streams import GlobalStreams, seed_from
 from .sb3_models import Model
+from .stack import Stack, wrapped
 
-# What a check may find: that an episode goes otherwise after a different past, or only that
-# something is left over from that past, or that it goes otherwise in a different batch.
-DIFFERS, KEEPS, MIXES = "differs", "keeps", "mixes"
-_CHECKED, _CHECKED_IN_A_BATCH = 4, 16  # episodes
+Turn = tuple[np.ndarray, np.ndarray]  # allocations (B, T, 2, N), and the cells' last STATE (B,)
+
+_NOT_RESET = (
+    "has a reset() that needs arguments, so it was not called before each episode. If it should "
+    "be, give them defaults."
+)
 
 
 @dataclass
 class UserPlayer(Player):
-    """Successive calls of `play` go on from each other, as the turns of a user's loop do."""
+    """Plays in turns: of one episode, or of a whole batch if `batched`.
 
-    loop: Loop
-    label: str = "the policy"
-    chosen: Any = field(default=None, init=False)  # the latest allocations, (B, T, 2, N)
-    _streams: GlobalStreams | None = field(default=None, init=False)
-    _unplayed: bytes | None = field(default=None, init=False)
-    _contents: bytes | None = field(default=None, init=False)
-    _envs: list[Any] | None = field(default=None, init=False)
+    A turn that follows on from the one before goes on with its random streams. Any other starts
+    them from the seed of its first episode, as every turn does with `reseeds`.
+    """
+
+    policy: Any
+    batched: bool = field(default=False, kw_only=True)
+    reseeds: bool = field(default=False, kw_only=True)
+    label: str = field(default="the policy", kw_only=True)
+    _streams: GlobalStreams = field(default_factory=GlobalStreams, init=False)
+    _next: int | None = field(default=None, init=False)  # the episode that would follow on
+
+    def __post_init__(self) -> None:
+        self.reset = _reset_of(self.policy)
+        if self.reset is not None and not takes(self.reset, 0):
+            self.reset, self.remarks = None, [*self.remarks, _NOT_RESET]
 
     def __getstate__(self) -> dict[str, Any]:
-        passing = "chosen", "_streams", "_unplayed", "_contents", "_envs"
-        return vars(self) | dict.fromkeys(passing)
+        return vars(self) | {"_streams": GlobalStreams(), "_next": None}
 
-    def remember(self) -> None:
-        """Keep a copy of the policy as it is before its first episode."""
-        self._unplayed = packed(self.loop)
-
-    def fresh(self) -> "UserPlayer":
-        """A player with new wrappers and, if it could be copied, the policy as it first was."""
-        loop = replace(self.loop)
-        with suppress(Exception):
-            loop = cloudpickle.loads(self._unplayed)
-        return replace(self, loop=loop)
-
-    def plan(self, episode: Episode, seed: int, index: int) -> Plan:
-        chosen = self._run(Batch.of(self.scenario, [episode]), seed, index, [0], {})
-        self.remarks += [text for text in self.loop.remarks if text not in self.remarks]
-        return Plan(*chosen[0].swapaxes(0, 1))
-
-    def play(self, batch: Batch, seed: int, first: int, check: bool = False) -> Outcomes:
-        """With `check`, a fresh copy plays the last episodes again, in the opposite order."""
-        rows = self._rows(batch)
-        traces = {row: self._trace() for row in rows[-_CHECKED:]} if check else {}
-        if self._contents is None:
-            traces.setdefault(0, self._trace())
-        if self._unplayed is None:
-            self.remember()
-        self.chosen = self._run(batch, seed, first, rows, traces)
-        if self._contents is None:
-            self._contents = traces[0].contents
-        found = self._check(batch, seed, first, rows[-_CHECKED:], traces) if check else []
-        said = {"remarks": np.array(self.loop.remarks, str), "found": np.array(found, str)}
-        return outcomes_of_allocations(self.scenario, batch, self.chosen) | said
-
-    def repeats(self, batch: Batch, seed: int) -> bool:
-        """Whether two fresh copies play the first episodes alike."""
-        rows, plays = self._rows(batch)[:_CHECKED], []
-        for twin in (self.fresh(), self.fresh()):
-            traces = {row: twin._trace() for row in rows}
-            if twin._replay(batch, seed, 0, rows, traces) is None:
-                return False
-            plays.append([trace.behaviour for trace in traces.values()])
-        return plays[0] == plays[1]
-
-    def _check(
-        self, batch: Batch, seed: int, first: int, rows: list[int], traces: dict[int, Trace]
-    ) -> list[str]:
-        twin, found = self.fresh(), set()
-        for row in rows[::-1] if len(rows) > 1 else rows * 2:
-            again, trace = twin._trace(), traces[row]
-            failed = twin._replay(batch, seed, first, [row], {row: again}) is None
-            if failed or again.behaviour != trace.behaviour:
-                return [DIFFERS]
-            if again.kept != trace.kept or trace.contents != self._contents:
-                found.add(KEEPS)
-        if self.loop.batched and (count := min(len(self.chosen) // 2, _CHECKED_IN_A_BATCH)):
-            few = twin._replay(Batch(*(x[:count] for x in batch)), seed, first, [0], {})
-            if few is not None and not np.array_equal(few, self.chosen[:count]):
-                found.add(MIXES)
-        return sorted(found)
-
-    def _replay(self, *arguments: Any) -> np.ndarray | None:
-        """A play that nobody asked for may fail, as when a log of actions has run out."""
-        with suppress(Exception):
-            return self._run(*arguments)
-        return None
-
-    def _rows(self, batch: Batch) -> list[int]:
-        """The first row of each turn of the loop."""
-        return [0] if self.loop.batched else list(range(len(batch.harvest)))
-
-    def _trace(self) -> Trace:
-        return Trace(self._own_code())
-
-    def _own_code(self) -> Any:
-        policy = self.loop.policy
-        return None if isinstance(policy, Model) and policy.is_sb3 else policy
-
-    def _run(
-        self, batch: Batch, seed: int, first: int, rows: list[int], traces: dict[int, Trace]
-    ) -> np.ndarray:
-        self._streams = self._streams or GlobalStreams(seed)
-        if self._envs is None:
-            self._envs = holdings_of(self._own_code(), getattr(self.loop, "wrapper", None)).envs
-        chosen = []
+    def play(self, batch: Batch, seed: int, first: int) -> Playback:
+        count, turns = len(batch.harvest), []
+        size = count if self.batched else 1
         with self._streams.in_use():
-            for row in rows:
-                turn = batch if self.loop.batched else Batch(*(x[row : row + 1] for x in batch))
-                try:
-                    with out_of_play(self._envs):
-                        chosen.append(self.loop.run(turn, seed, first + row, traces.get(row)))
-                except Exception as error:
-                    where = "the batch from episode" if self.loop.batched else "episode"
-                    error.add_note(f"This was {self.label}, in {where} {first + row}.")
-                    raise
-        return np.concatenate(chosen)
+            for row in range(0, count, size):
+                episodes = Batch(*(part[row : row + size] for part in batch))
+                turns.append(self._turn(episodes, seed, first + row))
+        allocations, states = map(np.concatenate, zip(*turns, strict=True))
+        played = play_back(self.scenario, batch, allocations)
+        played.extras = altered_actions(states) | {"remarks": np.array(self.remarks, str)}
+        return played
+
+    def _turn(self, batch: Batch, seed: int, first: int) -> Turn:
+        new_seed = seed_from(seed, first) if self.reseeds or first != self._next else None
+        if new_seed is not None:
+            self._streams.seed(new_seed)
+        self._next = first + len(batch.harvest)
+        try:
+            try:
+                with episode_in_play():
+                    return self._run(batch, seed, first, new_seed)
+            except NoEpisode as error:
+                raise ValueError(NOT_IN_PLAY) from error
+        except Exception as error:
+            where = "the batch from episode" if self.batched else "episode"
+            error.add_note(f"This was {self.label}, in {where} {first}.")
+            raise
+
+    @abstractmethod
+    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn: ...
+
+    def _begin(self) -> None:
+        if self.reset is not None:
+            self.reset()
+
+
+def is_users(player: Player) -> bool:
+    """Whether it plays a user's own code or model."""
+    return player.observes or isinstance(player, UserPlayer)
+
+
+def _reset_of(policy: Any) -> Callable[[], object] | None:
+    """The policy's `reset`, or that of the object whose method it is."""
+    while isinstance(policy, partial) and not hasattr(policy, "reset"):
+        policy = policy.func
+    owner = policy.__self__ if inspect.ismethod(policy) else policy
+    reset = None if isinstance(owner, gym.Env) else getattr(owner, "reset", None)
+    return reset if callable(reset) else None
+
+
+def takes(function: Callable[..., object], count: int, follow: bool = True) -> bool:
+    """Whether it can be called with so many arguments. `follow` looks through decorators."""
+    try:
+        inspect.signature(function, follow_wrapped=follow).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:  # Compiled code may have no signature.
+        pass
+    return True
+
+
+@dataclass
+class EnvPlayer(UserPlayer):
+    """Real environments, which live from episode to episode, as a user's own would."""
+
+    maker: Maker
+    mode: str
+    wrapper: Wrapper | None
+    _stacks: list[Stack] = field(default_factory=list, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_stacks": []}
+
+    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
+        stacks = self._first_stacks(len(batch.harvest))
+        for row, stack in enumerate(stacks):
+            if new_seed is not None:
+                stack.reset(batch.episode(row), seed, first + row, new_seed + row)
+            if new_seed is None or row > 0:  # In a loop, only one episode has a seeded reset.
+                stack.reset(batch.episode(row), seed, first + row, None)
+        self._begin()
+        act = self.policy
+        if isinstance(act, Model):
+            act = partial(act, masks=partial(self._masks, stacks), batched=self.batched)
+        if self.batched:
+            self._side_by_side(act, stacks)
+        else:
+            while not stack.done:
+                stack.step(act(stack.observation))
+        allocations, states = zip(*(stack.finish() for stack in stacks), strict=True)
+        return np.array(allocations), np.concatenate(states)
+
+    def _first_stacks(self, count: int) -> list[Stack]:
+        while len(self._stacks) < count:
+            env = wrapped(self.maker, self.mode, self.wrapper)
+            if self._stacks and env.unwrapped is self._stacks[0].core:
+                raise ValueError("a batched policy's wrapper must wrap each environment it gets")
+            self._stacks.append(Stack(env, self.remarks))
+        return self._stacks[:count]
+
+    def _masks(self, stacks: list[Stack]) -> np.ndarray:
+        masks = [stack.env.get_wrapper_attr("action_masks")() for stack in stacks]
+        return np.array(masks if self.batched else masks[0])
+
+    def _side_by_side(self, act: Callable[[Any], Any], stacks: list[Stack]) -> None:
+        """An episode that has ended shows its last observation again, and its action is unused."""
+        env = stacks[0].env
+        while not all(stack.done for stack in stacks):
+            room: Any = create_empty_array(env.observation_space, len(stacks))
+            seen = concatenate(env.observation_space, [s.observation for s in stacks], room)
+            seen = _of_the_kind(seen, stacks[0].observation)
+            actions = each_action(act(seen), env.action_space, len(stacks))
+            for stack, action in zip(stacks, actions, strict=True):
+                if not stack.done:
+                    stack.step(action)
+
+
+def _of_the_kind(batch: Any, one: Any) -> Any:
+    """Where a wrapper gives torch tensors, the batch is made of them too."""
+    if isinstance(batch, dict):
+        return {key: _of_the_kind(part, one[key]) for key, part in batch.items()}
+    return one.new_tensor(batch) if hasattr(one, "new_tensor") else batch
+
+
+@dataclass
+class CellsPlayer(UserPlayer):
+    """Bare cells. With no `mode`, a policy that sees the state returns watts or an allocation."""
+
+    sees_state: bool
+    mode: str | None
+
+    def ask(self, cells: Cells) -> tuple[str, np.ndarray]:
+        """An action mode, and the policy's actions (B, A) for the present TTI."""
+        if self.mode is None:
+            return state_action(self.policy, cells, self.batched)
+        if self.sees_state:
+            answer = self.policy(cells.present() if self.batched else cell_of(cells.present(), 0))
+        else:
+            answer = self.policy(cells.observe())
+        lead = (cells.size,) if self.batched else ()
+        return self.mode, as_rows(answer, (*lead, *self._action_shape), cells.size)
+
+    @cached_property
+    def _action_shape(self) -> tuple[int, ...]:
+        return action_space(self.scenario, str(self.mode)).shape or ()
+
+    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
+        n_ttis, n_subcarriers, _ = self.scenario.shape
+        cells = Cells(self.scenario, batch)
+        allocations = np.empty((cells.size, n_ttis, 2, n_subcarriers), np.int64)
+        self._begin()
+        for tti in range(n_ttis):
+            cells.step(*self.ask(cells))
+            allocations[:, tti] = cells.allocation
+        return allocations, cells.state
+
+
+@dataclass
+class EpisodePlayer(UserPlayer):
+    """A user's offline solver."""
+
+    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
+        self._begin()
+        # Torch writes even into a read-only array, and the others play this episode too.
+        own = Batch(*(part.copy() for part in batch)).episode(0)
+        return checked_plan(self.policy(self.scenario, own), self.scenario, batch), np.zeros(
+            1, STATE
+        )

@@ -1,82 +1,32 @@
-"""How each figure of a summary is named and written, in tables and on axes."""
+"""Measures as the columns of a table or the panels of a plot."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import replace
 
-from eh_gym.scenario.scenario import Scenario
-
-from ...registry import has_qos
-from .summary import GOAL, Row, deadlines_of
-
-
-class Column(NamedTuple):
-    top: str  # The heading has two lines.
-    bottom: str
-    form: str
-    axis: str
-
-    @property
-    def scale(self) -> int:
-        """Shares are drawn in per cent."""
-        return 100 if self.form.endswith("%") else 1
+from .measures import Measure
+from .summary import Row
 
 
-def columns_of(
-    scenario: Scenario, yardstick: str = "optimum", reference: str = "the reference"
-) -> dict[str, Column]:
-    """Every measure that a report on this scenario can have, by its key in the summary."""
-    traffic, qos = scenario.has_traffic, has_qos(scenario)
-    unit, rate = ("bits", "Delivered") if traffic else ("bit/s", "Mean rate")
-    columns: dict[str, Column] = {}
-    if qos:
-        columns |= {
-            "score": Column("Score", "(see below)", ".2%", f"Score (% of the {yardstick})"),
-            "qos_met": Column("QoS", "met", ".2%", "Feasible episodes with QoS met (%)"),
-            "shortfall": Column("Shortfall", "(bit/s)", ",.1f", "Shortfall of QoS (bit/s)"),
-        }
-    if traffic:
-        columns["delivered"] = Column(
-            "Delivered", "of offered", ".2%", "Offered bits delivered (%)"
+def by_place(measures: Iterable[Measure]) -> dict[str, Measure]:
+    return {each.key: each for each in sorted(measures, key=lambda each: each.place)}
+
+
+def with_differences(measures: Iterable[Measure], reference: str) -> dict[str, Measure]:
+    """By key: the measures, and then the differences of those that are paired."""
+    columns = by_place(measures)
+    differences = [
+        replace(
+            each,
+            key=f"{each.key}_difference",
+            form=f"+z{each.form}",
+            axis=_less(each.axis, reference),
+            reads=(*each.reads, "reference"),
         )
-        columns["dropped"] = Column("Dropped", "of offered", ".2%", "Offered bits dropped (%)")
-    paired = f"Paired difference from {reference} ({unit})"
-    columns |= {
-        "rate": Column(rate, f"({unit})", ",.0f", f"{rate} ({unit})"),
-        "share": Column("Share of", yardstick, ".2%", f"{rate} (% of the {yardstick})"),
-        "difference": Column(f"vs {reference}", f"({unit}, 95% CI)", "+z,.0f", paired),
-    }
-    if not (traffic or qos):
-        columns["covered"] = Column("Way to", GOAL, "z.0%", f"Way from {reference} to {GOAL} (%)")
-    for deadline in deadlines_of(scenario):
-        axis = f"Bits dropped at deadline {deadline} (%)"
-        columns[f"dropped_{deadline}"] = Column("Dropped at", f"deadline {deadline}", ".2%", axis)
-    if traffic:
-        columns |= {
-            "delay": Column("Mean delay", "(TTIs)", ".2f", "Mean delay (TTIs)"),
-            "delay_95": Column("95% delay", "(TTIs)", ".0f", "95th-percentile delay (TTIs)"),
-            "asleep": Column("Asleep", "(of TTIs)", ".1%", "TTIs asleep (%)"),
-        }
-    columns |= {
-        "spilled": Column("Spilled", "(W·TTI)", ".4f", "Energy spilled (W·TTI)"),
-        "spent": Column("Spent", "(W·TTI)", ".3f", "Energy spent (W·TTI)"),
-        "bits_per_energy": Column("Bits per", "W·TTI", ",.0f", "Bits per W·TTI spent"),
-    }
-    if qos or scenario.grid_power > 0:
-        columns["grid"] = Column("Grid", "(W·TTI)", ".3f", "Energy from the grid (W·TTI)")
-    return columns | {"fairness": Column("Jain's", "index", ".3f", "Jain's index")}
-
-
-def paired_columns(columns: dict[str, Column], reference: str) -> dict[str, Column]:
-    """With traffic, the measures' differences from the reference. Without, there are none."""
-    unpaired = ("rate", "share", "difference", "spilled", "grid", "fairness")
-    return {
-        f"{key}_difference": column._replace(
-            form=f"+z{column.form}",
-            axis=_less(column.axis, reference),
-        )
-        for key, column in columns.items()
-        if "delivered" in columns and key not in unpaired
-    }
+        for each in columns.values()
+        if each.paired
+    ]
+    return columns | by_place(differences)
 
 
 def _less(axis: str, reference: str) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 
 from eh_gym.rendering import style
 
-from .columns import Column, interval
+from .columns import interval
 from .layout import breaks_qos, marked
+from .measures import Measure
 from .report import Report
 from .statistics import Ratio, estimate
 from .summary import Row
@@ -48,7 +49,7 @@ def look(index: int) -> dict[str, str]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def curve_name(name: str, rows: list[Row], columns: dict[str, Column]) -> str:
+def curve_name(name: str, rows: list[Row], columns: dict[str, Measure]) -> str:
     """A policy that breaks QoS at any value is marked, unless the measures show where it does."""
     worst = next(filter(breaks_qos, rows), rows[0])
     return marked(name, worst | {"qos_met": 1} if "qos_met" in columns else worst)
@@ -58,7 +59,7 @@ def figure_of(
     field: str,
     reports: dict[float, Report],
     summaries: dict[float, dict[str, Row]],
-    columns: dict[str, Column],
+    columns: dict[str, Measure],
 ) -> Any:
     values, names = sorted(reports), list(next(iter(reports.values())).rates)
     labels = [curve_name(style.label(n), [summaries[v][n] for v in values], columns) for n in names]

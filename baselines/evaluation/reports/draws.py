@@ -12,12 +12,13 @@ from eh_gym.episodes.random_streams import START, fold, uniforms
 from eh_gym.episodes.source import Batch, Source
 from eh_gym.episodes.splits import WEEK
 from eh_gym.recordings.reader import read_recording
+from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 
 def draws_of(scenario: Scenario, seed: int, count: int) -> np.ndarray | None:
     """`Report.draws` for the first `count` episodes that the scenario itself gives a seed."""
-    if scenario._sunlight is None and scenario.recording is None:
+    if not has(scenario, SUNLIGHT, RECORDING):
         return None
     source, factors = Source(scenario), []
     seeds, indices = np.full(count, fold(seed), np.uint64), np.arange(count)

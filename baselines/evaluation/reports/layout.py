@@ -1,14 +1,11 @@
 """What a report's table says: its title, headings, cells and notes, for any format."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ...registry import has_qos
-from .columns import Column, columns_of, fitted
-from .summary import GOAL, Row, count_draws, has_goal
-
-if TYPE_CHECKING:
-    from .report import Report
+from .columns import by_place, fitted
+from .measures import GOAL
+from .summary import Row, Summary
 
 QOS_STANDARD = 0.99  # A policy that meets QoS less often is marked in every table.
 _FEW_DRAWS = 5
@@ -21,46 +18,37 @@ class Layout(NamedTuple):
     notes: list[str]
 
 
-def layout(report: "Report") -> Layout:
-    summary, columns = report.summary(), shown_columns(report)
-    first = next(iter(summary.values()))
-    forms = {
-        key: fitted(column.form, [row[key] for row in summary.values()])
-        for key, column in columns.items()
-        if key in first
-    }
-    names = {name: marked(printable(name), row) for name, row in summary.items()}
-    rows = [
-        [names[name], *(cell(row, key, form, key == "difference") for key, form in forms.items())]
-        for name, row in summary.items()
+def layout(summary: Summary) -> Layout:
+    rows, reference = summary.rows, summary.reference
+    first = next(iter(rows.values()))
+    columns = [m for m in by_place(summary.measures).values() if m.in_table and m.key in first]
+    forms = {m.key: fitted(m.form, [row[m.key] for row in rows.values()]) for m in columns}
+    names = {name: marked(printable(name), row) for name, row in rows.items()}
+    lines = [
+        [
+            names[name],
+            *(cell(row, m.key, forms[m.key], m.is_users or m.key == "difference") for m in columns),
+        ]
+        for name, row in rows.items()
     ]
-    reference = next(iter(report.references), "")
-    # A row with the reference's name may be another policy, or have other options.
-    others = [n for n, row in summary.items() if n != reference or row["difference"]]
-    if "delivered_difference" in first and others:
-        rows.append([f"vs {reference} (95% CI)"])
+    if any(f"{key}_difference" in first for key in forms):
+        # A row with the reference's name may be another policy, or have other options.
+        others = [name for name, row in rows.items() if name != reference or row["difference"]]
+        if others:
+            lines.append([f"vs {reference} (95% CI)"])
         for name in others:
-            rows.append([names[name], *(_paired(summary[name], *each) for each in forms.items())])
-    headings = [("", "Policy"), *((columns[key].top, columns[key].bottom) for key in forms)]
-    return Layout(title_of(report), headings, rows, notes_of(report, summary))
-
-
-def all_columns(report: "Report") -> dict[str, Column]:
-    return columns_of(report.scenario, report.yardstick_name, next(iter(report.references), ""))
-
-
-def shown_columns(report: "Report") -> dict[str, Column]:
-    """The table leaves out what its other columns say, and what the scenario is not about."""
-    hidden = [] if has_qos(report.scenario) else ["fairness"]
-    if report.offered is not None:
-        hidden += ["dropped", "rate", "difference", "spilled"]
-    return {key: column for key, column in all_columns(report).items() if key not in hidden}
+            lines.append([names[name], *(_paired(rows[name], *each) for each in forms.items())])
+    headings = [("", "Policy"), *(each.heading for each in columns)]
+    return Layout(title_of(summary), headings, lines, notes_of(summary))
 
 
 def marked(name: str, row: Row) -> str:
     """A policy's name with what its reader must know."""
-    seeds = f" ({row['seeds']} seeds)" * (row["seeds"] > 1)
-    return name + seeds + " *" * int(row["offline"]) + " (breaks QoS)" * breaks_qos(row)
+    if row["seeds"] > 1:
+        name += f" ({row['seeds']} seeds)"
+    if row["offline"]:
+        name += " *"
+    return f"{name} (breaks QoS)" if breaks_qos(row) else name
 
 
 def breaks_qos(row: Row) -> bool:
@@ -88,20 +76,21 @@ def _paired(row: Row, key: str, form: str) -> str:
     return cell(row, key, f"+z{form}", True) if key in row else ""
 
 
-def title_of(report: "Report", leave_out: str = "") -> str:
-    s, count = report.scenario, len(report.yardstick)
+def title_of(summary: Summary, leave_out: str = "") -> str:
+    s, count = summary.scenario, summary.episodes
     sizes = {"n_ttis": "TTIs", "n_subcarriers": "subcarriers", "n_users": "users"}
     parts = [f"{getattr(s, key)} {noun}" for key, noun in sizes.items() if key != leave_out]
     parts += [f"{key} {getattr(s, key)}" for key in ("qos", "site", "split") if getattr(s, key)]
-    return f"{count:,} episode{'s' * (count > 1)} of seed {report.seed}: {', '.join(parts)}"
+    noun = "episodes" if count > 1 else "episode"
+    return f"{count:,} {noun} of seed {summary.seed}: {', '.join(parts)}"
 
 
-def notes_of(report: "Report", summary: dict[str, Row]) -> list[str]:
-    notes, count, feasible = [], len(report.yardstick), int(report.feasible.sum())
-    rows, yardstick = summary.values(), report.yardstick_name
+def notes_of(summary: Summary) -> list[str]:
+    notes, count, feasible = [], summary.episodes, summary.feasible
+    rows, yardstick = summary.rows.values(), summary.yardstick
     if any(row["offline"] for row in rows):
         notes.append("* Sees the future: it knows the whole episode in advance.")
-    if has_qos(report.scenario):
+    if any("score" in row for row in rows):
         notes += [
             f"Score: the share of the {yardstick}, "
             "with no rate counted for an episode that breaks QoS.",
@@ -109,24 +98,23 @@ def notes_of(report: "Report", summary: dict[str, Row]) -> list[str]:
         ]
     if yardstick != "optimum":
         notes.append(f"The {yardstick} is an upper bound, which the optimum may not reach.")
-    if any("covered" in row for row in rows) and not has_goal(report):
-        reference = next(iter(report.references))
-        notes.append(f"Way to {GOAL} is blank: {GOAL} is not clearly ahead of {reference}.")
-    if 0 < (draws := count_draws(report)) < feasible:
-        notes.append(_note_on_draws(draws))
+    if summary.lacks_goal:
+        notes.append(f"Way to {GOAL} is blank: {GOAL} is not clearly ahead of {summary.reference}.")
+    if 0 < summary.draws < feasible:
+        notes.append(_note_on_draws(summary.draws))
     if any(row["seeds"] > 1 for row in rows):
         notes.append("A row of several training seeds is their mean; its intervals cover them too.")
     notes += [
         f"{printable(name)} has no schedule in {feasible - row['episodes']:,} feasible episodes; "
         "its means leave them out."
-        for name, row in summary.items()
+        for name, row in summary.rows.items()
         if row["episodes"] < feasible
     ]
-    return notes + [printable(note) for note in report.notes]
+    return notes + [printable(note) for note in summary.notes]
 
 
 def _note_on_draws(draws: int) -> str:
     if draws == 1:
         return "There are no intervals: every episode replays the same data."
     note = f"Intervals rest on {draws:,} independent draws, since episodes share replayed data."
-    return note + " More episodes or more data would add draws." * (draws < _FEW_DRAWS)
+    return f"{note} More episodes or more data would add draws." if draws < _FEW_DRAWS else note

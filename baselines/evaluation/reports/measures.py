@@ -1,31 +1,225 @@
-"""What a report keeps of each policy, and how training seeds become one row."""
+"""The table of measures: the feature that each needs, how it is collected, and how it is shown.
 
-from typing import Any
+A new column is one more entry in `measures_for`. Summaries, tables, files and plots follow it.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-Columns = dict[str, np.ndarray]
+from eh_gym.scenario.features import CELL, GRID, QOS, THROUGHPUT, TRAFFIC, Feature, has, look_up
+from eh_gym.scenario.scenario import Scenario, per_user
 
-# Fields of `Report` that have an array for each policy, with the episodes along its first axis.
-ALWAYS = ("rates", "spilled", "grid", "shortfall", "fairness")
-TRAFFIC = ("dropped", "delays", "asleep")
-MEASURES = (*ALWAYS, "spent", *TRAFFIC)
+from ...common.playback import Playback
+from ...registry import runs_on
+from .statistics import Ratio
+
+Arrays = dict[str, np.ndarray]
+
+GOAL = "online-dp"  # `covered` is the share of the way from the reference to this policy.
+IN_EVERY_REPORT = ("rates", "spilled", "grid", "shortfall", "fairness")
+# Names that reports read a meaning into, whatever the scenario.
+_RESERVED = (
+    *("episodes", "seeds", "draws", "offline", "policy", "references", "infeasible", "way_to_goal"),
+    *("covered", "score", "qos_met", "offered", "delivered", "dropped", "delays", "asleep"),
+)
 
 
-def measures_of(result: Columns) -> Columns:
-    """The `MEASURES` among one policy's results, which may say "rate" for "rates"."""
-    named = {"rates": result["rate"], **result} if "rate" in result else result
-    return {name: np.asarray(named[name], float) for name in MEASURES if name in named}
+@dataclass(frozen=True)
+class Measure:
+    """One figure of a summary.
+
+    `collect` gives an array with a row for each episode, which a report keeps under the first name
+    in `reads`. `ratio` gets the arrays that `reads` names: a policy's own as (S, E, ...) for its S
+    training seeds, or the report's "yardstick", "offered", "reference" and "way_to_goal".
+    """
+
+    key: str
+    heading: tuple[str, str]  # the two lines above its column
+    form: str
+    axis: str
+    place: float  # Tables have the lowest on the left.
+    needs: tuple[Feature, ...] = (CELL,)  # any one of them
+    collect: Callable[[Playback], np.ndarray] | None = None
+    reads: tuple[str, ...] = ()  # by default its key
+    ratio: Callable[..., Ratio] = Ratio  # Of one array, that is the mean.
+    interval: Literal["student", "wilson", "percentile"] = "student"
+    paired: bool = False  # The summary also has its difference from the reference.
+    in_table: bool = True
+    is_users: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reads", self.reads or (self.key,))
+
+    @property
+    def scale(self) -> int:
+        """Shares are drawn in per cent."""
+        return 100 if self.form.endswith("%") else 1
 
 
-def fields_of(results: dict[str, list[Columns]]) -> dict[str, Any]:
-    """The keywords of `Report` for each label's results: one for each of its training seeds."""
-    fields: dict[str, Any] = {"runs": {}}
-    for label, each in results.items():
-        runs = [measures_of(result) for result in each]
-        stacks = {measure: np.array([run[measure] for run in runs]) for measure in runs[0]}
-        for measure, stack in stacks.items():
-            fields.setdefault(measure, {})[label] = stack.mean(axis=0)
-        if len(runs) > 1:
-            fields["runs"][label] = stacks
-    return fields | {"runs": fields["runs"] or None}
+def measures_for(
+    scenario: Scenario, yardstick: str = "optimum", reference: str = "the reference"
+) -> list[Measure]:
+    """Those that apply to a scenario, in the order of its summary."""
+    return [each for each in _table(scenario, yardstick, reference) if has(scenario, *each.needs)]
+
+
+def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list[Measure]:
+    _, rate, unit = look_up(THROUGHPUT, scenario)
+    # With traffic, the table has shares of the offered bits in place of the plain rates.
+    traffic, deadlines = has(scenario, TRAFFIC), per_user(scenario).deadlines
+    # fmt: off
+    return [
+        Measure(
+            "rate", (rate, f"({unit})"), ",.0f", f"{rate} ({unit})", place=20,
+            collect=lambda played: played.user_rates.sum(axis=1), reads=("rates",),
+            in_table=not traffic,
+        ),
+        Measure(
+            "share", ("Share of", yardstick), ".2%", f"{rate} (% of the {yardstick})", place=21,
+            reads=("rates", "yardstick"),
+        ),
+        Measure(
+            "difference", (f"vs {reference}", f"({unit}, 95% CI)"), "+z,.0f",
+            f"Paired difference from {reference} ({unit})", place=22,
+            reads=("rates", "reference"), ratio=lambda rates, theirs: Ratio(rates - theirs),
+            in_table=not traffic,
+        ),
+        Measure(
+            "covered", ("Way to", GOAL), "z.0%", f"Way from {reference} to {GOAL} (%)", place=23,
+            needs=(CELL,) if runs_on(GOAL, scenario) else (),
+            reads=("rates", "reference", "way_to_goal"),
+            ratio=lambda rates, theirs, way: Ratio(rates - theirs, way),
+        ),
+        Measure(
+            "spilled", ("Spilled", "(W·TTI)"), ".4f", "Energy spilled (W·TTI)", place=40,
+            collect=lambda played: played.total("spilled"), in_table=not traffic,
+        ),
+        Measure(
+            "grid", ("Grid", "(W·TTI)"), ".3f", "Energy from the grid (W·TTI)", place=43,
+            needs=(GRID, QOS), collect=lambda played: played.total("grid"),
+        ),
+        Measure(
+            "qos_met", ("QoS", "met"), ".2%", "Feasible episodes with QoS met (%)", place=2,
+            needs=(QOS,), reads=("shortfall", "yardstick"), ratio=_met, interval="wilson",
+        ),
+        Measure(
+            "score", ("Score", "(see below)"), ".2%", f"Score (% of the {yardstick})", place=1,
+            needs=(QOS,), reads=("rates", "shortfall", "yardstick"),
+            ratio=lambda rates, short, most: Ratio(np.where(short == 0, rates, 0.0), most),
+        ),
+        Measure(
+            "shortfall", ("Shortfall", "(bit/s)"), ",.1f", "Shortfall of QoS (bit/s)", place=3,
+            needs=(QOS,), collect=lambda played: played.shortfall.sum(axis=1),
+        ),
+        Measure(
+            "fairness", ("Jain's", "index"), ".3f", "Jain's index", place=50,
+            collect=lambda played: _jain(played.user_rates), in_table=has(scenario, QOS),
+        ),
+        Measure(
+            "spent", ("Spent", "(W·TTI)"), ".3f", "Energy spent (W·TTI)", place=41,
+            collect=lambda played: played.total("spent"), paired=traffic,
+        ),
+        Measure(
+            "bits_per_energy", ("Bits per", "W·TTI"), ",.0f", "Bits per W·TTI spent", place=42,
+            reads=("rates", "spent"), paired=traffic,
+        ),
+        Measure(
+            "delivered", ("Delivered", "of offered"), ".2%", "Offered bits delivered (%)", place=10,
+            needs=(TRAFFIC,), reads=("rates", "offered"), paired=True,
+            ratio=lambda bits, offered: Ratio(bits, offered.sum(axis=-1)),
+        ),
+        Measure(
+            "dropped", ("Dropped", "of offered"), ".2%", "Offered bits dropped (%)", place=11,
+            needs=(TRAFFIC,), collect=lambda played: played.of_queues("dropped"),
+            reads=("dropped", "offered"), ratio=_among(deadlines > 0), paired=True, in_table=False,
+        ),
+        *(
+            Measure(
+                f"dropped_{ttis}", ("Dropped at", f"deadline {ttis}"), ".2%",
+                f"Bits dropped at deadline {ttis} (%)", place=30, needs=(TRAFFIC,),
+                reads=("dropped", "offered"), ratio=_among(deadlines == ttis), paired=True,
+            )
+            for ttis in np.unique(deadlines)
+        ),
+        Measure(
+            "delay", ("Mean delay", "(TTIs)"), ".2f", "Mean delay (TTIs)", place=31,
+            needs=(TRAFFIC,), collect=lambda played: played.of_queues("delays"), reads=("delays",),
+            ratio=_mean_delay, paired=True,
+        ),
+        Measure(
+            "asleep", ("Asleep", "(of TTIs)"), ".1%", "TTIs asleep (%)", place=33,
+            needs=(TRAFFIC,), collect=lambda played: (played.log.outcome["spent"] == 0).sum(axis=1),
+            ratio=lambda asleep: Ratio(asleep / scenario.n_ttis), paired=True,
+        ),
+        Measure(
+            "delay_95", ("95% delay", "(TTIs)"), ".0f", "95th-percentile delay (TTIs)", place=32,
+            needs=(TRAFFIC,), reads=("delays",), interval="percentile", paired=True,
+        ),
+    ]
+    # fmt: on
+
+
+def _met(shortfall: np.ndarray, yardstick: np.ndarray) -> Ratio:
+    """An episode that is feasible but has no schedule breaks QoS."""
+    return Ratio(np.where(np.isnan(yardstick), np.nan, shortfall == 0))
+
+
+def _jain(user_rates: np.ndarray) -> np.ndarray:
+    total, squares = user_rates.sum(axis=1), user_rates.shape[1] * (user_rates**2).sum(axis=1)
+    return np.divide(total**2, squares, out=np.ones(len(total)), where=squares != 0)
+
+
+def _among(users: np.ndarray) -> Callable[..., Ratio]:
+    return lambda dropped, offered: Ratio(dropped @ users, offered @ users)
+
+
+def _mean_delay(delays: np.ndarray) -> Ratio:
+    return Ratio(delays @ np.arange(1, delays.shape[-1] + 1), delays.sum(axis=-1))
+
+
+def own_measure(name: str) -> Measure:
+    """How a user's measure is shown: as a mean with its interval, after ours."""
+    return Measure(name, (name, "(95% CI)"), ",.3f", name, 100, paired=True, is_users=True)
+
+
+def _collected(scenario: Scenario) -> dict[str, Callable[[Playback], np.ndarray]]:
+    return {
+        each.reads[0]: each.collect
+        for each in _table(scenario)
+        if each.collect and (has(scenario, *each.needs) or each.reads[0] in IN_EVERY_REPORT)
+    }
+
+
+def stored_names(scenario: Scenario) -> list[str]:
+    """The arrays that a report on this scenario keeps of each policy, a user's own apart."""
+    return list(_collected(scenario))
+
+
+def collect(played: Playback) -> Arrays:
+    """Those arrays, with NaN in the episodes that have no schedule."""
+    arrays = {name: f(played).astype(float) for name, f in _collected(played.scenario).items()}
+    if "solved" in played.extras:
+        for values in arrays.values():
+            values[~played.extras["solved"]] = np.nan
+    return arrays
+
+
+def check_names(names: Iterable[object], scenario: Scenario) -> None:
+    """Refuse a user's measure whose name, or a key made of it, already means something."""
+
+    def keys_of(name: str) -> set[str]:
+        ends = "", "_ci", "_low", "_high", "_difference", "_difference_ci"
+        return {name + end for end in ends}
+
+    ours = measures_for(scenario)
+    taken = {*_RESERVED, *IN_EVERY_REPORT, *(name for each in ours for name in each.reads)}
+    taken = taken.union(*(keys_of(each.key) for each in ours))
+    for name in names:
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise ValueError(f"a measure's name must be one line of text, not {name!r}")
+        if clash := keys_of(name) & taken:
+            raise ValueError(f"a report already has {min(clash)!r}: rename the measure {name!r}")
+        taken |= keys_of(name)

@@ -9,11 +9,12 @@ import numpy as np
 from eh_gym._utils.files import PathLike
 from eh_gym.rendering.style import BLUE, GREY, VERMILION, format_of, label, new_figure, save, styled
 
-from .columns import fitted, interval, paired_columns
+from .columns import fitted, interval, with_differences
 from .curves_plot import with_commas
-from .layout import all_columns, breaks_qos, marked, notes_of, title_of
-from .report import Report
-from .summary import GOAL, Row, deadlines_of
+from .layout import breaks_qos, marked, notes_of, title_of
+from .measures import GOAL
+from .report import Report, summarise
+from .summary import Row, Summary
 
 _ACROSS = 3  # panels in a row
 _MARKS = {"share": 100, "score": 100, "difference": 0, "delivered_difference": 0}
@@ -23,25 +24,26 @@ def plot_report(report: Report, path: PathLike) -> None:
     """Write the plot as PNG, PDF or SVG, by the ending of `path`."""
     format_of(path)
     with styled():
-        save(_figure(report), path)
+        save(_figure(summarise(report)), path)
 
 
-def _figure(report: Report) -> Any:
-    summary, columns = report.summary(), all_columns(report)
-    rows = list(summary.values())
-    columns |= paired_columns(columns, next(iter(report.references), ""))
-    keys = [key for key in _panels(report, rows[0]) if key in rows[0]]
-    notes = [note for note in notes_of(report, summary) if not note.startswith(f"Way to {GOAL}")]
+def _figure(summary: Summary) -> Any:
+    rows = list(summary.rows.values())
+    columns = with_differences(summary.measures, summary.reference)
+    keys = [key for key in _panels(list(columns)) if key in rows[0]]
+    notes = [note for note in notes_of(summary) if not note.startswith(f"Way to {GOAL}")]
     lines = [
         line for note in ["Bars are 95% intervals.", *notes] for line in textwrap.wrap(note, 125)
     ]
     across, down = min(len(keys), _ACROSS), math.ceil(len(keys) / _ACROSS)
     height = 0.6 + down * (0.7 + 0.34 * len(rows)) + 0.15 * len(lines)
     figure = new_figure(9 if across < _ACROSS else 10.5, height)
-    figure.suptitle(title_of(report), size=10)
+    figure.suptitle(title_of(summary), size=10)
     figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=8)
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-    panels[0].set_yticks(range(len(rows)), [marked(label(n), row) for n, row in summary.items()])
+    panels[0].set_yticks(
+        range(len(rows)), [marked(label(n), row) for n, row in summary.rows.items()]
+    )
     panels[0].set_ylim(len(rows) - 0.5, -0.8)
     for axes, key in zip(panels, keys, strict=False):
         _dots(axes, rows, key, columns[key].scale, columns[key].form)
@@ -56,15 +58,14 @@ def _figure(report: Report) -> Any:
     return figure
 
 
-def _panels(report: Report, row: Row) -> list[str]:
-    if "score" in row:  # The mean rate is left out: it would reward starving the users.
+def _panels(keys: list[str]) -> list[str]:
+    if "score" in keys:  # The mean rate is left out: it would reward starving the users.
         return ["score", "qos_met"]
-    if "delivered" not in row:
+    if "delivered" not in keys:
         return ["share", "difference"]
-    deadlines = deadlines_of(report.scenario)
-    drops = [f"dropped_{deadline}" for deadline in deadlines] if len(deadlines) > 1 else []
-    first = ["delivered", "delivered_difference", "bits_per_energy"]
-    return [*first, "delay", "delay_95", "asleep", *drops]
+    drops = [key for key in keys if key.removeprefix("dropped_").isdigit()]
+    first = ["delivered", "delivered_difference", "bits_per_energy", "delay", "delay_95", "asleep"]
+    return first + drops if len(drops) > 1 else first
 
 
 def _dots(axes: Any, rows: list[Row], key: str, scale: int, form: str) -> None:

@@ -1,17 +1,20 @@
 """The outcome of a comparison."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike, write_text
 from eh_gym.scenario.scenario import Scenario
 
-from ...registry import has_qos
 from . import storage, summary, tables
 from .layout import layout
-from .measures import Columns
+from .measures import GOAL, Arrays, Measure, measures_for, own_measure, stored_names
+from .storage import BY_LABEL
+from .summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,7 +39,7 @@ class Report:
         yardstick_name: "optimum", or a name that ends in "bound".
         notes: Sentences that are printed under the table.
         version: The version of eh-gym that made the report.
-        spent: By label, the energy used from battery and grid. None in reports of eh-gym 0.1.0.
+        spent: By label, the energy used from battery and grid. None in the oldest reports.
         draws: (E,) numbers that are equal for episodes which replay the same data, or a row of them
             for each of harvests, gains and packets that are replayed apart. None where all
             episodes are independent.
@@ -48,6 +51,8 @@ class Report:
         delays: By label, (E, D) the number of packets delivered with a delay of 1 to D TTIs.
         asleep: By label, the number of silent TTIs.
         reference_measures: The first reference's arrays, under the names of the fields by label.
+        measures: By name and then by label, your own measures, as in `measures["cycles"]["naive"]`.
+            None where there are none.
 
     Example:
         >>> from eh_gym.baselines import compare
@@ -63,51 +68,59 @@ class Report:
 
     scenario: Scenario
     seed: int
-    rates: Columns
-    spilled: Columns
-    grid: Columns
-    shortfall: Columns
-    fairness: Columns
-    references: Columns
+    rates: Arrays
+    spilled: Arrays
+    grid: Arrays
+    shortfall: Arrays
+    fairness: Arrays
+    references: Arrays
     yardstick: np.ndarray
     yardstick_name: str
     notes: list[str] = field(default_factory=list)
     version: str = ""
     # The defaults below also serve pickles from before these fields.
-    spent: Columns | None = None
+    spent: Arrays | None = None
     draws: np.ndarray | None = None
-    runs: dict[str, Columns] | None = None
+    runs: dict[str, Arrays] | None = None
     offline: tuple[str, ...] = ()
     offered: np.ndarray | None = None
-    dropped: Columns | None = None
-    delays: Columns | None = None
-    asleep: Columns | None = None
-    reference_measures: Columns | None = None
+    dropped: Arrays | None = None
+    delays: Arrays | None = None
+    asleep: Arrays | None = None
+    reference_measures: Arrays | None = None
+    measures: dict[str, Arrays] | None = None
 
     @property
     def feasible(self) -> np.ndarray:
         """(E,) False for the episodes in which no schedule can meet the minimum rates."""
         return ~np.isnan(self.yardstick)
 
-    def difference(self, name: str, other: str) -> tuple[float, float]:
-        """One policy's mean rate less another's, on the feasible episodes that both played.
+    def difference(self, name: str, other: str, measure: str = "rate") -> tuple[float, float]:
+        """One policy's figure less another's, on the feasible episodes that both played.
 
         Args:
             name: A label in `rates` or `references`.
             other: The label of the policy to subtract.
+            measure: A measure of `summary`, such as "spent", "delay" or one of your own.
 
         Returns:
-            The difference in bit/s, and half the width of its paired 95% interval. The interval
-            covers the independent draws and each row's training seeds. It is NaN with one draw.
+            The difference, in bit/s for the rate, and half the width of its paired 95% interval.
+            The interval covers the independent draws and each row's training seeds. It is NaN with
+            one draw.
 
         Raises:
-            ValueError: The report has no such policy.
+            ValueError: The report has no such policy, or lacks the measure for it.
         """
         known = self.references | self.rates
+        measures = {each.key: each for each in _measures(self)}
+        wanted, arrays = measures[checks.choice("measure", measure, measures)], {}
         for each in (name, other):
             if each not in known:
                 raise ValueError(f"the report has no policy {each!r}, only {', '.join(known)}")
-        return summary.difference(self, name, other)
+            arrays[each] = _arrays(self, each) | _shared_arrays(self)
+            if not summary.can_read(wanted, arrays[each]):
+                raise ValueError(f"the report does not have {measure!r} for {each!r}")
+        return summary.difference(wanted, arrays[name], arrays[other], self.draws)
 
     def summary(self) -> dict[str, dict[str, float]]:
         """Each policy's figures over the feasible episodes, the best policy first.
@@ -132,12 +145,11 @@ class Report:
               packets' mean and 95th-percentile delay in TTIs; `asleep`: the share of silent TTIs.
               These, `spent` and `bits_per_energy` then also have `key_difference` and
               `key_difference_ci`, paired with the reference.
+            - Your own measures: their means, also with `key_difference` and `key_difference_ci`.
             - `episodes`, `draws`, `seeds`: how many of each the figures rest on.
             - `offline`: 1 if the policy sees the future, else 0.
         """
-        rows = {name: summary.row_of(self, name) for name in self.rates}
-        key = "score" if has_qos(self.scenario) else "share"
-        return dict(sorted(rows.items(), key=lambda item: -np.nan_to_num(item[1][key], nan=-1)))
+        return summarise(self).rows
 
     def save(self, path: PathLike) -> None:
         """Write the whole report as JSON, which `Report.load` reads.
@@ -148,7 +160,8 @@ class Report:
         Raises:
             OSError: The file cannot be written.
         """
-        storage.write_report(self, path)
+        fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        storage.write_fields(path, fields, self.summary())
 
     @classmethod
     def load(cls, path: PathLike) -> "Report":
@@ -178,7 +191,7 @@ class Report:
         Raises:
             OSError: The file cannot be written.
         """
-        write_text(path, tables.csv_text(storage.csv_rows(self)))
+        write_text(path, tables.csv_text(storage.csv_rows(summarise(self))))
 
     def to_latex(self, path: PathLike) -> None:
         """Write the table as a `tabular` for the booktabs package; a wide one as several.
@@ -189,10 +202,91 @@ class Report:
         Raises:
             OSError: The file cannot be written.
         """
-        write_text(path, tables.latex_text(layout(self)))
+        write_text(path, tables.latex_text(layout(summarise(self))))
 
     def __repr__(self) -> str:
-        return tables.plain_text(layout(self))
+        return tables.plain_text(layout(summarise(self)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state if "offline" in state else storage.upgraded(state))
+
+
+def fields_of(runs: dict[str, list[Arrays]]) -> dict[str, Any]:
+    """The keywords of `Report` for each label's arrays: one set for each of its training seeds."""
+    means: dict[str, Arrays] = {}
+    stacked = {}
+    for label, seeds in runs.items():
+        stacks = {name: np.array([seed[name] for seed in seeds], float) for name in seeds[0]}
+        for name, stack in stacks.items():
+            means.setdefault(name, {})[label] = stack.mean(axis=0)
+        if len(seeds) > 1:
+            stacked[label] = stacks
+    fields = {name: means.pop(name) for name in BY_LABEL if name in means}
+    return fields | {"measures": means or None, "runs": stacked or None}
+
+
+def summarise(report: Report) -> Summary:
+    measures, shared = _measures(report), _shared_arrays(report)
+    reference = next(iter(report.references), "")
+    theirs = _counted(report, report.reference_measures or {}) | shared
+    draws, rows = summary.count_draws(report.feasible, report.draws), {}
+    for label in report.rates:
+        own = _arrays(report, label)
+        rows[label] = {
+            "episodes": int((~np.isnan(own["rates"]).any(axis=0)).sum()),
+            **summary.figures(measures, own | shared, theirs, report.draws),
+            "seeds": len(own["rates"]),
+            "draws": draws,
+            "offline": int(label in report.offline),
+        }
+
+    def rank(label: str) -> float:
+        return -np.nan_to_num(rows[label].get("score", rows[label]["share"]), nan=-1)
+
+    return Summary(
+        scenario=report.scenario,
+        seed=report.seed,
+        episodes=len(report.yardstick),
+        feasible=int(report.feasible.sum()),
+        draws=draws,
+        yardstick=report.yardstick_name,
+        reference=reference,
+        lacks_goal="way_to_goal" in shared and bool(np.isnan(shared["way_to_goal"]).all()),
+        measures=measures,
+        rows={label: rows[label] for label in sorted(rows, key=rank)},
+        notes=report.notes,
+    )
+
+
+def _measures(report: Report) -> list[Measure]:
+    ours = measures_for(report.scenario, report.yardstick_name, next(iter(report.references), ""))
+    stored = stored_names(report.scenario)
+    return ours + [own_measure(name) for name in report.measures or () if name not in stored]
+
+
+def _arrays(report: Report, label: str) -> Arrays:
+    """A policy's or a reference's, as (S, E, ...)."""
+    if report.runs and label in report.runs:
+        return summary.counted(report.runs[label], report.feasible)
+    if label in report.rates:
+        fields = {name: getattr(report, name) for name in BY_LABEL} | (report.measures or {})
+        return _counted(report, {k: x[label] for k, x in fields.items() if x and label in x})
+    first = report.reference_measures if label == next(iter(report.references)) else None
+    return _counted(report, (first or {}) | {"rates": report.references[label]})
+
+
+def _counted(report: Report, arrays: Arrays) -> Arrays:
+    return summary.counted({k: np.asarray(x)[None] for k, x in arrays.items()}, report.feasible)
+
+
+def _shared_arrays(report: Report) -> Arrays:
+    """Those that are the same for every policy."""
+    shared = {"yardstick": report.yardstick}
+    if report.offered is not None:
+        shared["offered"] = report.offered
+    if report.references:
+        shared["reference"] = next(iter(report.references.values()))
+    if GOAL in list(report.references)[1:]:
+        lead = report.references[GOAL] - shared["reference"]
+        shared["way_to_goal"] = summary.way_to_goal(lead, report.feasible, report.draws)
+    return shared

@@ -1,7 +1,7 @@
 """A report's files, and what is worked out for reports from before format version 2."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,40 +11,44 @@ from eh_gym.scenario.scenario import Scenario
 
 from ...registry import BASELINES
 from .draws import draws_of
-from .measures import ALWAYS, MEASURES, TRAFFIC
+from .measures import IN_EVERY_REPORT, check_names, stored_names
+from .summary import Row, Summary
 
-if TYPE_CHECKING:
-    from .report import Report
-
-_FORMAT, _VERSION = "eh-gym report", 2
+_FORMAT, _VERSION = "eh-gym report", 3
+_OF_QUEUES = ("dropped", "delays", "asleep")
+# The measures that have a field of `Report` to themselves. All others are in its `measures`.
+BY_LABEL = (*IN_EVERY_REPORT, "spent", *_OF_QUEUES)
 _PLAIN = ("seed", "yardstick_name", "notes")
-_ARRAYS = ("yardstick", *ALWAYS, "references")
-_SINCE_2 = ("spent", *TRAFFIC, "offered", "runs", "reference_measures")
+_ARRAYS = ("yardstick", *IN_EVERY_REPORT, "references")
+# The arrays that a report may lack, by the version of the format that brought them.
+_OPTIONAL = {2: ("spent", *_OF_QUEUES, "offered", "runs", "reference_measures"), 3: ("measures",)}
 
 # The order of the CSV's first columns, which scripts may count on.
 _FIRST_COLUMNS = (
-    "policy episodes rate rate_ci share share_ci difference difference_ci covered covered_ci "
-    "spilled grid qos_met score score_ci shortfall fairness yardstick reference infeasible"
+    *("policy", "episodes", "rate", "rate_ci", "share", "share_ci", "difference", "difference_ci"),
+    *("covered", "covered_ci", "spilled", "grid", "qos_met", "score", "score_ci", "shortfall"),
+    *("fairness", "yardstick", "reference", "infeasible"),
 )
 
 
-def write_report(report: "Report", path: PathLike) -> None:
-    data = {"format": _FORMAT, "version": _VERSION, "eh_gym": report.version}
-    data |= {name: getattr(report, name) for name in _PLAIN}
-    data |= {"summary": report.summary(), "scenario": json.loads(report.scenario.to_json())}
-    data |= {name: getattr(report, name) for name in (*_ARRAYS, *_SINCE_2, "draws", "offline")}
+def write_fields(path: PathLike, fields: dict[str, Any], summary: dict[str, Row]) -> None:
+    """Write the fields of a `Report`, and its summary for other programs to read."""
+    data = {"format": _FORMAT, "version": _VERSION, "eh_gym": fields["version"]}
+    data |= {name: fields[name] for name in _PLAIN}
+    data |= {"summary": summary, "scenario": json.loads(fields["scenario"].to_json())}
+    data |= {name: value for name, value in fields.items() if name not in data}
     write_json(path, _plain(data), indent=None)
 
 
-def csv_rows(report: "Report") -> list[dict[str, Any]]:
+def csv_rows(summary: Summary) -> list[dict[str, Any]]:
     shared = {
-        "yardstick": report.yardstick_name,
-        "reference": next(iter(report.references), ""),
-        "infeasible": int((~report.feasible).sum()),
+        "yardstick": summary.yardstick,
+        "reference": summary.reference,
+        "infeasible": summary.episodes - summary.feasible,
     }
-    rows = [{"policy": name, **row, **shared} for name, row in report.summary().items()]
-    first = [key for key in _FIRST_COLUMNS.split() if key in rows[0]]
-    if "score" not in first:  # It had a place among them only with minimum rates.
+    rows = [{"policy": name, **row, **shared} for name, row in summary.rows.items()]
+    first = [key for key in _FIRST_COLUMNS if key in rows[0]]
+    if "score" not in first:  # It has a place among them only with minimum rates.
         first.remove("fairness")
     return [dict.fromkeys(first) | row for row in rows]
 
@@ -57,8 +61,11 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         fields["seed"] = checks.integer("seed", data["seed"], least=0)
         fields |= {name: _arrays(data[name]) for name in _ARRAYS}
         fields["scenario"] = Scenario.from_json(json.dumps(data["scenario"]))
+        optional = [
+            x for since, names in _OPTIONAL.items() if data["version"] >= since for x in names
+        ]
+        fields |= {name: _arrays(data[name]) for name in optional if data[name] is not None}
         if data["version"] > 1:
-            fields |= {name: _arrays(data[name]) for name in _SINCE_2 if data[name] is not None}
             fields["draws"] = None if data["draws"] is None else np.array(data["draws"], np.int64)
             fields["offline"] = tuple(data["offline"])
         _check(fields)
@@ -90,10 +97,12 @@ def _check(fields: dict[str, Any]) -> None:
     count, scenario, labels = fields["yardstick"].size, fields["scenario"], fields["rates"].keys()
     if not labels:
         raise ValueError("it has no policy")
-    present = [name for name in MEASURES if name in fields]
+    stored, others = stored_names(scenario), fields.get("measures", {})
+    check_names([name for name in others if name not in stored], scenario)
+    present = {name: fields[name] for name in BY_LABEL if name in fields} | others
     shapes: dict[str, tuple[int, ...]] = {}
-    if any(name in fields for name in (*TRAFFIC, "offered")):
-        if not (scenario.has_traffic and all(name in fields for name in (*TRAFFIC, "offered"))):
+    if found := fields.keys() & {*_OF_QUEUES, "offered"}:
+        if "delays" not in stored or len(found) <= len(_OF_QUEUES):
             raise ValueError("it has only a part of the measures of traffic")
         shapes = dict.fromkeys(("offered", "dropped"), (scenario.n_users,))
         shapes["delays"] = next(iter(fields["delays"].values()), np.zeros(0)).shape[1:2] or (1,)
@@ -102,10 +111,10 @@ def _check(fields: dict[str, Any]) -> None:
         if values.shape != (*before, count, *shapes.get(name, ())):
             raise ValueError(f"{name} must have a value for each episode")
 
-    for name in (*present, "references"):
-        if name != "references" and fields[name].keys() != labels:
+    for name, by_label in (present | {"references": fields["references"]}).items():
+        if name != "references" and by_label.keys() != labels:
             raise ValueError(f"{name} and rates name different policies")
-        for values in fields[name].values():
+        for values in by_label.values():
             check_shape(name, values)
     for name in fields.keys() & {"yardstick", "offered"}:
         check_shape(name, fields[name])

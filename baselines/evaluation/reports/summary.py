@@ -1,126 +1,93 @@
 """A report's rows: each policy's means and ratios, with their intervals."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
 from eh_gym.scenario.scenario import Scenario
 
-from ...registry import has_qos
-from .measures import MEASURES, Columns
+from .measures import Arrays, Measure
 from .percentile import percentile
 from .statistics import Ratio, estimate, wilson
 
-if TYPE_CHECKING:
-    from .report import Report
-
 Row = dict[str, float]
 
-GOAL = "online-dp"  # `covered` is the share of the way from the reference to this policy.
+
+@dataclass(frozen=True)
+class Summary:
+    """All that a report's table and plots say."""
+
+    scenario: Scenario
+    seed: int
+    episodes: int
+    feasible: int
+    draws: int  # the independent ones among the feasible episodes
+    yardstick: str
+    reference: str  # empty without one
+    lacks_goal: bool  # online-dp played, but is not clearly ahead of the reference
+    measures: list[Measure]
+    rows: dict[str, Row]  # by label, the best first
+    notes: list[str]
 
 
-def row_of(report: "Report", name: str) -> Row:
-    own, row = _measures(report, name), {}
-
-    def put(key: str, pair: tuple[float, float]) -> None:
-        row[key], row[f"{key}_ci"] = pair
-
-    rates, draws = own["rates"], report.draws
-    row["episodes"] = int((~np.isnan(rates).any(axis=0)).sum())
-    put("rate", estimate(Ratio(rates), draws))
-    put("share", estimate(Ratio(rates, report.yardstick), draws))
-    if report.references:
-        start = next(iter(report.references.values()))
-        put("difference", estimate(Ratio(rates - start), draws))
-        if GOAL in list(report.references)[1:]:
-            way = report.references[GOAL] - start
-            known = has_goal(report)
-            put("covered", estimate(Ratio(rates - start, way), draws) if known else (math.nan,) * 2)
-    put("spilled", estimate(Ratio(own["spilled"]), draws))
-    if report.scenario.grid_power > 0 or has_qos(report.scenario):
-        put("grid", estimate(Ratio(own["grid"]), draws))
-    if has_qos(report.scenario):
-        # An episode that is feasible but has no schedule breaks QoS.
-        met = np.where(report.feasible, own["shortfall"] == 0, np.nan)
-        row["qos_met"] = estimate(Ratio(met))[0]
-        row["qos_met_low"], row["qos_met_high"] = wilson(met, draws)
-        put("score", estimate(Ratio(np.where(met == 1, rates, 0.0), report.yardstick), draws))
-        put("shortfall", estimate(Ratio(own["shortfall"]), draws))
-    put("fairness", estimate(Ratio(own["fairness"]), draws))
-
-    paired = report.offered is not None and report.reference_measures is not None
-    theirs = _counted(report, report.reference_measures or {}, stacked=False) if paired else {}
-    others = _ratios(report, theirs)
-    for key, ratio in _ratios(report, own).items():
-        put(key, estimate(ratio, draws))
-        if key in others:
-            put(f"{key}_difference", estimate(ratio, draws, minus=others[key]))
-    if "delays" in own:
-        mine = percentile(own["delays"], draws)
-        put("delay_95", mine.with_interval())
-        if "delays" in theirs:
-            put("delay_95_difference", mine.minus(percentile(theirs["delays"], draws)))
-    counts = {"seeds": len(rates), "draws": count_draws(report), "offline": name in report.offline}
-    return row | {key: int(count) for key, count in counts.items()}
+def figures(
+    measures: list[Measure], own: Arrays, reference: Arrays, draws: np.ndarray | None
+) -> Row:
+    """Each measure for which a policy has the arrays, with its interval and its difference."""
+    row: Row = {}
+    for measure in [each for each in measures if can_read(each, own)]:
+        key = measure.key
+        if measure.interval == "wilson":
+            met = _ratio(measure, own)
+            row[key] = estimate(met)[0]
+            row[f"{key}_low"], row[f"{key}_high"] = wilson(met.above, draws)
+        elif measure.interval == "percentile":
+            row[key], row[f"{key}_ci"] = percentile(own[measure.reads[0]], draws).with_interval()
+        else:
+            row[key], row[f"{key}_ci"] = estimate(_ratio(measure, own), draws)
+        if measure.paired and can_read(measure, reference):
+            pair = difference(measure, own, reference, draws)
+            row[f"{key}_difference"], row[f"{key}_difference_ci"] = pair
+    return row
 
 
-def difference(report: "Report", name: str, other: str) -> tuple[float, float]:
-    one, two = (Ratio(_measures(report, each)["rates"]) for each in (name, other))
-    if name == other:  # The same seeds, so their spread cancels too.
-        return estimate(Ratio(one.above - two.above), report.draws)
-    return estimate(one, report.draws, minus=two)
+def can_read(measure: Measure, arrays: Arrays) -> bool:
+    return all(name in arrays for name in measure.reads)
 
 
-def has_goal(report: "Report") -> bool:
-    """Whether online-dp is clearly ahead of the reference: else there is no way to cover."""
-    lead = report.references[GOAL] - next(iter(report.references.values()))
-    value, half = estimate(Ratio(np.where(report.feasible, lead, np.nan)), report.draws)
-    return value > half
+def difference(
+    measure: Measure, one: Arrays, other: Arrays, draws: np.ndarray | None
+) -> tuple[float, float]:
+    """One policy's figure less another's, and half of the paired interval."""
+    if measure.interval == "percentile":
+        name = measure.reads[0]
+        return percentile(one[name], draws).minus(percentile(other[name], draws))
+    ratio = _ratio(measure, one)
+    if one is other:  # The same training seeds, so their spread cancels too.
+        return estimate(Ratio(0 * ratio.above, ratio.below), draws)
+    return estimate(ratio, draws, minus=_ratio(measure, other))
 
 
-def count_draws(report: "Report") -> int:
-    """The independent draws among the feasible episodes."""
-    if report.draws is None:
-        return int(report.feasible.sum())
-    return min(len(np.unique(each[report.feasible])) for each in np.atleast_2d(report.draws))
+def _ratio(measure: Measure, arrays: Arrays) -> Ratio:
+    return measure.ratio(*(arrays[name] for name in measure.reads))
 
 
-def deadlines_of(scenario: Scenario) -> list[int]:
-    return sorted(set(scenario._deadlines.tolist())) if scenario.has_traffic else []
+def counted(arrays: Arrays, feasible: np.ndarray) -> Arrays:
+    """Copies of a policy's arrays, (S, E, ...), with NaN in the infeasible episodes."""
+    copies = {name: np.array(values, float) for name, values in arrays.items()}
+    for values in copies.values():
+        values[:, ~feasible] = np.nan
+    return copies
 
 
-def _measures(report: "Report", name: str) -> Columns:
-    if name in (report.runs or {}):
-        return _counted(report, (report.runs or {})[name], stacked=True)
-    if name not in report.rates:
-        return _counted(report, {"rates": report.references[name]}, stacked=False)
-    fields = {measure: getattr(report, measure) or {} for measure in MEASURES}
-    own = {measure: columns[name] for measure, columns in fields.items() if name in columns}
-    return _counted(report, own, stacked=False)
+def way_to_goal(lead: np.ndarray, feasible: np.ndarray, draws: np.ndarray | None) -> np.ndarray:
+    """online-dp's `lead` over the reference, or NaN if that is not clearly above 0."""
+    value, half = estimate(Ratio(np.where(feasible, lead, np.nan)), draws)
+    return lead if value > half else np.full(len(lead), math.nan)
 
 
-def _counted(report: "Report", measures: Columns, stacked: bool) -> Columns:
-    """Each measure as (S, E, ...), with NaN in the infeasible episodes."""
-    counted = {key: np.array(each if stacked else [each], float) for key, each in measures.items()}
-    for each in counted.values():
-        each[:, ~report.feasible] = np.nan
-    return counted
-
-
-def _ratios(report: "Report", own: Columns) -> dict[str, Ratio]:
-    """The figures of energy and traffic, where the report has what they need."""
-    ratios, scenario = {}, report.scenario
-    if "spent" in own:
-        ratios["spent"] = Ratio(own["spent"])
-        ratios["bits_per_energy"] = Ratio(own["rates"], own["spent"])
-    if report.offered is not None and "dropped" in own:
-        offered, dropped, delays = report.offered, own["dropped"], own["delays"]
-        ratios["delivered"] = Ratio(own["rates"], offered.sum(axis=-1))
-        ratios["dropped"] = Ratio(dropped.sum(axis=-1), offered.sum(axis=-1))
-        for deadline in deadlines_of(scenario):
-            users = scenario._deadlines == deadline
-            ratios[f"dropped_{deadline}"] = Ratio(dropped @ users, offered @ users)
-        ratios["delay"] = Ratio(delays @ np.arange(1, delays.shape[-1] + 1), delays.sum(axis=-1))
-        ratios["asleep"] = Ratio(own["asleep"] / scenario.n_ttis)
-    return ratios
+def count_draws(feasible: np.ndarray, draws: np.ndarray | None) -> int:
+    if draws is None:
+        return int(feasible.sum())
+    return min(len(np.unique(each[feasible])) for each in np.atleast_2d(draws))

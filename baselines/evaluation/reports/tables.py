@@ -102,10 +102,11 @@ def csv_text(rows: Iterable[dict[str, Any]]) -> str:
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):  # A spreadsheet would run text that looks like a formula.
-            return "'" * printable(value).lstrip().startswith(tuple("=+-@")) + printable(value)
+            text = printable(value)
+            return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) else text
         return None if value != value else value
 
-    text, lines = io.StringIO(), [{key: cell(each) for key, each in row.items()} for row in rows]
+    text, lines = io.StringIO(), [{cell(k): cell(x) for k, x in row.items()} for row in rows]
     writer = csv.DictWriter(text, dict.fromkeys(key for line in lines for key in line))
     writer.writeheader()
     writer.writerows(lines)
@@ -129,8 +130,11 @@ def _parts(page: Layout) -> list[tuple[list[tuple[str, str]], list[list[str]]]]:
         cuts = [slice(first, first + size) for first in range(0, len(widths), size)]
         if all(label + sum(widths[cut]) <= _WIDTH + 2 for cut in cuts):
             break
-    headings = page.headings
-    return [
-        (headings[:1] + headings[1:][cut], [row[:1] + row[1:][cut] for row in page.rows])
-        for cut in cuts
-    ]
+    parts = []
+    for cut in cuts:
+        rows = [row[:1] + row[1:][cut] for row in page.rows]
+        last = max((index for index, row in enumerate(rows) if len(row) == 1), default=0)
+        if last and len(cuts) > 1 and not any(cell for row in rows[last:] for cell in row[1:]):
+            del rows[last:]  # This section has nothing to say in these columns.
+        parts.append((page.headings[:1] + page.headings[1:][cut], rows))
+    return parts

@@ -1,24 +1,24 @@
 """The folder that keeps a job's finished chunks, so that an interrupted run resumes.
 
-A chunk is an .npz file of its arrays and its `version`. Version 2 added the energy spent, the
-measures of traffic, the parts that describe the episodes and users' policies, and the `count` of
-arrays, since a zip's list of contents has no checksum.
+A chunk is an .npz file of its arrays, their `count` (a zip's list of contents has no checksum), and
+its `version`. It holds the independent players alone.
 """
 
+import hashlib
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from eh_gym import __version__
 from eh_gym._utils.files import PathLike, atomic
 
-from ...optimal.exact import is_quick
-from ..policies.interface import Player
-from .chunk_names import names
-from .job import Chunk, Job, Task, is_slow
+from . import older_chunks
+from .identity import identity, unfixed_episodes, wider_identity
+from .job import Chunk, Job, Task, part_of, parts_of
 
-_VERSION = 2
+_VERSION = 3
 
 
 def check_writable(folder: PathLike) -> None:
@@ -31,39 +31,50 @@ def check_writable(folder: PathLike) -> None:
 
 
 class Checkpoints:
-    def __init__(self, folder: PathLike, job: Job, tasks: list[Task], opening: Chunk) -> None:
-        self._job = job
-        self._paths = [
-            [Path(folder, f"{name}.npz") for name in pair] for pair in names(job, tasks, opening)
-        ]
+    """A chunk's name changes with all that could change its results."""
 
-    def read(self, index: int) -> Chunk:
-        """The whole chunk, or nothing."""
-        return _read(self._paths[index][0], _VERSION)
+    def __init__(self, folder: PathLike, job: Job, tasks: list[Task]) -> None:
+        self._folder, self._job, self._tasks = Path(folder), job, tasks
+        own = {part for part, player in job.players.items() if player.baseline is None}
+        self._opening = job(tasks[0]._replace(parts=own)) if own else {}
+        settings = f"{_VERSION} {__version__} {job.seed} {job.with_bound} {job.scenario.to_json()}"
+        digest = hashlib.sha256(settings.encode())
+        for part, player in job.players.items():
+            digest.update(part.encode() + identity(player, part_of(self._opening, part)))
+        digest.update(wider_identity(job, tasks, []))
+        self._paths, self._older = [], list[older_chunks.Names]()
+        for task in tasks:
+            named = digest.copy()
+            named.update(repr(task[:2]).encode() + unfixed_episodes(job, task))
+            self._paths.append(self._folder / f"{named.hexdigest()[:32]}.npz")
 
-    def read_old(self, index: int) -> tuple[Chunk, set[str]]:
-        """What is kept of a chunk of version 1, and the parts that need no playing again.
+    def may_hold_older(self) -> bool:
+        missing = not all(path.exists() for path in self._paths)
+        return missing and any(self._folder.glob(older_chunks.PATTERN))
 
-        Those are the LP bound and the solvers that may take long, which go without the energy
-        spent. All else is quick, and may have been improved since, as online-dp was.
-        """
-        old = _read(self._paths[index][1], 1)
-        slow = {str(i) for i, player in enumerate(self._job.players) if _takes_long(player)}
-        whole = {key.partition(".")[0] for key in old} & {*slow, "bound"}
-        chunk = {key: x for key, x in old.items() if key.partition(".")[0] in whole}
-        for part in whole & slow:
-            chunk[f"{part}.spent"] = np.full(len(chunk[f"{part}.rate"]), np.nan)
-        return chunk, whole
+    def look_for_older(self, job: Job, played: list[Chunk]) -> None:
+        """`job` has every player, and `played` the chunks of those that are not independent."""
+        played = [played[0] | self._opening, *played[1:]]
+        self._older = older_chunks.names(job, self._tasks, played)
+
+    def read(self, index: int, with_allocations: bool) -> tuple[Chunk, bool]:
+        """The parts that need no playing, and whether a file of this version holds them all."""
+        chunk = _read(self._paths[index], _VERSION)
+        whole = bool(chunk)
+        for version, name in self._older[index].items() if self._older else ():
+            if not chunk:
+                old = _read(self._folder / f"{name}.npz", version)
+                chunk = older_chunks.upgraded(old, version, self._job)
+        if with_allocations:  # Parts that came from older versions have none.
+            lacking = {part for part in self._job.players if f"{part}.allocations" not in chunk}
+            chunk = {key: x for key, x in chunk.items() if key.partition(".")[0] not in lacking}
+        whole = whole and parts_of(chunk) == self._job.parts
+        return chunk if whole or index else chunk | self._opening, whole
 
     def write(self, index: int, chunk: Chunk) -> None:
-        with atomic(self._paths[index][0]) as file:
+        with atomic(self._paths[index]) as file:
             arrays: dict[str, Any] = {"version": _VERSION, "count": len(chunk), **chunk}
             np.savez(file, **arrays)
-
-
-def _takes_long(player: Player) -> bool:
-    exact = player.baseline == "offline-optimal"
-    return is_slow(player) or (exact and not is_quick(player.scenario))
 
 
 def _read(path: Path, version: int) -> Chunk:

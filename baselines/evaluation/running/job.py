@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,15 @@ from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.scenario.scenario import Scenario
 
+from ...common.playback import Playback
 from ...common.schedule import Infeasible
 from ...optimal.bound import lp_bound
 from ...registry import BASELINES
 from ..policies.interface import Player
-from ..policies.user_player import UserPlayer
 from ..reports.draws import fingerprints
+from ..reports.measures import collect
 
-# "3.rate" is a measure of player 3, "bound" is the LP bound, and "episodes.offered" and the like
+# "3.rates" is an array of player 3, "bound" is the LP bound, and "episodes.offered" and the like
 # describe the episodes. What stands before the dot is a part of the chunk.
 Chunk = dict[str, np.ndarray]
 
@@ -31,35 +32,53 @@ class Task(NamedTuple):
     first: int
     size: int
     given: list[Episode] | None
-    check: bool = False  # Look for a memory in users' policies.
-    parts: Collection[str] | None = None  # all, unless some are at hand already
+    parts: Collection[str] = ()  # those to play
 
 
 def part_of(chunk: Chunk, part: object) -> Chunk:
-    """The measures of one part, by their own names."""
+    """The arrays of one part, by their own names."""
     return {key.partition(".")[2]: x for key, x in chunk.items() if key.startswith(f"{part}.")}
 
 
+def parts_of(chunk: Chunk) -> set[str]:
+    return {key.partition(".")[0] for key in chunk}
+
+
 def joined(chunks: list[Chunk]) -> Chunk:
-    return {key: np.concatenate([chunk[key] for chunk in chunks]) for key in chunks[0]}
+    """A chunk from an older checkpoint may lack arrays that only the notes read."""
+    keys = dict.fromkeys(key for chunk in chunks for key in chunk)
+    return {key: np.concatenate([chunk[key] for chunk in chunks if key in chunk]) for key in keys}
 
 
 @dataclass
 class Job:
+    """`players` are by part. `with_allocations` keeps all that they did in the chunks."""
+
     scenario: Scenario
     seed: int
     generator: Generator | None
-    players: list[Player]
+    players: dict[str, Player]
     with_bound: bool
+    with_allocations: bool = False
 
     @property
     def parts(self) -> set[str]:
-        return {*map(str, range(len(self.players))), "episodes", *["bound"] * self.with_bound}
+        return (
+            {*self.players, "episodes", "bound"} if self.with_bound else {*self.players, "episodes"}
+        )
+
+    def only(self, parts: Collection[str]) -> "Job":
+        """The same without the other players, who then need not be pickled."""
+        return replace(self, players={k: p for k, p in self.players.items() if k in parts})
 
     def tasks(self, episodes: int | list[Episode]) -> list[Task]:
         """The cut does not depend on the number of workers, and so no result does."""
-        size = 1 if any(map(is_slow, self.players)) else 600_000 // np.prod(self.scenario.shape)
-        if any(player.offline and player.baseline is None for player in self.players):
+        size = (
+            1
+            if any(map(is_slow, self.players.values()))
+            else 600_000 // np.prod(self.scenario.shape)
+        )
+        if any(player.offline and player.baseline is None for player in self.players.values()):
             size = min(size, _MOST_SOLVED)
         size = int(np.clip(size, 1, _MOST_EPISODES))
         given = None if isinstance(episodes, int) else episodes
@@ -70,13 +89,11 @@ class Job:
         ]
 
     def __call__(self, task: Task) -> Chunk:
-        batch, chunk = self.batch(task), Chunk()
-        parts = self.parts if task.parts is None else task.parts
-        for index, player in enumerate(self.players):
-            if str(index) in parts:
-                extra = [task.check] * isinstance(player, UserPlayer)
-                outcomes = player.play(batch, self.seed, task.first, *extra)
-                chunk |= {f"{index}.{measure}": values for measure, values in outcomes.items()}
+        batch, chunk, parts = self.batch(task), Chunk(), task.parts
+        for part, player in self.players.items():
+            if part in parts:
+                arrays = self._arrays(player.play(batch, self.seed, task.first))
+                chunk |= {f"{part}.{name}": values for name, values in arrays.items()}
         if "bound" in parts:
             chunk["bound"] = np.full(task.size, np.nan)
             for row in range(task.size):
@@ -87,6 +104,13 @@ class Job:
             if task.given or self.generator:
                 chunk["episodes.prints"] = fingerprints(batch)
         return chunk
+
+    def _arrays(self, played: Playback) -> Chunk:
+        arrays = collect(played) | played.extras
+        if self.with_allocations:
+            largest = max(self.scenario.n_users, len(self.scenario.mcs_rates))
+            arrays["allocations"] = played.log.allocation.astype(np.min_scalar_type(largest))
+        return arrays
 
     def batch(self, task: Task) -> Batch:
         if task.given is not None:

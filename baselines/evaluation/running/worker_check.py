@@ -4,13 +4,10 @@ A script's own code travels whole, but a worker imports a module for itself. It 
 done to that module here, such as loading weights, and may hold an older version of it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..policies.interface import Player
-from ..policies.user_player import UserPlayer
-from .job import Chunk, Job, Task, opening_task, part_of
+from ..policies.user_player import is_users
+from .job import Chunk, Job, Task, opening_task
 from .workers import run_tasks
 
 _CHECKED, _CHECKED_FOR_A_SOLVER = 16, 2  # episodes
@@ -18,43 +15,31 @@ _CHECKED, _CHECKED_FOR_A_SOLVER = 16, 2  # episodes
 
 def unlike_in_workers(job: Job, tasks: list[Task], jobs: int, scheduler: str | None) -> set[str]:
     """The parts of a chunk that must be played here."""
-    own = {str(i): player for i, player in enumerate(job.players) if _is_users(player)}
+    own = {k: p for k, p in job.players.items() if is_users(p)}
     if not own:
         return set()
     solves = any(player.offline for player in own.values())
     task = opening_task(tasks, _CHECKED_FOR_A_SOLVER if solves else _CHECKED)
-    return _unlike(job, task._replace(parts=set(own)), jobs, scheduler)
+    return _unlike(job.only(own), task._replace(parts=set(own)), jobs, scheduler)
 
 
 def generates_alike(job: Job, jobs: int, scheduler: str | None) -> bool:
-    task = Task(0, 3, None, parts={"episodes"})
-    return not _unlike(replace(job, players=[]), task, jobs, scheduler)
-
-
-def _is_users(player: Player) -> bool:
-    return player.observes or isinstance(player, UserPlayer)
+    return not _unlike(job.only(()), Task(0, 3, None, {"episodes"}), jobs, scheduler)
 
 
 def _unlike(job: Job, task: Task, jobs: int, scheduler: str | None) -> set[str]:
     ((_, there),) = run_tasks(job, [(task,)], jobs, scheduler)
-    here = _played_here(job, task)
-    found = {part for part in task.parts or () if not _same(here, there, part)}
-    if found:  # What does not even repeat here, as with a time limit, is no better off here.
-        again = _played_here(job, task._replace(parts=found))
-        found = {part for part in found if _same(here, again, part)}
+    here = job(task)
+    if found := _differing(here, there):
+        # What does not even repeat here, as with a time limit, is no better off here.
+        found -= _differing(job(task._replace(parts=found)), here)
     return found
 
 
-def _played_here(job: Job, task: Task) -> Chunk:
-    twins = [each.fresh() if isinstance(each, UserPlayer) else each for each in job.players]
-    return replace(job, players=twins)(task)
-
-
-def _same(one: Chunk, other: Chunk, part: str) -> bool:
-    theirs = part_of(other, part)
-    return all(
-        np.allclose(x, theirs[name], rtol=1e-9, atol=0, equal_nan=True)
-        if x.dtype.kind == "f"
-        else np.array_equal(x, theirs[name])
-        for name, x in part_of(one, part).items()
-    )
+def _differing(one: Chunk, other: Chunk) -> set[str]:
+    return {
+        key.partition(".")[0]
+        for key, values in one.items()
+        if values.dtype.kind in "if"
+        and not np.allclose(values, other[key], rtol=1e-9, atol=0, equal_nan=True)
+    }

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 import sys
 import threading
@@ -17,9 +18,8 @@ import cloudpickle
 
 from eh_gym._utils import checks
 
-from ..policies.holdings import is_users
-from ..policies.pickling import dumps
 from .cluster import on_cluster
+from .pickling import dumps
 
 Results = Iterator[tuple[int, Any]]
 
@@ -42,7 +42,10 @@ def run_tasks(
         packed = dumps(function)
         parcels = [dumps(task) for task in tasks]
     except Exception as error:  # Any object may refuse in its own way.
-        raise ValueError(f"a policy cannot be sent to other processes: {error}") from error
+        raise ValueError(
+            f"a policy cannot be sent to other processes: {error}. Policy(f, independent=False) "
+            "plays it in this one"
+        ) from error
     if scheduler is None:
         return _in_processes(packed, parcels, jobs)
     return on_cluster(_call, packed, parcels, scheduler)
@@ -103,9 +106,13 @@ def _in_processes(function: bytes, parcels: list[bytes], jobs: int) -> Results:
 
 def _edited_since(start: float) -> bool:
     """Whether a module of the user's has changed, as it does under a notebook's autoreload."""
+    ours = {"eh_gym", *sys.stdlib_module_names}
     for name, module in list(sys.modules.items()):
         with suppress(AttributeError, OSError, TypeError):
-            if is_users(name) and start < os.path.getmtime(str(module.__file__)) <= time.time():
+            file = str(module.__file__)
+            if name.partition(".")[0] in ours or re.search("(site|dist)-packages", file):
+                continue
+            if start < os.path.getmtime(file) <= time.time():
                 return True
     return False
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from eh_gym._utils.extras import require
 from eh_gym.episodes.episode import Episode
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
-from ...common.schedule import Infeasible, Plan, replay
+from ...common.playback import replay
+from ...common.schedule import Infeasible, Plan
 from ..bound import lp_bound
 from ..qos_lp import relaxation
 from . import model, solvers
@@ -93,6 +94,6 @@ def _tightest(scenario: Scenario, episode: Episode, proved: float, total: int) -
 
 
 def _cause(scenario: Scenario, strict: bool) -> str:
-    demands = ["gives every user its minimum rate"] * bool(scenario._min_rates.any())
+    demands = ["gives every user its minimum rate"] * bool(per_user(scenario).min_rates.any())
     demands += ["keeps the battery from overflowing"] * bool(strict)
     return f"no schedule {' and '.join(demands)} in this episode"

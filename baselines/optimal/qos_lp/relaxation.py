@@ -7,7 +7,7 @@ import numpy as np
 
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.physics import physics_of
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, per_user
 
 from ...common.schedule import Infeasible, TooLarge
 from .interior_point import optimise
@@ -18,7 +18,7 @@ _MARGIN = 1e-9
 _MAX_OPTIONS = 30_000_000  # about 2 GB
 
 
-class Relaxation(NamedTuple):
+class TimeSharing(NamedTuple):
     bound: float  # bit/s
     lp: Programme
     prices: np.ndarray  # one for each row of `lp`
@@ -34,10 +34,10 @@ def check_size(scenario: Scenario, most: int, what: str) -> None:
         )
 
 
-def relax(scenario: Scenario, episode: Episode) -> Relaxation:
+def relax(scenario: Scenario, episode: Episode) -> TimeSharing:
     """Solve the relaxation of (23)-(24) in which overflow spills."""
     check_size(scenario, _MAX_OPTIONS, "the LP")
-    minimum, top = scenario._min_rates, scenario.mcs_rates[-1]
+    minimum, top = per_user(scenario).min_rates, scenario.mcs_rates[-1]
     lp = programme(physics_of(scenario), episode.gains, episode.harvest, minimum)
     # A schedule that met every minimum would total their sum, so a lower bound rules it out.
     floor = minimum.sum() / top * (1 - _MARGIN) - _MARGIN
@@ -46,7 +46,7 @@ def relax(scenario: Scenario, episode: Episode) -> Relaxation:
         raise Infeasible("no schedule gives every user its minimum rate in this episode")
     ceiling = scenario.n_ttis * scenario.n_subcarriers * top
     value = min(value * top * (1 + _MARGIN), ceiling)
-    return Relaxation(float(value) if value >= scenario.mcs_rates[1] else 0.0, lp, prices, shares)
+    return TimeSharing(float(value) if value >= scenario.mcs_rates[1] else 0.0, lp, prices, shares)
 
 
 def bound(scenario: Scenario, episode: Episode) -> float:

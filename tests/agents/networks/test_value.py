@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eh_gym import Episode
-from eh_gym.agents.features.general.outlook import Outlook
-from eh_gym.agents.features.memory import Memory
+from eh_gym.agents.features.portable.outlook import Outlook
+from eh_gym.agents.features.wrapped.memory import Memory
 from eh_gym.agents.networks import charge_value, charge_value_v1
 from eh_gym.baselines import compare
 from eh_gym.cli import main

@@ -57,9 +57,9 @@ def test_a_reloaded_agent_acts_as_the_trained_model(algorithm, more, tmp_path):
     assert np.sum(rates) / 8 == history(tmp_path)[-1]["rate"]  # Logged before it was saved.
     if algorithm == "value":
         return
-    if run.is_general:
+    if run.is_portable:
         s = env.unwrapped.scenario
-        recipe, width = run.general(s), learner.model.observation_space.shape[0]
+        recipe, width = run.portable(s), learner.model.observation_space.shape[0]
 
         def predict(seen):
             inputs = recipe.see(unscale(s, {key: x[None] for key, x in seen.items()}))

@@ -1,5 +1,6 @@
 """A policy's number in a report is what the user's own loop gives, however the work is split."""
 
+import os
 import tempfile
 from contextlib import suppress
 from functools import reduce
@@ -9,8 +10,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.random import uniform
 
+from eh_gym import Episode
 from eh_gym.baselines import Policy, compare
+from eh_gym.baselines.evaluation.running import generators
 from eh_gym.envs.actions import MODES
 from tests.baselines.evaluation import own_loop as users
 from tests.baselines.evaluation.own_loop import QUICK, SMALL, WRAPPERS, half, own_loop
@@ -64,8 +68,38 @@ def test_a_report_equals_the_users_own_loop(names, action, kind, how, seed):
     )
     assert report.rates["mine"].tolist() == rates.tolist()
     assert report.spent["mine"] == pytest.approx(spent)
-    carries = kind not in KINDS[:2] or bool({"normalise", "sticky"} & set(names))
-    assert any("jobs" in note for note in report.notes) == carries
+    assert any("independent=True" in note for note in report.notes) == (how != "alone")
+
+
+@settings(max_examples=20)
+@given(
+    st.lists(st.sampled_from(sorted(set(WRAPPERS) - {"normalise"})), max_size=2),
+    st.sampled_from([users.Plain, users.Forgetful, users.GlobalDice]),
+    st.sampled_from(["workers", "resumed"]),
+    st.integers(0, 99),
+)
+def test_an_independent_policy_gives_the_same_however_the_work_is_split(names, kind, how, seed):
+    def wrapper(env):
+        return reduce(lambda env, name: WRAPPERS[name](env), names, env)
+
+    def make():
+        return Policy(kind(wrapper(env)), wrapper=wrapper, independent=True)
+
+    env = gym.make("EHOFDMA-v0", **SMALL)
+    alone, split = (played(make, way, seed=seed, **SMALL) for way in ("alone", how))
+    assert split.rates["mine"].tolist() == alone.rates["mine"].tolist()
+    assert split.notes == alone.notes
+    # Random streams start anew in each episode, so then only the first is that of a loop.
+    same = 1 if kind is users.GlobalDice or "sticky" in names else EPISODES
+    looped = own_loop(env, make().policy, same, seed, wrapper)[0]
+    assert alone.rates["mine"][:same].tolist() == looped.tolist()
+
+
+def test_an_independent_policy_draws_other_numbers_in_each_episode():
+    drawn = []
+    mine = Policy(lambda _: drawn.append(uniform()) or [0.0], independent=True)  # noqa: NPY002
+    compare({"mine": mine}, episodes=EPISODES, **QUICK)
+    assert len(set(drawn)) == len(drawn) == EPISODES * SMALL["n_ttis"]
 
 
 @settings(max_examples=25)
@@ -95,52 +129,69 @@ def test_so_does_that_of_a_model_or_a_batched_policy(names, action, kind):
     assert report.rates["mine"].tolist() == own_loop(env, one, 7, 0, wrapper)[0].tolist()
 
 
-@pytest.mark.parametrize("how", ["alone", "workers", "resumed"])
-def test_a_draw_too_rare_to_show_in_the_check_is_still_noticed(how):
-    def make():
-        rng = np.random.default_rng(3)
-        return lambda observation: [-1.0 if rng.random() < 0.03 else 0.5]
+class Sealed:
+    """It cannot be copied, pickled or looked into, and it logs where it is called."""
 
-    expected = own_loop(gym.make("EHOFDMA-v0", **SMALL), make(), EPISODES)[0]
-    report = played(make, how, **SMALL)
-    assert report.rates["mine"].tolist() == expected.tolist()
-    assert "random" in report.notes[0]
+    def __init__(self):
+        self.calls = []
+
+    def __call__(self, observation):
+        self.calls.append((os.getpid(), round(float(observation["time_left"][0]), 1)))
+        return [0.0]
+
+    def __reduce_ex__(self, protocol):
+        pytest.fail("the policy was copied or pickled")
+
+
+@pytest.mark.parametrize("how", [{}, {"jobs": 2}, {"checkpoint": "chunks"}])
+def test_the_object_itself_plays_each_episode_once_in_this_process(how, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mine = Sealed()
+    compare({"mine": mine, "naive": "naive"}, episodes=EPISODES, **how, **QUICK)
+    assert mine.calls == [(os.getpid(), left) for left in (1, 0.8, 0.6, 0.4, 0.2)] * EPISODES
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_policies_that_share_a_stream_do_not_disturb_each_other(jobs):
+def test_policies_that_share_a_stream_play_as_in_one_loop_after_the_other(jobs):
     def make():
         rng = np.random.default_rng(3)
         return {"a": lambda _: rng.uniform(-1, 1, 1), "b": lambda _: rng.uniform(0, 1, 1)}
 
     report = compare(make(), episodes=EPISODES, jobs=jobs, **QUICK)
-    for label, rates in report.rates.items():
-        expected = own_loop(gym.make("EHOFDMA-v0", **SMALL), make()[label], EPISODES)[0]
-        assert rates.tolist() == expected.tolist()
+    for label, policy in make().items():
+        expected = own_loop(gym.make("EHOFDMA-v0", **SMALL), policy, EPISODES)[0]
+        assert report.rates[label].tolist() == expected.tolist()
 
 
-def test_a_policy_that_cannot_be_repeated_says_so():
-    report = compare(lambda _: np.random.default_rng().uniform(-1, 1, 1), episodes=3, **QUICK)
-    assert "may change with each call" in report.notes[0]
+def test_the_seed_reaches_a_random_function_that_was_imported_by_name():
+    def rates(callers_seed, **others):
+        np.random.seed(callers_seed)  # noqa: NPY002
+        policies = {**others, "mine": lambda _: [uniform(-1, 1)]}  # noqa: NPY002
+        return compare(policies, episodes=EPISODES, **QUICK).rates["mine"].tolist()
+
+    assert rates(1) == rates(2) == rates(3, other=lambda _: [uniform(0, 1)])  # noqa: NPY002
 
 
-class Counting(gym.Wrapper):
-    steps = 0
+def test_a_solver_is_independent_unless_it_says_otherwise():
+    def solver(scenario, episode):
+        calls.append(os.getpid())
+        return np.zeros((2, 5, 3), int)
 
-    def step(self, action):
-        self.steps += 1
-        return super().step(action)
+    for independent, here in ((None, 2), (False, EPISODES)):  # Two are played to check a worker.
+        calls = []
+        mine = Policy(solver, sees="episode", independent=independent)
+        assert not compare({"mine": mine}, episodes=EPISODES, jobs=2, **QUICK).notes
+        assert len(calls) == here
 
 
-def counting():
-    calls = []
-    return lambda observation: calls.append(0) or [0.0]
-
-
-@pytest.mark.parametrize("make", [counting, lambda: Policy(half, wrapper=Counting)])
-def test_a_memory_that_has_not_shown_yet_is_noted_only_where_the_work_is_split(make):
-    assert "depend on jobs" in played(make, "workers", **SMALL).notes[0]
-    assert not played(make, "alone", **SMALL).notes
+def test_progress_rises_to_the_total_with_any_mix_of_policies(tmp_path):
+    for _ in ("new", "resumed"):
+        heard = []
+        policies = {"a": half, "b": half, "naive": "naive"}
+        tell = {"checkpoint": tmp_path, "progress": lambda *now, log=heard: log.append(now)}
+        compare(policies, episodes=EPISODES, **tell, **QUICK)
+        assert heard == sorted(heard)
+        assert (heard[0], heard[-1]) == ((0, EPISODES), (EPISODES, EPISODES))
 
 
 def test_global_streams_are_each_policys_own_and_are_left_as_they_were():
@@ -169,6 +220,17 @@ def test_a_generator_that_walks_through_data_gives_each_episode_once(how):
     expected = compare({"mine": half}, episodes=episodes, **QUICK)
     assert report.rates["mine"].tolist() == expected.rates["mine"].tolist()
     assert "generator gives different episodes" in report.notes[0]
+
+
+def test_a_generators_episodes_may_be_kept_in_a_file(monkeypatch):
+    def generate(scenario, rng):
+        return Episode(1e-10 * rng.random(scenario.shape), 0.1 * rng.random(scenario.n_ttis))
+
+    expected = played(lambda: half, "alone", generator=generate, **SMALL).rates["mine"]
+    monkeypatch.setattr(generators, "_MOST_IN_MEMORY", 100)
+    found = played(lambda: half, "alone", generator=generate, **SMALL).rates["mine"]
+    assert found.all()
+    assert found.tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("error", [TimeoutError, ValueError, ConnectionError])

@@ -46,6 +46,7 @@ def unpruned(s, episode):
     return len(left) - 1
 
 
+@pytest.mark.filterwarnings("ignore:nothing can be sent")
 @settings(max_examples=60)
 @given(cells(tiny=False))
 def test_pruning_loses_nothing_and_the_schedule_replays(cell):

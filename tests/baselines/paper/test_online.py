@@ -25,6 +25,7 @@ def test_the_future_changes_no_earlier_decision(name, scenario):
     assert not np.array_equal(one[cut:], other[cut:])
 
 
+@pytest.mark.filterwarnings("ignore:nothing can be sent")
 @pytest.mark.filterwarnings("ignore:.*does not model")
 @given(cells(tiny=False))
 def test_every_schedule_replays_and_none_beats_the_optimum(cell):

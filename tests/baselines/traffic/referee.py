@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
+from eh_gym.scenario.scenario import per_user
+
 
 def lp_value(s, episode):
     n_ttis, n_subcarriers, _ = s.shape
@@ -21,7 +23,7 @@ def lp_value(s, episode):
     live = set()
     for start, j in zip(*np.nonzero(episode.arrivals), strict=True):
         limits["packet", start, j] = episode.arrivals[start, j] / top
-        for t in range(start, min(start + s._deadlines[j], n_ttis)):
+        for t in range(start, min(start + per_user(s).deadlines[j], n_ttis)):
             variable({("packet", start, j): 1, ("bits", t, j): 1}, value=1.0)
             live.add((t, j))
     for (t, j), n in itertools.product(sorted(live), range(n_subcarriers)):

@@ -37,6 +37,7 @@ ALL_OUT = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:nothing can be sent")
 @every_mode
 @given(st.sampled_from(IDS), SUPPLIES, st.integers(0, 2**32))
 def test_energy_is_conserved_and_the_battery_follows_9(mode, env_id, supply, seed):
@@ -104,6 +105,7 @@ def test_a_size_of_one(mode, size):
     assert total > 0
 
 
+@pytest.mark.filterwarnings("ignore:nothing can be sent")
 @every_mode
 @pytest.mark.parametrize(
     ("gains", "harvest", "changes"),

@@ -38,12 +38,14 @@ def bessel_j0(x):
     return np.cos(np.multiply.outer(x, np.cos(angles))).mean(axis=-1)
 
 
+@pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 def test_fading_is_rayleigh_and_independent():
     powers = gains(100, **BARE)
     assert distance_from(powers, exponential) < 1.95
     assert all(abs(correlation(powers, axis, 1)) < 0.01 for axis in range(4))
 
 
+@pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 def test_users_are_uniform_over_the_ring():
     sizes = {"n_ttis": 2, "n_users": 500, "min_distance": 100, "cell_radius": 300}
     law = {"reference_gain": 1e-9, "reference_distance": 10, "path_loss_exponent": 3.5}
@@ -62,6 +64,7 @@ def test_shadowing_is_log_normal_and_fixed_for_an_episode():
     assert shares == pytest.approx([0.6827, 0.9545, 0.9973], abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 @pytest.mark.parametrize(
     ("n_ttis", "count", "doppler", "lags"),
     [
@@ -95,6 +98,7 @@ def test_the_doppler_filters_exact_correlation_at_every_lag(n_ttis, cycles, erro
     assert np.abs(response @ response[0].conj() - theory).max() < error
 
 
+@pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 def test_each_option_alone_and_at_zero():
     frozen, flat = gains(30, doppler=0, **BARE), gains(30, delay_spread=0, **BARE)
     assert np.ptp(frozen, axis=1).max() < 1e-9

@@ -83,6 +83,7 @@ def test_episodes_stay_out_of_gaps():
     assert all((episode.harvest == 0.112).all() for episode in drawn)
 
 
+@pytest.mark.filterwarnings("ignore:solar trace. it is constant")
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

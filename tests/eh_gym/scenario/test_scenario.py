@@ -92,6 +92,7 @@ def test_an_episode_is_a_read_only_copy():
         assert not each.harvest.flags.writeable
 
 
+@pytest.mark.filterwarnings("ignore:nothing can be sent")
 def test_an_mcs_table_of_ones_own():
     table = {"mcs_snr": [0, 1, 10], "mcs_rates": [0, 1000, 3000], "noise_power": 1e-3}
     env, _ = start(np.ones((1, 2, 1)), [0.012], **table)

@@ -167,12 +167,45 @@ def test_a_reset_that_cannot_be_called_is_noted():
     assert "needs arguments" in compare(NeedsBatchSize(), episodes=2, **QUICK).notes[0]
 
 
-def test_a_batched_policy_that_mixes_its_episodes_is_noted():
-    def centred(seen):
-        return 3 * (seen["battery"] - seen["battery"].mean())
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_policy_that_sees_the_state_may_bid(batched):
+    def bids(state):
+        urgency = state.unsent[..., 0] / 900
+        return np.concatenate([np.ones_like(urgency[..., :1]), urgency, urgency / 2], -1).clip(
+            max=1
+        )
 
-    (note,) = compare(Policy(centred, batched=True), episodes=12, **QUICK).notes
-    assert "differently in a smaller batch" in note
+    traffic = {"packet_bits": 900, "arrival_rate": 0.5, "deadline": 2}
+    policy = Policy(bids, sees="state", action="bid", batched=batched)
+    wanted = expected(lambda env, _: bids(env.state), **traffic)
+    assert rates(policy, **traffic) == wanted
+    assert any(wanted)
+    env = gym.make("EHOFDMA-v0", action="allocation", **SMALL | traffic)
+    act = controller(policy, env)
+    assert own_loop(env, lambda _: act(), 6)[0].tolist() == wanted
+
+
+def once(action):
+    """It is silent in all but the last of the five TTIs."""
+    return lambda seen: [action if seen["time_left"][0] < 0.3 else -1.0]
+
+
+@pytest.mark.parametrize(
+    ("policy", "said"),
+    [
+        (lambda _: [1.0], None),
+        (once(7.0), "20% of its actions clipped"),
+        (Policy(once(-7.0), wrapper=gym.wrappers.RecordEpisodeStatistics), "20% of its actions"),
+        (Policy(lambda seen: 3 + seen["battery"], batched=True), "100% of its actions clipped"),
+        (Policy(lambda state: state.battery, sees="state"), None),
+        (Policy(lambda state: 1 + state.battery, sees="state"), "100% of its actions clipped"),
+        (Policy(lambda _: [0, 0, 0, 15, 15, 15], action="allocation"), "of its actions cut back"),
+        (Policy("random", action="allocation"), None),
+    ],
+)
+def test_many_actions_that_were_clipped_or_cut_back_are_noted(policy, said):
+    notes = compare({"p": policy}, episodes=6, **QUICK).notes
+    assert [said in note for note in notes] == ([True] if said else [])
 
 
 @pytest.mark.filterwarnings("ignore:The given NumPy array is not writable")
@@ -191,7 +224,11 @@ def test_a_solver_cannot_change_the_episode_for_the_others():
     ("make", "message"),
     [
         (lambda: Policy(half, sees="states"), "did you mean 'state'"),
-        (lambda: Policy(half, sees="state", action="budget"), "takes no wrapper"),
+        (lambda: Policy(half, sees="state", wrapper=Repeat), "takes no wrapper"),
+        (lambda: Policy(half, sees="episode", action="budget"), "drop action"),
+        (lambda: Policy(half, sees="state", action="bid"), "needs traffic"),
+        (lambda: Policy(half, sees="state", action="power"), r"shape \(3,\)"),
+        (lambda: Policy(half, independent="yes"), "True or False"),
         (lambda: Policy(half, sees="episode", batched=True), "one at a time"),
         (lambda: Policy("naive", wrapper=Repeat), "naive plays the bare scenario"),
         (lambda: Policy(lambda _: -0.01, sees="state"), "at least 0, not -0.01"),

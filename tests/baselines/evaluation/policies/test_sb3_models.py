@@ -170,7 +170,7 @@ def test_a_network_that_draws_noise_is_played_as_in_a_loop():
     torch.manual_seed(0)
     wanted = own_loop(env, lambda x: model.predict(x, deterministic=True)[0], 6)[0]
     assert report.rates["m"].tolist() == wanted.tolist()
-    assert "random numbers" in report.notes[0]
+    assert "independent=True" in report_of(model, jobs=2).notes[0]
 
 
 def test_a_predict_gets_what_its_signature_or_its_base_class_takes():

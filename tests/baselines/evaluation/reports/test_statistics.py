@@ -121,7 +121,7 @@ def test_a_years_difference_is_covered_from_13_of_its_weeks(site):
     batch = Source(scenario).draw(0, 0, 520)
     batch.harvest[:] = np.repeat(year.reshape(52, 168), 10, axis=0)
     one, other = (
-        baseline_player(name, scenario, {}).play(batch, 0, 0)["rate"].reshape(52, 10)
+        baseline_player(name, scenario, {}).play(batch, 0, 0).total("delivered").reshape(52, 10)
         for name in ("online-know", "naive")
     )
     errors = one - other - (one - other).mean()

@@ -9,7 +9,7 @@ import pytest
 from eh_gym import Scenario
 from eh_gym.baselines import Policy, compare
 from eh_gym.baselines.evaluation.policies.interface import Solver
-from eh_gym.baselines.evaluation.running import checkpoints, chunk_names, job
+from eh_gym.baselines.evaluation.running import checkpoints, job
 from tests.baselines.evaluation.own_loop import QUICK, SMALL, half
 from tests.baselines.plain import episodes_of
 
@@ -22,12 +22,12 @@ def run(**keywords):
     return compare(policies, "EHOFDMAHybrid-v0", **settings, **keywords)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_chunks_of_every_version_spare_the_solvers_their_work(version, tmp_path, monkeypatch):
     pytest.importorskip("cvxpy")
     shutil.copytree(HERE / f"chunks_version_{version}", tmp_path, dirs_exist_ok=True)
     fresh = run()
-    monkeypatch.setattr(chunk_names, "__version__", "0.1.0")
+    monkeypatch.setattr(checkpoints, "__version__", "0.2.0")
     monkeypatch.setattr(Solver, "play", None)
     monkeypatch.setattr(job, "lp_bound", None)
     resumed = run(checkpoint=tmp_path)
@@ -39,6 +39,17 @@ def test_chunks_of_every_version_spare_the_solvers_their_work(version, tmp_path,
     assert ("version 1" in str(resumed)) == (version == 1)
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_measure_that_is_new_to_a_checkpoint_is_worked_out(version, tmp_path, monkeypatch):
+    pytest.importorskip("cvxpy")
+    shutil.copytree(HERE / f"chunks_version_{version}", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setattr(checkpoints, "__version__", "0.2.0")
+    if version == 3:  # It keeps the schedules, so nothing is solved again.
+        monkeypatch.setattr(Solver, "play", None)
+    report = run(checkpoint=tmp_path, measures={"bits": lambda schedule, _: schedule.total_rate})
+    np.testing.assert_equal(report.measures["bits"], report.rates)
+
+
 def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
     whole = compare("naive", episodes=3, checkpoint=tmp_path, **QUICK)
     (path,) = tmp_path.iterdir()
@@ -47,11 +58,11 @@ def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
     # The zip's list of contents is at its end, and has no checksum.
     for place in [*rng.integers(len(data), size=30), *range(len(data) - 140, len(data))]:
         damaged.append(data[:place] + bytes([data[place] ^ 0x41]) + data[place + 1 :])
-    intact = checkpoints._read(path, 2)
+    intact = checkpoints._read(path, 3)
     assert intact
     for content in damaged:
         path.write_bytes(content)
-        np.testing.assert_equal(checkpoints._read(path, 2) or intact, intact)
+        np.testing.assert_equal(checkpoints._read(path, 3) or intact, intact)
     path.write_bytes(data[:100])
     again = compare("naive", episodes=3, checkpoint=tmp_path, **QUICK)
     assert again.rates["naive"].tolist() == whole.rates["naive"].tolist()
@@ -60,8 +71,10 @@ def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
 def test_policies_that_agree_on_a_small_first_chunk_are_told_apart(tmp_path, monkeypatch):
     monkeypatch.setattr(job, "_MOST_EPISODES", 1)
     (first,) = episodes_of(Scenario(**SMALL), 1)
-    eager = Policy(lambda s: s.battery, sees="state")
-    choosy = Policy(lambda s: s.battery * (s.gains[0, 0] in first.gains), sees="state")
+    eager = Policy(lambda s: s.battery, sees="state", independent=True)
+    choosy = Policy(
+        lambda s: s.battery * (s.gains[0, 0] in first.gains), sees="state", independent=True
+    )
     before = compare({"p": eager}, episodes=4, checkpoint=tmp_path, **QUICK).rates["p"]
     after = compare({"p": choosy}, episodes=4, checkpoint=tmp_path, **QUICK).rates["p"]
     assert before.all()

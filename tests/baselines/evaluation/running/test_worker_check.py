@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from eh_gym.baselines import compare
+from eh_gym.baselines import Policy, compare
 from tests.baselines.evaluation.own_loop import QUICK, half
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_chunks")]
@@ -32,7 +32,7 @@ def module(tmp_path, monkeypatch, request):
 
 
 def played(policy, **keywords):
-    report = compare({"p": policy}, episodes=12, **QUICK, **keywords)
+    report = compare({"p": Policy(policy, independent=True)}, episodes=12, **QUICK, **keywords)
     return report.rates["p"].tolist(), report.notes
 
 

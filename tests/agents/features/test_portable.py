@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eh_gym import Scenario
-from eh_gym.agents.features.general import general_recipe
-from eh_gym.agents.features.general.rate_curves import curves_of
+from eh_gym.agents.features.portable import portable_recipe
+from eh_gym.agents.features.portable.rate_curves import curves_of
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.source import Batch, Source
@@ -30,7 +30,7 @@ def scaled(s, k):
 
 def features(s, mode, batch, ttis=6):
     """What a recipe sees while every cell spends the same share of its battery."""
-    cells, recipe, seen = Cells(s, batch), general_recipe(s, mode)(s, mode), []
+    cells, recipe, seen = Cells(s, batch), portable_recipe(s, mode)(s, mode), []
     for _ in range(ttis):
         seen.append(recipe.see(cells.present()))
         cells.step("budget", np.full((cells.size, 1), -0.2))

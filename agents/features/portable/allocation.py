@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 
 from ...networks.wiring import Wiring
 from .energy import EnergyRecipe
@@ -14,7 +14,7 @@ _MOST = 100.0  # An option this far behind is never chosen.
 class AllocationRecipe(EnergyRecipe):
     """A user's option shows its gain; a level's shows its rate, and its power for the best user."""
 
-    def see(self, now: State) -> np.ndarray:
+    def see(self, now: States) -> np.ndarray:
         s, cell, size = self.scenario, super().see(now), len(now.tti)
         gains = np.maximum(now.gains, 1e-200 * s.noise_power)
         best = gains.max(axis=2, keepdims=True)

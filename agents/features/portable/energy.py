@@ -4,14 +4,14 @@ import numpy as np
 
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.envs.actions import BUDGET_STEPS
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
-from .base import General, columns
+from .base import PortableRecipe, columns
 from .outlook import Outlook
 
 
-class EnergyRecipe(General):
+class EnergyRecipe(PortableRecipe):
     """The loader stops where a watt no longer earns its price, so a price suits every channel.
 
     An action of 0 is the outlook's unit price whatever the battery, the harvest and the time. With
@@ -22,7 +22,7 @@ class EnergyRecipe(General):
         super().__init__(scenario, mode, guided)
         self.outlook, self._saved = Outlook(scenario), np.zeros(1)
 
-    def see(self, now: State) -> np.ndarray:
+    def see(self, now: States) -> np.ndarray:
         self.outlook.update(now)
         return np.hstack([self.outlook.with_battery(), self.outlook.overflow()])
 
@@ -76,6 +76,6 @@ class EnergyRecipe(General):
 class ValueRecipe(EnergyRecipe):
     """The features of `value`, whose network weighs every charge at once and so is shown none."""
 
-    def see(self, now: State) -> np.ndarray:
+    def see(self, now: States) -> np.ndarray:
         self.outlook.update(now)
-        return columns(len(now.tti), *self.outlook.features())
+        return columns(len(now.tti), **self.outlook.features())

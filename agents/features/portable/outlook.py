@@ -3,7 +3,8 @@
 import numpy as np
 
 from eh_gym.envs.observations import CLOCK
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
+from eh_gym.scenario.features import CELL, SUNLIGHT, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from .base import Count, columns, running
@@ -12,11 +13,12 @@ from .rate_curves import curves_of
 _POWERS = np.array([1 / 8, 1 / 2, 2, 8, 32])  # at which the rate curve is read, in nominal powers
 _WIDTHS = np.diff(_POWERS, prepend=0)
 _SPANS = np.array([2.0, 6.0, 48.0])  # of the harvest's moving averages, in TTIs
+_MEAN_OF_PEAK = {CELL: 0.5, SUNLIGHT: 0.2}  # the mean harvest, as a share of `max_harvest`
 
 
 def nominal_power(s: Scenario) -> float:
     """About what a TTI has to spend, in watts: the unit of power in the features."""
-    harvest = s.charge_efficiency * s.max_harvest * (0.5 if s._sunlight is None else 0.2)
+    harvest = s.charge_efficiency * s.max_harvest * look_up(_MEAN_OF_PEAK, s)
     return harvest + s.grid_power + s.initial_battery / s.n_ttis or 1e-3
 
 
@@ -42,7 +44,7 @@ class Outlook:
         self._rates = self._harvests = np.zeros((0, 1))
         self._most = scenario.n_subcarriers * scenario.mcs_rates[-1]
 
-    def update(self, now: State) -> None:
+    def update(self, now: States) -> None:
         s = self.scenario
         self.now, self.curves, self.weight = now, curves_of(s, now), self.count.update(now.tti)
         self.left = np.maximum(s.n_ttis - now.tti, 1)
@@ -58,43 +60,47 @@ class Outlook:
         weights = np.hstack([weight, np.maximum(weight, (weight > 0) / _SPANS)])
         self._harvests = running(self._harvests, self.harvest[:, None], weights)
 
-    def features(self) -> list[np.ndarray | float]:
-        """What no action changes, as parts for `columns`."""
+    def features(self) -> dict[str, np.ndarray | float]:
+        """What no action changes, by name. The numbers shift and scale each to about ±1."""
         s, left, nominal = self.scenario, self.left, self.nominal
         slopes = np.log(np.maximum(self._slopes, 0) + self._floor[:, None])
         rates, size = self._rates_now, reach(s) / nominal
         slope_now = np.log((rates[:, 2] - rates[:, 1]) / _WIDTHS[2] + self._floor)
-        solar = s._sunlight is not None
-        parts: list[np.ndarray | float] = [
-            np.sqrt(self.harvest) - 1 if solar else 1.5 * (self.harvest - 1),
-            4 / left - 1,
-            np.log(left) - 2,
-            2 / self.count.seen - 0.5,
-            (slopes[:, :2] - slopes[:, 2:3]) - [2, 1],
-            (slopes[:, 3:] - slopes[:, 2:3]) + [1.5, 2.5],
-            4 * self._rates[:, 2] - 3,
-            2 * (slope_now - slopes[:, 2]),
-            10 * (rates[:, 2] - self._rates[:, 2]),
-            np.log(size + 0.1) / 1.5 - 1.5,
-            4 / (size + 1) - 0.5,
-            min(s.battery_capacity / (s.initial_battery + s.n_ttis * s.max_harvest or 1), 1),
-            s.initial_battery / s.n_ttis / nominal,
-            2 * s.grid_power / nominal,
-            2 * np.sqrt(s.circuit_power / nominal),
-            5 * np.sqrt(s.leakage),
-            2 * steadiness(s),
-            np.log(s.n_subcarriers / 15) / 2,
-        ]
+        solar = has(s, SUNLIGHT)
+        gathered = s.initial_battery + s.n_ttis * s.max_harvest
+        parts: dict[str, np.ndarray | float] = {
+            "harvest": np.sqrt(self.harvest) - 1 if solar else 1.5 * (self.harvest - 1),
+            "end_is_near": 4 / left - 1,
+            "ttis_left": np.log(left) - 2,
+            "start_is_near": 2 / self.count.seen - 0.5,
+            "slopes_at_low_power": (slopes[:, :2] - slopes[:, 2:3]) - [2, 1],
+            "slopes_at_high_power": (slopes[:, 3:] - slopes[:, 2:3]) + [1.5, 2.5],
+            "mean_rate": 4 * self._rates[:, 2] - 3,
+            "slope_luck": 2 * (slope_now - slopes[:, 2]),
+            "rate_luck": 10 * (rates[:, 2] - self._rates[:, 2]),
+            "battery_size": np.log(size + 0.1) / 1.5 - 1.5,
+            "battery_is_small": 4 / (size + 1) - 0.5,
+            "storable_share": min(s.battery_capacity / (gathered or 1), 1),
+            "initial_charge": s.initial_battery / s.n_ttis / nominal,
+            "grid_power": 2 * s.grid_power / nominal,
+            "circuit_power": 2 * np.sqrt(s.circuit_power / nominal),
+            "leakage": 5 * np.sqrt(s.leakage),
+            "steadiness": 2 * steadiness(s),
+            "subcarriers": np.log(s.n_subcarriers / 15) / 2,
+        }
         if not solar:  # Within one of the chain's states, more harvest promises nothing more.
-            parts += [
-                2 * (self.now.harvest * len(s.transition_matrix) / (s.max_harvest or 1) % 1) - 1
-            ]
-        else:
-            recent, hour = self._harvests, self.now.hour
-            parts += [self.harvest - recent[:, 1], recent[:, 2] - 1, 2 * recent[:, 3] - 2]
-            parts += [2 * recent[:, 0] - 2, CLOCK[hour], CLOCK[2 * hour % 24]]
-            parts += [np.minimum(left, 24) / 12 - 1]
-        return parts
+            states = self.now.harvest * len(s.transition_matrix) / (s.max_harvest or 1)
+            return parts | {"place_in_harvest_state": 2 * (states % 1) - 1}
+        mean, last_hours, last_quarter_day, last_days = self._harvests.T
+        return parts | {
+            "harvest_trend": self.harvest - last_hours,
+            "recent_harvest": last_quarter_day - 1,
+            "weather": 2 * last_days - 2,
+            "mean_harvest": 2 * mean - 2,
+            "time_of_day": CLOCK[self.now.hour],
+            "time_of_half_day": CLOCK[2 * self.now.hour % 24],
+            "last_day": np.minimum(left, 24) / 12 - 1,
+        }
 
     def with_battery(self) -> np.ndarray:
         """The features (B, F), and the battery against the supply, its capacity and the time."""
@@ -102,13 +108,13 @@ class Outlook:
         room = s.battery_capacity / self.nominal - charge
         return columns(
             len(charge),
-            *self.features(),
-            np.log(charge + 0.1) - 1,
-            np.minimum(charge, 4) - 2,
-            4 * self.now.battery / (s.battery_capacity or 1) - 2,
-            np.log(np.clip(room, 0, 30) + 0.3) - 1,
-            2 * np.log(charge / self.left + 0.3) + 0.5,
-            2 * np.log(self.even_spending() / self.nominal + 0.1),
+            **self.features(),
+            log_charge=np.log(charge + 0.1) - 1,
+            low_charge=np.minimum(charge, 4) - 2,
+            fullness=4 * self.now.battery / (s.battery_capacity or 1) - 2,
+            room=np.log(np.clip(room, 0, 30) + 0.3) - 1,
+            charge_per_tti=2 * np.log(charge / self.left + 0.3) + 0.5,
+            even_spending=2 * np.log(self.even_spending() / self.nominal + 0.1),
         )
 
     def overflow(self) -> np.ndarray:
@@ -117,7 +123,12 @@ class Outlook:
         room = np.maximum(capacity - self.harvest, 0)
         excess = np.maximum(self.now.battery / self.nominal - room, 0)
         filling = np.minimum(self.harvest / (capacity or 1), 1.5)
-        return columns(len(room), 3 * filling - 1, 2 * np.sqrt(excess), 3 * np.exp(-2 * room))
+        return columns(
+            len(room),
+            filling=3 * filling - 1,
+            excess=2 * np.sqrt(excess),
+            no_room=3 * np.exp(-2 * room),
+        )
 
     def even_spending(self) -> np.ndarray:
         """A TTI's power, were the charge and the mean harvest so far to be spread evenly."""

@@ -7,13 +7,14 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from eh_gym.envs.actions import action_space
+from eh_gym.scenario.features import TRAFFIC
 
 from ..run_folder import Run
 from .groups import groups_of
 from .variation import most_users
 
 
-class GeneralVecEnv(VecEnv):
+class PortableVecEnv(VecEnv):
     """A group with fewer users than the most is padded with users who have nothing to decide."""
 
     def __init__(self, run: Run) -> None:
@@ -86,5 +87,5 @@ class GeneralVecEnv(VecEnv):
 
 def _per_user(scenario: Any) -> dict[str, Any]:
     """One number for each field that may have one for each user."""
-    names = ("packet_bits", "arrival_rate", "deadline") if scenario.has_traffic else ("min_rate",)
-    return {name: np.max(getattr(scenario, name)) for name in names}
+    fields = {name: getattr(scenario, name) for name in (*TRAFFIC.fields, "min_rate")}
+    return {name: np.max(value) for name, value in fields.items() if value is not None}

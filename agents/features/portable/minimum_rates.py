@@ -4,16 +4,14 @@ import numpy as np
 
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.radio.physics import physics_of
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 from ...networks.wiring import Wiring
 from ..last_tti_weights import rescue
-from ..users import weight_rule
+from ..wrapped.users import weight_rule
 from .base import columns, running
 from .energy import EnergyRecipe
-
-_PER_USER = 9
 
 
 class MinimumRateRecipe(EnergyRecipe):
@@ -23,7 +21,7 @@ class MinimumRateRecipe(EnergyRecipe):
         super().__init__(scenario, mode, guided)
         self._gains = np.zeros((0, 1))
 
-    def see(self, now: State) -> np.ndarray:
+    def see(self, now: States) -> np.ndarray:
         s, o, cell = self.scenario, self.outlook, super().see(now)
         snr = now.gains * (o.nominal / s.n_subcarriers / s.noise_power) + 0.01
         mean = snr.mean(axis=1)
@@ -37,20 +35,24 @@ class MinimumRateRecipe(EnergyRecipe):
         rates = np.interp(self._gains * 2, s.mcs_snr, s.mcs_rates) + 0.02 * s.mcs_rates[-1]
         claim = pace * np.mean(s.mcs_rates) / rates / s.n_subcarriers
         lead = np.log((snr / snr.max(axis=2, keepdims=True)).max(axis=1))
-        users = [
-            now.need > 0,
-            distance / 2 - 1,
-            quality / 2 - 1,
-            2 * (np.log(mean) - quality),
-            lead + 1,
-            pace - 1,
-            np.log(pace + 0.05),
-            np.log(claim + 0.01) + 2,
-            3 * self._rule - 1,
-        ]
-        crowd = 3 * claim.sum(axis=1) - 1.5, np.log(s.n_users / s.n_subcarriers) + 0.7
-        self.wiring = Wiring("users", cell.shape[1] + len(crowd), _PER_USER, 1)
-        return columns(len(cell), cell, *crowd, np.stack(users, axis=2).reshape(len(cell), -1))
+        users = {
+            "needs_more": now.need > 0,
+            "distance_from_best": distance / 2 - 1,
+            "channel_quality": quality / 2 - 1,
+            "channel_luck": 2 * (np.log(mean) - quality),
+            "best_lead": lead + 1,
+            "pace": pace - 1,
+            "log_pace": np.log(pace + 0.05),
+            "claim": np.log(claim + 0.01) + 2,
+            "rule_weight": 3 * self._rule - 1,
+        }
+        crowd = {
+            "total_claim": 3 * claim.sum(axis=1) - 1.5,
+            "crowding": np.log(s.n_users / s.n_subcarriers) + 0.7,
+        }
+        self.wiring = Wiring("users", cell.shape[1] + len(crowd), len(users), 1)
+        by_user = np.stack([*users.values()], axis=2).reshape(len(cell), -1)
+        return columns(len(cell), cell=cell, **crowd, users=by_user)
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
         o, chosen = self.outlook, np.clip(chosen, -1, 1)

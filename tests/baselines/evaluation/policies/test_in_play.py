@@ -1,6 +1,7 @@
 """A policy that reads the user's own environment would act on an episode that is not in play."""
 
 import threading
+import types
 
 import gymnasium as gym
 import pytest
@@ -38,7 +39,15 @@ def with_a_controller():
     return lambda observation: act()
 
 
-@pytest.mark.parametrize("make", [lambda: through_a_helper, WithALock, with_a_controller])
+def through_a_module():
+    module = types.ModuleType("setup")
+    module.env = ENV
+    return lambda observation: [module.env.unwrapped.state.battery]
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: through_a_helper, WithALock, with_a_controller, through_a_module]
+)
 def test_reading_an_environment_of_ones_own_is_refused(make):
     ENV.reset(seed=0)
     before = battery()
@@ -72,8 +81,9 @@ def test_a_policy_may_read_the_environment_that_its_wrapper_was_given_but_no_oth
     wanted = own_loop(ENV, through_a_helper, 12)[0].tolist()
     policy = Policy(reader, wrapper=wrapper)
     assert compare({"a": policy}, episodes=12, **QUICK).rates["a"].tolist() == wanted
+    first = Policy(lambda _: [held[0].state.battery], wrapper=wrapper)
     with pytest.raises(ValueError, match="not in play"):
-        compare({"a": policy, "b": policy}, episodes=12, **QUICK)
+        compare({"a": first}, episodes=12, **QUICK)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +108,7 @@ def test_a_scripts_classes_still_read_its_global_variables_afterwards(jobs):
         "    def action(self, action): return [action[0] + SHIFT]\n",
         script,
     )
-    policy = {"p": Policy(script["Mine"](), wrapper=script["Shifted"])}
+    policy = {"p": Policy(script["Mine"](), wrapper=script["Shifted"], independent=True)}
     compare(policy, episodes=3, jobs=jobs, **QUICK)
     script.update(LEVEL=0.25, SHIFT=0.25)
     wanted = own_loop(ENV, lambda _: [0.5], 3)[0].tolist()

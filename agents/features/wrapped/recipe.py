@@ -7,17 +7,18 @@ from gymnasium import spaces
 
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.scenario.features import NEED, has
 from eh_gym.scenario.scenario import Scenario
 
-from .memory import BOUND, Memory, bounded
+from .memory import BOUND, USUAL_LOG_SNR, Memory, bounded
 from .ordering import Ordering, unsorted
 from .reward_shaping import luck, savings
-from .users import Users
+from .users import UserMemory
 
 _REACH = 1.5  # A guided action multiplies the even-spending rule by up to e to this power.
 
 
-class Recipe:
+class WrapperRecipe:
     """Features, a shaped reward and a guided action, each optional.
 
     The wrappers, the VecEnv and saved agents all call this, so they cannot disagree.
@@ -36,8 +37,8 @@ class Recipe:
         self.scenario, self.mode = scenario, mode
         self._features, self._shaped, self._guided = features, shaped_reward, guided_action
         self.memory = Memory(scenario)
-        by_user = scenario.min_rate is not None or mode == "weighted"
-        self._users = Users(self.memory) if by_user else None
+        by_user = has(scenario, NEED) or mode == "weighted"
+        self._users = UserMemory(self.memory) if by_user else None
         self._ordering: Ordering | None = None
         # What shaping adds to the latest reward, and what it will take from the next.
         self._bonus = self._debt = np.zeros(1)
@@ -62,7 +63,8 @@ class Recipe:
         if self.mode in ("power", "allocation"):
             self._ordering = Ordering(observations, users)
             best = memory.log_snr(memory.now.gains)
-            parts.append(bounded((best if users is None else self._ordering.grid(users.snr)) - 2.5))
+            snr = best if users is None else self._ordering.grid(users.snr)
+            parts.append(bounded(snr - USUAL_LOG_SNR))
         return np.hstack(parts)
 
     def masks(self, masks: np.ndarray) -> np.ndarray:

@@ -6,11 +6,11 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym.radio.physics import PER_BIT, constants_of, physics_now
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 
-class Curves(NamedTuple):
+class RateCurves(NamedTuple):
     """Each (B, S + 1), for the S states from silence to the top level on every subcarrier."""
 
     costs: np.ndarray  # watts, rising, and a last column a little past the last state
@@ -34,7 +34,7 @@ class Curves(NamedTuple):
         return rates
 
 
-def curves_of(scenario: Scenario, now: State) -> Curves:
+def curves_of(scenario: Scenario, now: States) -> RateCurves:
     best = np.empty(now.gains.shape[:2])
     _best_gains(now.gains, best)
     unit = np.sort(scenario.noise_power / np.maximum(best, 1e-200 * scenario.noise_power), axis=1)
@@ -42,7 +42,7 @@ def curves_of(scenario: Scenario, now: State) -> Curves:
     costs, rates = np.empty((2, len(unit), unit.shape[1] * top + 2))
     work = np.empty(top + 1, np.int64), np.empty(top)
     _trace(constants_of(scenario), now.awake, unit, costs, rates, *work)
-    return Curves(costs, rates)
+    return RateCurves(costs, rates)
 
 
 @lean

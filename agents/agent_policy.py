@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from eh_gym.baselines.common.causal import Causal, View
+from eh_gym.baselines.registry import ONE_CELL
 from eh_gym.envs.actions import action_space
 from eh_gym.envs.observations import Observation, scaled_channel, unscale
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.features import NEED, SUNLIGHT, TRAFFIC, check_support, has
+from eh_gym.scenario.scenario import Scenario, per_user
 
 from .networks import charge_value, charge_value_v1
 from .networks.network import Network
@@ -16,19 +18,22 @@ from .run_folder import Run
 
 def _layout(run: Run, s: Scenario) -> dict[str, Any]:
     """What a run's inputs and outputs depend on."""
-    present = {"minimum rates": s.min_rate is not None, "traffic": s.has_traffic}
-    if not (s.has_traffic and run.hyperparameters.get("vary")):
-        present["solar harvest"] = s._sunlight is not None
-    layout: dict[str, Any] = {name: "yes" if found else "no" for name, found in present.items()}
+    inputs = {"minimum rates": NEED, "traffic": TRAFFIC, "solar harvest": SUNLIGHT}
+    if s.has_traffic and run.hyperparameters.get("vary"):  # It has trained on sunlight too.
+        del inputs["solar harvest"]
+    layout: dict[str, Any] = {
+        name: "yes" if has(s, each) else "no" for name, each in inputs.items()
+    }
     if not run.is_shared:
         layout |= {name: getattr(s, name) for name in ("n_ttis", "n_subcarriers", "n_users")}
-        layout |= {"MCS levels": len(s.mcs_rates), "longest deadline": s._deadlines.max()}
+        layout |= {"MCS levels": len(s.mcs_rates), "longest deadline": per_user(s).deadlines.max()}
         layout["wake_energy"] = "some" if s.wake_energy else "none"
     return layout
 
 
-class Player(Causal):
+class AgentPolicy(Causal):
     def __init__(self, scenario: Scenario, run: Run, network: Network) -> None:
+        check_support(f"this {run.algorithm} agent", scenario, ONE_CELL)
         trained, given = _layout(run, run.scenario), _layout(run, scenario)
         misfits = [
             f"{k} ({trained[k]}, not {given[k]})"
@@ -43,7 +48,7 @@ class Player(Causal):
         super().__init__(scenario)
         self.mode, self._run, self._network = run.action, run, network
         self.space: Any = action_space(scenario, self.mode)
-        self._recipe: Any = run.general(scenario) if run.is_general else run.recipe(scenario)
+        self._recipe: Any = run.portable(scenario) if run.is_portable else run.recipe(scenario)
         self._plain = not run.hyperparameters.get("features", True)
         # A network that sees the plain channel must see it as it did in training.
         self._probe = run.split("train").probe_power if self._plain else scenario.probe_power
@@ -59,11 +64,11 @@ class Player(Causal):
 
     def decide(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
         """A batch of actions, of the action space's shape and type."""
-        decide = self._general if self._run.is_general else self._wrapped
+        decide = self._portable if self._run.is_portable else self._wrapped
         actions = decide(observations, masks)
         return actions.reshape(len(actions), *self.space.shape).astype(self.space.dtype)
 
-    def _general(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
+    def _portable(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
         recipe = self._recipe
         inputs = recipe.see(unscale(self.scenario, observations))
         outputs = self._network(inputs, recipe.wiring if self._run.is_shared else None)

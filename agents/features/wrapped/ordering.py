@@ -4,7 +4,7 @@ import numpy as np
 
 from eh_gym.envs.observations import Observation
 
-from .users import Users
+from .users import UserMemory
 
 
 def unsorted(values: np.ndarray, order: np.ndarray) -> np.ndarray:
@@ -19,7 +19,7 @@ class Ordering:
     place on all subcarriers.
     """
 
-    def __init__(self, observations: Observation, users: Users | None) -> None:
+    def __init__(self, observations: Observation, users: UserMemory | None) -> None:
         channel = observations["channel"]
         self.subcarriers = np.argsort(channel.max(axis=2), axis=1, kind="stable")
         self._rows = np.arange(len(channel))[:, None]

@@ -5,7 +5,7 @@ import numpy as np
 from eh_gym.envs.observations import Observation, unscale
 from eh_gym.radio.physics import physics_of
 
-from .last_tti_weights import rescue
+from ..last_tti_weights import rescue
 from .memory import Memory, blend, bounded
 
 # How the rule's logarithm of a weight grows with a user's distance from the best, and its lag.
@@ -18,7 +18,7 @@ def weight_rule(distance: np.ndarray, pace: np.ndarray) -> np.ndarray:
     return (_PER_DISTANCE * distance + _PER_LAG * np.log(pace + 0.2)) * (pace > 0)
 
 
-class Users:
+class UserMemory:
     """Follows the J users of the cells in `memory`. `order` (B, J) lists them, weakest first."""
 
     def __init__(self, memory: Memory) -> None:
@@ -41,15 +41,16 @@ class Users:
     def features(self) -> np.ndarray:
         """(B, 6 J), with the users in `order`."""
         lead = (self.snr - self.snr.max(axis=2, keepdims=True)).max(axis=1)
-        columns = [
-            self._distance / 2 - 1,
-            2 * (self._mean - self._quality),
-            lead + 1,
-            self._pace - 1,
-            2.0 * (self._need > 0) - 1,
-            3 * self._rule() - 1,
-        ]
-        return bounded(np.hstack([np.take_along_axis(c, self.order, axis=1) for c in columns]))
+        columns = {
+            "distance_from_best": self._distance / 2 - 1,
+            "channel_luck": 2 * (self._mean - self._quality),
+            "best_lead": lead + 1,
+            "pace": self._pace - 1,
+            "needs_more": 2.0 * (self._need > 0) - 1,
+            "rule_weight": 3 * self._rule() - 1,
+        }
+        ordered = [np.take_along_axis(each, self.order, axis=1) for each in columns.values()]
+        return bounded(np.hstack(ordered))
 
     def _rule(self) -> np.ndarray:
         return weight_rule(self._distance, self._pace)

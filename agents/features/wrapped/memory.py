@@ -3,12 +3,14 @@
 import numpy as np
 
 from eh_gym.envs.observations import CLOCK, Observation, unscale
+from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 BOUND = 5.0  # Every feature lies within ± this.
 PRICE = 0.2  # Roughly the marginal reward of energy, for each `nominal` power.
 _SPANS = np.array([2.0, 6.0, 48.0])  # of the harvest's moving averages, in steps
-_SOLAR_HORIZON = 12
+_SOLAR_HORIZON, _DAY = 12, 24  # TTIs
+USUAL_LOG_SNR = 2.5  # about the mean of `log_snr` in the presets
 
 
 class Memory:
@@ -16,11 +18,12 @@ class Memory:
 
     `now` is the latest observation in physical units. Its `gains` (B, N) are the best user's on
     each subcarrier, sorted, so nothing made here depends on the order of users or subcarriers.
+    The numbers beside a feature's name only shift and scale it to about ±1.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.solar = scenario._sunlight is not None
+        self.solar = has(scenario, SUNLIGHT)
         # About what a TTI has to spend: the unit of power in the features.
         self.nominal = (scenario.max_harvest / 2 + scenario.grid_power) or 1e-3
         self._seen = np.zeros(0, np.int64)
@@ -59,32 +62,37 @@ class Memory:
     def outlook(self) -> np.ndarray:
         """The features (B, F) that bear on the future, and that no action changes."""
         harvest = self.now.harvest / self.nominal
-        columns = [
-            harvest - 1,
-            4 / self.left - 1,
-            2 * np.minimum(self.left, 24) / min(self.scenario.n_ttis, 24) - 1,
-            self._quality - 2.5,
-        ]
+        columns = {
+            "harvest": harvest - 1,
+            "end_is_near": 4 / self.left - 1,
+            "ttis_left": 2 * np.minimum(self.left, _DAY) / min(self.scenario.n_ttis, _DAY) - 1,
+            "channel_quality": self._quality - USUAL_LOG_SNR,
+        }
         if self.solar:
-            recent = self._recent / self.nominal
-            columns += [2 * np.sqrt(harvest) - 1, 4 * (harvest - recent[:, 0])]
-            columns += [2 * recent[:, 1] - 1, 6 * recent[:, 2] - 2]
-            columns += [*CLOCK[self.now.hour].T, *CLOCK[2 * self.now.hour % 24].T]
-        return bounded(np.column_stack(columns))
+            last_hours, last_quarter_day, last_days = (self._recent / self.nominal).T
+            columns |= {
+                "dim_light": 2 * np.sqrt(harvest) - 1,
+                "harvest_trend": 4 * (harvest - last_hours),
+                "recent_harvest": 2 * last_quarter_day - 1,
+                "weather": 6 * last_days - 2,
+                "time_of_day": CLOCK[self.now.hour],
+                "time_of_half_day": CLOCK[2 * self.now.hour % _DAY],
+            }
+        return bounded(np.column_stack([*columns.values()]))
 
     def features(self) -> np.ndarray:
         """The outlook, the battery, and this TTI's channel against the episode's so far."""
         battery, even = self.now.battery / self.nominal, self.even_spending() / self.nominal
-        columns = [
-            self.outlook(),
-            4 * self.now.battery / (self.scenario.battery_capacity or 1) - 2,
-            np.log(battery + 0.05),
-            2 * np.log(even + 0.1),
-            self._harvest / self.nominal - 1,
-            4 * (self._snr.mean(axis=1) - self._quality),
-            3 * self._snr.std(axis=1) - 2,
-        ]
-        return bounded(np.column_stack(columns))
+        columns = {
+            "outlook": self.outlook(),
+            "fullness": 4 * self.now.battery / (self.scenario.battery_capacity or 1) - 2,
+            "log_charge": np.log(battery + 0.05),
+            "even_spending": 2 * np.log(even + 0.1),
+            "mean_harvest": self._harvest / self.nominal - 1,
+            "channel_luck": 4 * (self._snr.mean(axis=1) - self._quality),
+            "channel_spread": 3 * self._snr.std(axis=1) - 2,
+        }
+        return bounded(np.column_stack([*columns.values()]))
 
 
 def blend(old: np.ndarray, new: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -1,16 +1,18 @@
-"""What training and playing ask of a general recipe."""
+"""What training and playing ask of a portable recipe."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from eh_gym.radio.state import State
+from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 from ...networks.wiring import Wiring
 
+BOUND = 5.0  # Every feature lies within ± this.
 
-class General(ABC):
+
+class PortableRecipe(ABC):
     """Follows B cells, each at its own TTI, and forgets a cell at its TTI 0."""
 
     wiring = Wiring()
@@ -19,7 +21,7 @@ class General(ABC):
         self.scenario, self.mode, self.guided = scenario, mode, guided
 
     @abstractmethod
-    def see(self, now: State) -> np.ndarray:
+    def see(self, now: States) -> np.ndarray:
         """Take in the next TTI, to which the other methods then refer. Return float32 (B, F)."""
 
     @abstractmethod
@@ -54,11 +56,12 @@ def running(mean: np.ndarray | None, new: np.ndarray, weight: np.ndarray) -> np.
     return (1 - weight) * mean + weight * new
 
 
-def columns(size: int, *parts: np.ndarray | float) -> np.ndarray:
-    """Numbers, columns (B,) and blocks (B, K), side by side as float32 within ±5."""
+def columns(size: int, /, **named: np.ndarray | float) -> np.ndarray:
+    """Numbers, columns (B,) and blocks (B, K), side by side as float32 within ±BOUND."""
+    parts = named.values()
     widths = [np.shape(part)[1] if np.ndim(part) == 2 else 1 for part in parts]
     table, first = np.empty((sum(widths), size), np.float32), 0
     for part, width in zip(parts, widths, strict=True):
         table[first : first + width] = getattr(part, "T", part)
         first += width
-    return np.clip(table, -5, 5, out=table).T
+    return np.clip(table, -BOUND, BOUND, out=table).T

@@ -1,0 +1,21 @@
+"""Recipes whose features have no units and no fixed sizes, so that one network plays any cell."""
+
+from eh_gym.scenario.features import CELL, NEED, TRAFFIC, Feature, look_up
+from eh_gym.scenario.scenario import Scenario
+
+from .allocation import AllocationRecipe
+from .base import PortableRecipe
+from .energy import EnergyRecipe
+from .minimum_rates import MinimumRateRecipe
+from .traffic import TrafficRecipe
+
+_BY_MODE: dict[Feature, dict[str, type[PortableRecipe]]] = {
+    CELL: {"budget": EnergyRecipe, "discrete": EnergyRecipe, "allocation": AllocationRecipe},
+    NEED: {"weighted": MinimumRateRecipe},
+    TRAFFIC: {"bid": TrafficRecipe},
+}
+
+
+def portable_recipe(scenario: Scenario, mode: str) -> type[PortableRecipe] | None:
+    """The recipe for an action mode, where there is one."""
+    return look_up(_BY_MODE, scenario).get(mode)

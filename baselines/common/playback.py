@@ -1,0 +1,116 @@
+"""What a policy did in some episodes, as the environment's own TTI counts it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from eh_gym.envs.cells import Cells
+from eh_gym.envs.step import Ledger
+from eh_gym.episodes.episode import Episode
+from eh_gym.episodes.source import Batch
+from eh_gym.radio.queues import Queues
+from eh_gym.scenario.scenario import Scenario
+
+from .causal import Causal, View
+from .schedule import Plan, Schedule
+
+
+class Overdrawn(RuntimeError):
+    """A schedule spends more than the battery and the grid can give."""
+
+
+@dataclass(eq=False)
+class Playback:
+    """B finished episodes. Every array has them along its first axis."""
+
+    scenario: Scenario
+    log: Ledger  # (B, T)
+    shortfall: np.ndarray  # (B, J): what each user lacks of its minimum rate
+    queues: Queues | None
+    # What only the player knows. An offline baseline has each episode's "bound", and whether it
+    # was "solved" and "proven". Others have `altered_actions`, and users' code its "remarks".
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Playback":
+        assert cells.log is not None
+        return cls(cells.scenario, cells.log, cells.need, cells.queues)
+
+    def total(self, name: str) -> np.ndarray:
+        """Each episode's sum of one field of the TTIs' outcomes, added up as a loop would."""
+        return self.log.outcome[name].cumsum(axis=1, dtype=float)[:, -1]
+
+    def of_queues(self, name: str) -> np.ndarray:
+        """One of the queues' totals, such as "dropped"."""
+        return getattr(self.queues, name)
+
+    @property
+    def user_rates(self) -> np.ndarray:
+        """(B, J): each user's bits that count, which with traffic are those of whole packets."""
+        if self.queues is None:
+            return self.log.user_rates.sum(axis=1)
+        return self.queues.delivered.astype(float)
+
+    def schedule(self, row: int, bound: float | None = None, proven: bool = False) -> Schedule:
+        outcome, allocation = self.log.outcome[row], self.log.allocation[row]
+        counts: dict[str, Any]
+        if self.queues is None:
+            counts = {"user_rates": self.log.user_rates[row].sum(axis=0)}
+        else:
+            counts = {
+                "user_rates": self.queues.delivered[row].astype(float),
+                "dropped": outcome["dropped"].copy(),
+                "user_dropped": self.queues.dropped[row].astype(float),
+                "delays": self.queues.delays[row].copy(),
+                "queued": self.log.queued[row].copy(),
+            }
+        return Schedule(
+            users=allocation[:, 0].copy(),
+            mcs=allocation[:, 1].copy(),
+            rates=outcome["delivered"].copy(),
+            battery=outcome["battery"].copy(),
+            spent=outcome["spent"].copy(),
+            grid=outcome["grid"].copy(),
+            spilled=outcome["spilled"].copy(),
+            shortfall=self.shortfall[row].copy(),
+            bound=bound,
+            proven=proven,
+            **counts,
+        )
+
+
+def altered_actions(states: np.ndarray) -> dict[str, np.ndarray]:
+    """How many of each cell's actions were clipped to their box, and how many were cut back."""
+    return {"clipped": states["n_clipped"].copy(), "cut_back": states["n_repaired"].copy()}
+
+
+def play(policy: Causal, batch: Batch) -> Playback:
+    """A causal policy on episodes side by side."""
+    cells = Cells(policy.scenario, batch, record=True)
+    view = View(cells)
+    for _ in range(policy.scenario.n_ttis):
+        cells.step(policy.mode, np.ascontiguousarray(policy.act(view), np.float64))
+    played = Playback.of(cells)
+    played.extras = altered_actions(cells.state)
+    return played
+
+
+def play_back(scenario: Scenario, batch: Batch, allocations: np.ndarray) -> Playback:
+    """Users and levels that are already chosen, (B, T, 2, N). Raises `Overdrawn`."""
+    cells = Cells(scenario, batch, record=True)
+    cells.replay(allocations)
+    played = Playback.of(cells)
+    if np.count_nonzero(repaired := played.log.outcome["repaired"]):
+        tti = np.argwhere(repaired)[0, 1]
+        raise Overdrawn(f"the solver's schedule overdraws the battery in TTI {tti}")
+    return played
+
+
+def replay(scenario: Scenario, episode: Episode, plan: Plan) -> Schedule:
+    """The same for one episode's plan."""
+    allocations = np.empty((1, scenario.n_ttis, 2, scenario.n_subcarriers))
+    allocations[0, :, 0], allocations[0, :, 1] = plan.users, plan.mcs
+    batch = Batch.empty(scenario, 1)
+    batch.put(0, episode)
+    return play_back(scenario, batch, allocations).schedule(0, plan.bound, plan.proven)

@@ -1,0 +1,85 @@
+"""The hooks through which `compare` sees what a user's policy really played."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from eh_gym.envs.cells import Cells
+from eh_gym.episodes.episode import Episode
+
+NOT_IN_PLAY = (
+    "the policy reads an environment that is not in play: compare makes its own. For the state, "
+    "give Policy(f, sees='state'); for a controller, the policy that it was made from; for masks, "
+    "the model itself, or a wrapper that adds them to the observation"
+)
+_MOST_RESETS = 1000
+
+now = time.perf_counter_ns  # Environments note the time of their latest reset with this.
+_episode_began: ContextVar[int | None] = ContextVar("episode_began", default=None)
+
+
+@contextmanager
+def episode_in_play() -> Iterator[None]:
+    """Within the block, an environment can be read only once it has been reset."""
+    token = _episode_began.set(now())
+    try:
+        yield
+    finally:
+        _episode_began.reset(token)
+
+
+def check_in_play(latest_reset: int) -> None:
+    began = _episode_began.get()
+    if began is not None and latest_reset < began:
+        raise ValueError(NOT_IN_PLAY)
+
+
+class Referee:
+    """Hands one environment the episode to play, and records it from underneath any wrappers."""
+
+    episode: Episode
+    allocations: np.ndarray  # (T, 2, N), silent where no TTI was played
+    batteries: list[float]  # as each TTI began
+    last_state: np.ndarray  # the cell's, after the latest of those TTIs
+
+    def __init__(self) -> None:
+        self.resetting = False  # The outermost `reset` has not returned yet.
+        self.has_episode = False  # The environment holds `episode`, and no other.
+        self.playing = False  # That episode has neither ended nor been abandoned.
+        self._draws: list[tuple[int, int]] = []
+        self._resets = 0
+
+    def expect(self, episode: Episode, draws: list[tuple[int, int]]) -> None:
+        """Before a reset. `episode` stands in for these draws, each a seed and an index."""
+        self.episode, self._draws, self._resets = episode, draws, 0
+        self.resetting, self.has_episode, self.playing = True, False, False
+
+    def episode_for(self, seed: int, index: int) -> Episode | None:
+        return self.episode if self.resetting and (seed, index) in self._draws else None
+
+    def on_reset(self, cells: Cells) -> None:
+        if not self.resetting:
+            self.playing = False
+            return
+        self._resets += 1
+        if self._resets > _MOST_RESETS:
+            raise ValueError("a wrapper keeps resetting, but it may not choose among the episodes")
+        held, wanted = cells.batch, self.episode
+        self.has_episode = self.playing = bool(
+            held.harvest.tobytes() == wanted.harvest.tobytes()
+            and held.gains.tobytes() == wanted.gains.tobytes()
+            and held.start_hour[0] == wanted.start_hour
+            and (wanted.arrivals is None or np.array_equal(held.arrivals[0], wanted.arrivals))
+        )
+        self.allocations = np.zeros((len(wanted.harvest), *cells.allocation.shape[1:]), np.int64)
+        self.batteries, self.last_state = [], cells.state.copy()
+
+    def on_step(self, cells: Cells) -> None:
+        if self.playing:
+            self.allocations[len(self.batteries)] = cells.allocation[0]
+            self.batteries.append(cells.outcome["battery"].item())
+            self.last_state = cells.state.copy()
+            self.playing = len(self.batteries) < len(self.allocations)

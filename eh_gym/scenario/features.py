@@ -1,0 +1,147 @@
+"""The parts of the model that a scenario may have, and what each adds to an environment.
+
+Code that differs between scenarios keeps a table by feature and reads it with `look_up`. Code that
+models a scenario lists the features that it supports, and refuses those that `unsupported` finds.
+"""
+
+import dataclasses
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
+
+from eh_gym.scenario.scenario import Scenario, per_user
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A scenario has it if any of its `fields` is off the default, unless `test` decides."""
+
+    name: str  # as in "naive does not model ..."
+    fields: tuple[str, ...] = ()
+    test: Callable[[Scenario], bool] | None = None
+    observation: tuple[str, ...] = ()  # the keys that it adds
+    info: tuple[str, ...] = ()
+    modes: tuple[str, ...] = ()  # the action modes that it adds; the first becomes the default
+
+
+CELL = Feature(
+    "the paper's cell",
+    fields=(
+        *("n_ttis", "n_subcarriers", "n_users", "max_harvest", "transition_matrix", "split"),
+        *("battery_capacity", "initial_battery", "noise_power", "mcs_snr", "mcs_rates"),
+        *("min_distance", "cell_radius", "reference_distance", "reference_gain"),
+        *("path_loss_exponent", "probe_power", "qos_penalty"),
+    ),
+    test=lambda scenario: True,
+    observation=("battery", "harvest", "time_left", "channel"),
+    info=("rate", "spent", "spilled", "repaired"),
+    modes=("budget", "discrete", "power", "allocation", "weighted"),
+)
+CHANNEL = Feature(
+    "shadowing or correlated fading",
+    fields=("shadowing_db", "doppler", "tti_duration", "delay_spread", "subcarrier_spacing"),
+)
+RECORDING = Feature("a recording", fields=("recording",))
+SUNLIGHT = Feature("solar harvest", fields=("site", "trace"), observation=("time_of_day",))
+GRID = Feature("grid power", fields=("grid_power",), info=("grid", "cost"))
+# A `min_rate` of 0 shapes the spaces like any other, so that one agent plays a sweep that starts
+# there. It asks nothing of a schedule, so baselines and reports heed only QOS.
+NEED = Feature(
+    "a min_rate",
+    fields=("qos", "min_rate"),
+    observation=("need",),
+    info=("grid", "cost"),
+    modes=("weighted",),
+)
+QOS = Feature("minimum rates", test=lambda scenario: bool(per_user(scenario).min_rates.any()))
+BATTERY_LOSSES = Feature(
+    "charging losses or leakage", fields=("charge_efficiency", "leakage"), info=("lost",)
+)
+CIRCUIT = Feature("circuit power", fields=("circuit_power",))
+WAKING = Feature("wake energy", fields=("wake_energy",), observation=("awake",))
+FULL_BUFFER = Feature("users who always have data", test=lambda s: not s.has_traffic)
+TRAFFIC = Feature(
+    "traffic",
+    fields=("packet_bits", "arrival_rate", "deadline"),
+    observation=("awake", "unsent", "packet_size"),
+    info=("delivered", "dropped", "cost"),
+    modes=("bid",),
+)
+
+# From the general to the special: where two features bring different things, the later one wins.
+FEATURES = (
+    *(CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS),
+    *(BATTERY_LOSSES, CIRCUIT, WAKING, FULL_BUFFER, TRAFFIC),
+)
+
+
+class Throughput(NamedTuple):
+    """What a scenario counts as a policy's result."""
+
+    key: str  # in `info`
+    name: str
+    unit: str
+
+
+THROUGHPUT = {
+    CELL: Throughput("rate", "Mean rate", "bit/s"),
+    TRAFFIC: Throughput("delivered", "Delivered", "bits"),
+}
+
+
+@lru_cache(maxsize=64)
+def features_of(scenario: Scenario) -> tuple[Feature, ...]:
+    """What a scenario has. A changed field of no feature is a feature that nothing supports."""
+    changed = [
+        field.name
+        for field in dataclasses.fields(scenario)
+        if field.compare and getattr(scenario, field.name) != field.default
+    ]
+    found = [
+        feature
+        for feature in FEATURES
+        if (feature.test(scenario) if feature.test else set(feature.fields) & set(changed))
+    ]
+    known = {name for feature in FEATURES for name in feature.fields}
+    return (*found, *(Feature(f"the field {name}") for name in changed if name not in known))
+
+
+def has(scenario: Scenario, *features: Feature) -> bool:
+    """Whether the scenario has any of these."""
+    return not set(features).isdisjoint(features_of(scenario))
+
+
+def look_up(table: Mapping[Feature, T], *scenarios: Scenario) -> T:
+    """The entry of the most special feature that a scenario has. That of CELL is the default."""
+    present = {feature for scenario in scenarios for feature in features_of(scenario)}
+    return next(table[each] for each in reversed(FEATURES) if each in table and each in present)
+
+
+def unsupported(scenario: Scenario, supported: Container[Feature]) -> list[Feature]:
+    """The scenario's other features, the most special first."""
+    return [feature for feature in reversed(features_of(scenario)) if feature not in supported]
+
+
+def check_support(who: str, scenario: Scenario, supported: Container[Feature]) -> None:
+    if others := unsupported(scenario, supported):
+        raise ValueError(f"{who} does not model {others[0].name}, which this scenario has")
+
+
+def observation_keys(scenario: Scenario) -> list[str]:
+    return sorted({key for feature in features_of(scenario) for key in feature.observation})
+
+
+def info_keys(scenario: Scenario) -> list[str]:
+    return list(dict.fromkeys(key for feature in features_of(scenario) for key in feature.info))
+
+
+def modes_of(scenario: Scenario) -> list[str]:
+    """The action modes that a scenario offers."""
+    return list(dict.fromkeys(mode for feature in features_of(scenario) for mode in feature.modes))
+
+
+def default_mode(scenario: Scenario) -> str:
+    return [feature.modes[0] for feature in features_of(scenario) if feature.modes][-1]
