@@ -18,8 +18,8 @@ _USED = {
     Compiler: ("define_pipelines",),
     CPUTargetOptions: ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"),
     JITCodeLibrary: (
-        *("_optimize_final_module", "_finalize_specific", "_get_module_for_linking"),
-        "get_defined_functions",
+        *("_optimize_functions", "_optimize_final_module", "_finalize_specific"),
+        *("_get_module_for_linking", "get_defined_functions"),
     ),
 }
 if not all(hasattr(kind, name) for kind, names in _USED.items() for name in names):
@@ -64,6 +64,9 @@ class _Inner(CPUDispatcher):
 
 class _InnerLibrary(JITCodeLibrary):
     """Code that only other kernels call. They optimise and assemble their own copies of it."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass

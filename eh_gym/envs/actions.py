@@ -63,7 +63,8 @@ def action_space(scenario: Scenario, mode: str) -> spaces.Space:
 def as_rows(action: Any, shape: tuple[int, ...], rows: int) -> np.ndarray:
     """The action as a float64 array of `rows` rows, if it has `shape`."""
     if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == shape:
-        return action.astype(_FLOAT64, "C").reshape(rows, -1)  # What most policies give.
+        exact = action.astype(_FLOAT64, "C")  # This is what most policies give.
+        return exact[None] if rows == len(shape) == 1 else exact.reshape(rows, -1)
     try:
         given = np.asarray(action)
     except ValueError:

@@ -1,7 +1,6 @@
 """A batch of cells in play. One environment is a batch of one."""
 
 import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,9 +47,11 @@ class Cells:
         if scenario.has_traffic:
             self.queues = Queues.empty(scenario, self.size)
             self._traffic = tuple(self.queues), tuple(Auction.empty(scenario))
-        self._latest = tuple(Ledger.empty(scenario, self.size))
+        queued = record and self.queues is not None
+        self._latest = Ledger.empty(scenario, (self.size,), queued)
         self.outcome, self.allocation, self.user_rates, _ = self._latest
-        self.log = Ledger.empty(scenario, self.size, n_ttis) if record else None
+        self.log = Ledger.empty(scenario, (self.size, n_ttis), queued) if record else None
+        self._layout: tuple[Any, ...] = ()
         self.begin(self.rows)
 
     def begin(self, rows: np.ndarray) -> None:
@@ -63,60 +64,59 @@ class Cells:
         """Zero what the latest step gave in `rows`."""
         self.outcome[rows] = self.user_rates[rows] = self.allocation[rows] = 0
 
-    def step(self, mode: str, actions: np.ndarray) -> None:
-        """Play float64 actions (B, A) in every unfinished cell."""
-        if self.log is None:
-            return self._play(mode, actions, self._latest)
+    def step(self, mode: str, actions: np.ndarray, ledger: Ledger | None = None) -> None:
+        """Play float64 actions (B, A) in every unfinished cell, or several TTIs into `ledger`."""
+        if ledger is None and self.log is not None:
+            return self._step_and_log(mode, actions, self.log)
+        outcome, allocation, user_rates, queued = ledger or self._latest
+        gains, harvest, _, arrivals = self.batch
+        scratch = self._scratch if mode == "weighted" else None
+        traffic = self._traffic and (arrivals, queued, *self._traffic)
+        invalid = step(
+            self._constants, _MODE_NUMBERS[mode], actions, gains, harvest, self.state, self.need,
+            outcome, allocation, user_rates, self._unit, scratch, traffic,
+        )  # fmt: skip
+        if invalid >= 0:
+            raise refusal(self.scenario, mode, actions, invalid)
+
+    def _step_and_log(self, mode: str, actions: np.ndarray, log: Ledger) -> None:
         rows = np.flatnonzero(self.state["tti"] < self.scenario.n_ttis)
         ttis = self.state["tti"][rows]
-        self._play(mode, actions, self._latest)
-        for whole, latest in zip(self.log, self._latest, strict=True):
+        self.step(mode, actions, self._latest)
+        for whole, latest in zip(log, self._latest, strict=True):
             whole[rows, ttis] = latest[rows]
 
     def replay(self, allocations: np.ndarray) -> None:
         """Play whole episodes of users and levels, (B, T, 2, N), into `log`."""
         assert self.log is not None
         lines = self.size * self.scenario.n_ttis
-        ledger = tuple([part.reshape(lines, *part.shape[2:]) for part in self.log])
-        self._play("allocation", allocations.astype(np.float64, "C").reshape(lines, -1), ledger)
-
-    def _play(self, mode: str, actions: np.ndarray, ledger: tuple[np.ndarray, ...]) -> None:
-        invalid = step(
-            self._constants,
-            _MODE_NUMBERS[mode],
-            actions,
-            self.batch[:],
-            self.state,
-            self.need,
-            ledger,
-            self._unit,
-            self._scratch if mode == "weighted" else None,
-            self._traffic,
+        ledger = Ledger(*[part.reshape(lines, *part.shape[2:]) for part in self.log])
+        self.step(
+            "allocation", np.ascontiguousarray(allocations, np.float64).reshape(lines, -1), ledger
         )
-        if invalid >= 0:
-            raise refusal(self.scenario, mode, actions, invalid)
 
     def allocations(self, mode: str, actions: np.ndarray) -> np.ndarray:
         """The users and levels (B, 2, N) that `actions` would give, without playing them."""
-        twin, ledger = copy.copy(self), Ledger.empty(self.scenario, self.size)
+        twin, ledger = copy.copy(self), Ledger.empty(self.scenario, (self.size,), False)
         twin.state, twin.need = self.state.copy(), self.need.copy()
         twin._traffic = copy.deepcopy(self._traffic)
-        twin._play(mode, np.ascontiguousarray(actions, np.float64), tuple(ledger))
+        twin.step(mode, np.ascontiguousarray(actions, np.float64), ledger)
         return ledger.allocation
 
-    @cached_property
-    def _layout(self) -> tuple[Any, ...]:
+    def _lay_out(self) -> tuple[Any, ...]:
         """What `observe` needs of the scenario. A replay never asks."""
         s, keys = self.scenario, observation_keys(self.scenario)
         minimums = self._min_rates if "need" in keys else np.zeros(0)
         sizes = self.size * (4 + len(minimums)), (self.size, s.n_subcarriers, s.n_users)
-        return dict.fromkeys(keys), share_spans(s, self.size), minimums, *sizes, largest_packet(s)
+        spans = share_spans(s, self.size)
+        self._layout = dict.fromkeys(keys), spans, minimums, *sizes, largest_packet(s)
+        return self._layout
 
     def observe(self, squeeze: bool = False) -> Observation:
         """New arrays with a row for each cell, or without that axis for the only cell."""
-        blank, spans, minimums, n_shares, grids, largest = self._layout
+        blank, spans, minimums, n_shares, grids, largest = self._layout or self._lay_out()
         shares, channel = np.empty(n_shares, np.float32), np.empty(grids, np.float32)
-        gains, harvest = self.batch.gains, self.batch.harvest
+        gains, harvest, _, _ = self.batch
         observe(self._constants, gains, harvest, self.state, self.need, minimums, shares, channel)
         observation = blank.copy()  # It has the keys in the space's order.
         observation["channel"] = channel[0] if squeeze else channel

@@ -1,8 +1,8 @@
 """The TTI: decide, pay, receive, serve the queues, reward.
 
-Every environment, baseline and replayed schedule goes through `step`. Its arrays come in named
-groups, which Python hands over as plain tuples: Numba takes twice as long to start a call that has
-named ones.
+Every environment, baseline and replayed schedule goes through `step`. What a feature adds travels
+in one group. The arrays that every scenario has are passed singly, since grouping them costs one
+environment a tenth of its speed.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +12,6 @@ import numpy as np
 from eh_gym._utils.compilation import lean, record_type
 from eh_gym._utils.simd import prefetch
 from eh_gym.envs.actions import Auction, decode, decode_queued, first_invalid, is_clipped
-from eh_gym.episodes.source import Batch
 from eh_gym.radio.bit_loader import repair
 from eh_gym.radio.physics import (
     Physics,
@@ -63,14 +62,14 @@ class Ledger(NamedTuple):
     outcome: np.ndarray  # of OUTCOME
     allocation: np.ndarray  # (..., 2, N): users and MCS levels
     user_rates: np.ndarray  # (..., J): the bits that each user received
-    queued: np.ndarray  # (..., J): its unsent bits as the TTI began
+    queued: np.ndarray  # (..., J): its unsent bits as the TTI began; (..., 0) if nobody asks
 
     @classmethod
-    def empty(cls, scenario: Scenario, *axes: int) -> "Ledger":
-        allocation = np.zeros((*axes, 2, scenario.n_subcarriers), np.int64)
-        by_user = (*axes, scenario.n_users)
-        outcome = np.zeros(axes, OUTCOME)
-        return cls(outcome, allocation, np.zeros(by_user), np.zeros(by_user, np.int64))
+    def empty(cls, scenario: Scenario, axes: tuple[int, ...], with_queued: bool) -> "Ledger":
+        _, n, j = scenario.shape
+        queued = np.zeros((*axes, j if with_queued else 0), np.int64)
+        allocation = np.zeros((*axes, 2, n), np.int64)
+        return cls(np.zeros(axes, OUTCOME), allocation, np.zeros((*axes, j)), queued)
 
 
 @lean
@@ -173,22 +172,25 @@ def step(
     constants: np.ndarray,
     mode: int,
     actions: np.ndarray,
-    batch_arrays: Any,
+    all_gains: np.ndarray,
+    harvests: np.ndarray,
     state: np.ndarray,
     need: np.ndarray,
-    ledger_arrays: Any,
+    outcomes: np.ndarray,
+    allocations: np.ndarray,
+    all_rates: np.ndarray,
     unit: np.ndarray,
     scratch: np.ndarray | None,
     traffic: Any,
 ) -> int:
     """Advance each unfinished cell and return -1, or change nothing and point at a bad action.
 
-    `actions` and the ledger have the same number of rows for each cell: one for each TTI to play.
-    `unit` and `scratch` are room for `decode`. `traffic` is the arrays of the `Queues` and of the
+    The gains and harvests are a `Batch`'s, and the three arrays after `need` a `Ledger`'s. Those
+    and `actions` have as many rows for each cell as there are TTIs to play. `unit` and
+    `scratch` are room for `decode`. `traffic` is the arrivals, `queued`, the `Queues` and the
     `Auction`, or None, and then no code for them is compiled.
     """
-    batch, ledger = Batch(*batch_arrays), Ledger(*ledger_arrays)
-    _, n_ttis, n_subcarriers, n_users = batch.gains.shape
+    _, n_ttis, n_subcarriers, n_users = all_gains.shape
     invalid = first_invalid(constants[0], mode, n_users, actions)
     if invalid >= 0:
         return invalid
@@ -197,34 +199,25 @@ def step(
         cell = state[row]
         for line in range(row * count, row * count + min(count, n_ttis - cell.tti)):
             tti, physics = cell.tti, physics_now(constants, cell.awake)
-            action, gains, battery = actions[line], batch.gains[row, tti], cell.battery
-            users, mcs = ledger.allocation[line, 0], ledger.allocation[line, 1]
-            outcome, user_rates = ledger.outcome[line], ledger.user_rates[line]
-            prefetch(batch.gains, ((row + 1) * n_ttis + tti) * gains.size, gains.size)
+            action, gains, battery = actions[line], all_gains[row, tti], cell.battery
+            users, mcs = allocations[line, 0], allocations[line, 1]
+            outcome, user_rates = outcomes[line], all_rates[line]
+            prefetch(all_gains, ((row + 1) * n_ttis + tti) * gains.size, gains.size)
 
             if traffic is None:
                 decode(physics, mode, action, gains, battery, users, mcs, unit, scratch)
             else:
-                queues, auction = Queues(*traffic[0]), Auction(*traffic[1])
+                queues, auction = Queues(*traffic[2]), Auction(*traffic[3])
                 unsent = queues.packets[row, UNSENT]
                 decode_queued(
-                    physics,
-                    mode,
-                    action,
-                    gains,
-                    battery,
-                    users,
-                    mcs,
-                    unit,
-                    scratch,
-                    unsent,
-                    auction,
-                )
-            _pay(physics, cell, unit, mcs, batch.harvest[row], outcome)
+                    physics, mode, action, gains, battery, users, mcs, unit, scratch,
+                    unsent, auction,
+                )  # fmt: skip
+            _pay(physics, cell, unit, mcs, harvests[row], outcome)
             _receive(physics, users, mcs, user_rates, outcome)
             if traffic is not None:
-                queued = ledger.queued[line]
-                _serve_queues(queues, row, batch.arrivals[row], tti, user_rates, queued, outcome)
+                arrivals, queued = traffic[0][row], traffic[1][line]
+                _serve_queues(queues, row, arrivals, tti, user_rates, queued, outcome)
             _reward(physics, n_subcarriers, user_rates, need[row], outcome)
 
             cell.n_clipped += is_clipped(mode, action)

@@ -213,6 +213,17 @@ class Scenario:
             checks.choice("scenario field", name, cls.__dataclass_fields__)
         return cls(**fields)
 
+    def __hash__(self) -> int:
+        """Kept, since every table by scenario is looked up with it."""
+        if "_hash" not in vars(self):
+            vars(self)["_hash"] = hash(
+                tuple(getattr(self, name) for name in Scenario.__annotations__)
+            )
+        return vars(self)["_hash"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_hash"}
+
     @property
     def shape(self) -> tuple[int, int, int]:
         """(TTIs, subcarriers, users): the shape of an episode's gains."""
