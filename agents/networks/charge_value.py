@@ -12,6 +12,7 @@ from eh_gym.radio.physics import carry, constants_of
 from eh_gym.scenario.scenario import Scenario
 
 from ..features.portable.outlook import Outlook, nominal_power, reach
+from ..features.portable.rate_curves import RateCurves
 
 _FINE = 2.0  # nominal powers of charge, beyond which the intervals grow
 
@@ -26,15 +27,22 @@ def charges_of(scenario: Scenario, intervals: int) -> np.ndarray:
 def weigh(
     outlook: Outlook, charges: np.ndarray, outputs: np.ndarray, batteries: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """`best_states` for the outlook's TTI and the network's `outputs`."""
+    # What the last TTI leaves is worth nothing.
+    slopes = np.exp(outputs.astype(np.float64)) * (outlook.unit * (outlook.left > 1))[:, None]
+    return best_states(outlook.scenario, outlook.curves, batteries, charges, slopes)
+
+
+def best_states(
+    s: Scenario, curves: RateCurves, batteries: np.ndarray, charges: np.ndarray, slopes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """For M `batteries` (B, M): the loader's best state, and its rate plus the worth of the rest.
 
     The first of them is searched whole. The others must rise, and are searched near the one before.
     """
-    # What the last TTI leaves is worth nothing.
-    slopes = np.exp(outputs.astype(np.float64)) * (outlook.unit * (outlook.left > 1))[:, None]
     states, worths = np.empty(batteries.shape, np.int64), np.empty(batteries.shape)
-    given = *outlook.curves, batteries, charges, slopes, np.zeros(len(charges))
-    _weigh(constants_of(outlook.scenario), *given, states, worths)
+    given = *curves, batteries, charges, slopes, np.zeros(len(charges))
+    _weigh(constants_of(s), *given, states, worths)
     return states, worths
 
 

@@ -3,14 +3,15 @@
 A network maps a cell's outlook to the logarithm of the marginal value on each interval of charge.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from eh_gym._utils.compilation import kernel, lean
 from eh_gym.baselines.common.causal import budget_action
-from eh_gym.radio.bit_loader import cheapest
-from eh_gym.radio.physics import PER_BIT, Physics, carry, consumption, physics_of, unit_power
 
+from ..features.portable.rate_curves import curves_of
 from ..features.wrapped.memory import PRICE, Memory
+from .charge_value import best_states
 
 
 def knots(intervals: int) -> np.ndarray:
@@ -30,8 +31,12 @@ def weigh(memory: Memory, outputs: np.ndarray, batteries: np.ndarray) -> np.ndar
     charges = knots(outputs.shape[1]) * s.battery_capacity
     # What the last TTI leaves is worth nothing.
     slopes = np.exp(outputs.astype(np.float64)) * unit_value(memory) * (memory.left > 1)[:, None]
-    batteries = np.ascontiguousarray(batteries)
-    return _weigh(physics_of(s), memory.now.gains, batteries, charges, slopes)
+    now = replace(memory.now, gains=memory.now.gains[:, :, None], awake=memory.left > 0)
+    curves, result = curves_of(s, now), np.empty((2, *batteries.shape))
+    for m, column in enumerate(batteries.T):  # One at a time, so that each is searched whole.
+        states, worths = best_states(s, curves, column[:, None].copy(), charges, slopes)
+        result[:, :, m] = curves.limit(states[:, 0]), worths[:, 0]
+    return result
 
 
 def spend(memory: Memory, outputs: np.ndarray) -> np.ndarray:
@@ -39,67 +44,3 @@ def spend(memory: Memory, outputs: np.ndarray) -> np.ndarray:
     battery = memory.now.battery
     limits = weigh(memory, outputs, battery[:, None])[0, :, 0]
     return budget_action(limits, battery + memory.scenario.grid_power)
-
-
-@lean
-def _path(
-    physics: Physics,
-    gains: np.ndarray,
-    most: float,
-    unit: np.ndarray,
-    mcs: np.ndarray,
-    costs: np.ndarray,
-    rates: np.ndarray,
-) -> int:
-    """List and count the loader's states that cost at most `most`; the next one's cost too."""
-    for n in range(len(mcs)):
-        unit[n], mcs[n] = unit_power(physics, gains[n]), 0
-    costs[0], rates[0], power, count = 0.0, 0.0, 0.0, 1
-    while True:
-        n = cheapest(physics, PER_BIT, unit, mcs)
-        if n < 0:
-            costs[count] = 1.01 * costs[count - 1]
-            return count
-        power += (physics.snr[mcs[n] + 1] - physics.snr[mcs[n]]) * unit[n]
-        costs[count] = consumption(physics, power)
-        if costs[count] > most:
-            return count
-        rates[count] = rates[count - 1] + physics.rates[mcs[n] + 1] - physics.rates[mcs[n]]
-        mcs[n] += 1
-        count += 1
-
-
-@kernel
-def _weigh(
-    physics: Physics,
-    gains: np.ndarray,
-    batteries: np.ndarray,
-    charges: np.ndarray,
-    slopes: np.ndarray,
-) -> np.ndarray:
-    """The MCS table is not concave, so every state of the loader is tried."""
-    (size, n_subcarriers), n_charges = gains.shape, batteries.shape[1]
-    result, values = np.empty((2, size, n_charges)), np.zeros(len(charges))
-    unit, mcs = np.empty(n_subcarriers), np.empty(n_subcarriers, np.int64)
-    length = n_subcarriers * physics.top + 2
-    costs, rates = np.empty(length), np.empty(length)
-    for row in range(size):
-        most = physics.capacity + physics.grid
-        count = _path(physics, gains[row], most, unit, mcs, costs, rates)
-        for k in range(1, len(charges)):
-            values[k] = values[k - 1] + slopes[row, k - 1] * (charges[k] - charges[k - 1])
-        for m in range(n_charges):
-            battery, best, choice, k = batteries[row, m], -1.0, 0, len(charges) - 2
-            for state in range(count):
-                if costs[state] > battery + physics.grid:
-                    break
-                left = carry(physics, battery, costs[state])
-                while k > 0 and left < charges[k]:
-                    k -= 1
-                worth = rates[state] + values[k] + slopes[row, k] * (left - charges[k])
-                if worth > best:
-                    best, choice = worth, state
-            # Halfway to the next state, so that rounding cannot move the loader's stop.
-            result[0, row, m] = (costs[choice] + costs[choice + 1]) / 2
-            result[1, row, m] = best
-    return result

@@ -1,15 +1,12 @@
 """What a policy did in some episodes, as the environment's own TTI counts it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from eh_gym.envs.cells import Cells
-from eh_gym.envs.step import Ledger
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
-from eh_gym.radio.queues import Queues
 from eh_gym.scenario.scenario import Scenario
 
 from .causal import Causal, View
@@ -24,18 +21,14 @@ class Overdrawn(RuntimeError):
 class Playback:
     """B finished episodes. Every array has them along its first axis."""
 
-    scenario: Scenario
-    log: Ledger  # (B, T)
-    shortfall: np.ndarray  # (B, J): what each user lacks of its minimum rate
-    queues: Queues | None
+    cells: Cells  # They have recorded their episodes.
     # What only the player knows. An offline baseline has each episode's "bound", and whether it
     # was "solved" and "proven". Others have `altered_actions`, and users' code its "remarks".
     extras: dict[str, np.ndarray] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, cells: Cells) -> "Playback":
-        assert cells.log is not None
-        return cls(cells.scenario, cells.log, cells.need, cells.queues)
+    def __post_init__(self) -> None:
+        assert self.cells.log is not None
+        self.scenario, self.log = self.cells.scenario, self.cells.log
 
     def total(self, name: str) -> np.ndarray:
         """Each episode's sum of one field of the TTIs' outcomes, added up as a loop would."""
@@ -43,41 +36,26 @@ class Playback:
 
     def of_queues(self, name: str) -> np.ndarray:
         """One of the queues' totals, such as "dropped"."""
-        return getattr(self.queues, name)
+        return getattr(self.cells.queues, name)
 
     @property
     def user_rates(self) -> np.ndarray:
         """(B, J): each user's bits that count, which with traffic are those of whole packets."""
-        if self.queues is None:
-            return self.log.user_rates.sum(axis=1)
-        return self.queues.delivered.astype(float)
+        queues = self.cells.queues
+        return self.log.user_rates.sum(axis=1) if queues is None else 1.0 * queues.delivered
 
     def schedule(self, row: int, bound: float | None = None, proven: bool = False) -> Schedule:
-        outcome, allocation = self.log.outcome[row], self.log.allocation[row]
-        counts: dict[str, Any]
-        if self.queues is None:
-            counts = {"user_rates": self.log.user_rates[row].sum(axis=0)}
+        parts, queues = self.cells.history(row)._asdict(), self.cells.queues
+        del parts["harvest"]
+        if queues is None:
+            parts["user_rates"] = self.log.user_rates[row].sum(axis=0)
         else:
-            counts = {
-                "user_rates": self.queues.delivered[row].astype(float),
-                "dropped": outcome["dropped"].copy(),
-                "user_dropped": self.queues.dropped[row].astype(float),
-                "delays": self.queues.delays[row].copy(),
-                "queued": self.log.queued[row].copy(),
+            parts["user_rates"] = 1.0 * queues.delivered[row]
+            parts |= {
+                "user_dropped": 1.0 * queues.dropped[row],
+                "delays": queues.delays[row].copy(),
             }
-        return Schedule(
-            users=allocation[:, 0].copy(),
-            mcs=allocation[:, 1].copy(),
-            rates=outcome["delivered"].copy(),
-            battery=outcome["battery"].copy(),
-            spent=outcome["spent"].copy(),
-            grid=outcome["grid"].copy(),
-            spilled=outcome["spilled"].copy(),
-            shortfall=self.shortfall[row].copy(),
-            bound=bound,
-            proven=proven,
-            **counts,
-        )
+        return Schedule(**parts, shortfall=self.cells.need[row].copy(), bound=bound, proven=proven)
 
 
 def altered_actions(states: np.ndarray) -> dict[str, np.ndarray]:
@@ -91,16 +69,14 @@ def play(policy: Causal, batch: Batch) -> Playback:
     view = View(cells)
     for _ in range(policy.scenario.n_ttis):
         cells.step(policy.mode, np.ascontiguousarray(policy.act(view), np.float64))
-    played = Playback.of(cells)
-    played.extras = altered_actions(cells.state)
-    return played
+    return Playback(cells, altered_actions(cells.state))
 
 
 def play_back(scenario: Scenario, batch: Batch, allocations: np.ndarray) -> Playback:
     """Users and levels that are already chosen, (B, T, 2, N). Raises `Overdrawn`."""
     cells = Cells(scenario, batch, record=True)
     cells.replay(allocations)
-    played = Playback.of(cells)
+    played = Playback(cells)
     if np.count_nonzero(repaired := played.log.outcome["repaired"]):
         tti = np.argwhere(repaired)[0, 1]
         raise Overdrawn(f"the solver's schedule overdraws the battery in TTI {tti}")

@@ -1,13 +1,13 @@
 """The action modes: their spaces, their checks, and the allocation that each action stands for."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from eh_gym._utils import checks
 from eh_gym._utils.compilation import lean
-from eh_gym.radio.bids import BIDDER, bid_unit, load_bids
+from eh_gym.radio.bids import Auction, load_bids
 from eh_gym.radio.bit_loader import load
 from eh_gym.radio.packet_loader import trim
 from eh_gym.radio.physics import PER_BIT, Physics, best_users, unit_power
@@ -21,22 +21,6 @@ BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID = range(len(MODES))
 BUDGET_STEPS = 20
 _ROUNDING = 1e-6  # An action this far outside its box does not count as clipped.
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-
-
-class Auction(NamedTuple):
-    """What loading a TTI with queues needs. The arrays are room for use within one call."""
-
-    unit_bid: float
-    bidders: np.ndarray  # (J,) of BIDDER
-    work: np.ndarray  # (J + 3, N)
-    trial: np.ndarray  # (4, N): users and levels, and room for a trial of each
-    waiting_gains: np.ndarray  # (N, J)
-
-    @classmethod
-    def empty(cls, scenario: Scenario) -> "Auction":
-        _, n, j = scenario.shape
-        room = np.zeros((j + 3, n)), np.zeros((4, n), np.int64), np.zeros((n, j))
-        return cls(bid_unit(scenario), np.zeros(j, BIDDER), *room)
 
 
 def mode_of(scenario: Scenario, action: str | None) -> str:
@@ -188,8 +172,7 @@ def decode_queued(
     """As `decode`, for users with queues. Only "allocation" may send more than a queue holds."""
     trial = auction.trial
     if mode == BID:
-        unit_bid, bidders, work = auction.unit_bid, auction.bidders, auction.work
-        load_bids(physics, unit_bid, action, gains, unsent, battery, trial, bidders, work)
+        load_bids(physics, auction, action, gains, unsent, battery)
     else:
         seen = auction.waiting_gains
         for j in range(len(unsent)):

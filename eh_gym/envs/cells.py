@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.envs.actions import MODES, Auction, refusal
+from eh_gym.envs.actions import MODES, refusal
 from eh_gym.envs.observations import (
     CLOCK,
     Observation,
@@ -16,6 +16,7 @@ from eh_gym.envs.observations import (
 )
 from eh_gym.envs.step import STATE, Ledger, begin, step
 from eh_gym.episodes.source import Batch
+from eh_gym.radio.bids import Auction
 from eh_gym.radio.physics import constants_of
 from eh_gym.radio.queues import SIZE, UNSENT, Queues
 from eh_gym.radio.state import State, States
@@ -167,21 +168,11 @@ class Cells:
         assert self.log is not None
         played = row, slice(self.state["tti"][row])
         outcome, allocation = self.log.outcome[played], self.log.allocation[played]
-        history = History(
-            harvest=self.batch.harvest[played].copy(),
-            battery=outcome["battery"].copy(),
-            spent=outcome["spent"].copy(),
-            spilled=outcome["spilled"].copy(),
-            grid=outcome["grid"].copy(),
-            rates=outcome["delivered"].copy(),
-            users=allocation[:, 0].copy(),
-            mcs=allocation[:, 1].copy(),
-        )
-        if self.queues is None:
-            return history
-        return history._replace(
-            dropped=outcome["dropped"].copy(), queued=self.log.queued[played].copy()
-        )
+        flows = [outcome[name] for name in ("battery", "spent", "spilled", "grid", "delivered")]
+        parts = [self.batch.harvest[played], *flows, allocation[:, 0], allocation[:, 1]]
+        if self.queues is not None:
+            parts += [outcome["dropped"], self.log.queued[played]]
+        return History(*[part.copy() for part in parts])
 
     def _hours(self) -> np.ndarray:
         return (self.batch.start_hour + self.state["tti"]) % 24

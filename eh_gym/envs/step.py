@@ -11,7 +11,8 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean, record_type
 from eh_gym._utils.simd import prefetch
-from eh_gym.envs.actions import Auction, decode, decode_queued, first_invalid, is_clipped
+from eh_gym.envs.actions import decode, decode_queued, first_invalid, is_clipped
+from eh_gym.radio.bids import Auction
 from eh_gym.radio.bit_loader import repair
 from eh_gym.radio.physics import (
     Physics,

@@ -6,7 +6,7 @@ user's price is the lowest, up to its bid, that wins the bits that it wants.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,22 @@ _RESOLUTION = 1.1  # of a price
 # `due` and `total` are the bits that the user wants; `bits` are those that it has won.
 _BIDDER = ("due", "total", "due_bid", "later_bid", "price", "bits")
 BIDDER = record_type([(name, "f8") for name in _BIDDER] + [("waiting", "?")])
+
+
+class Auction(NamedTuple):
+    """What loading a TTI with queues needs. The arrays are room for use within one call."""
+
+    unit_bid: float
+    bidders: np.ndarray  # (J,) of BIDDER
+    work: np.ndarray  # (J + 3, N): each user's `unit_power`, the holders' surplus, and room
+    trial: np.ndarray  # (4, N): users and levels, and room for a trial of each
+    waiting_gains: np.ndarray  # (N, J)
+
+    @classmethod
+    def empty(cls, scenario: Scenario) -> "Auction":
+        _, n, j = scenario.shape
+        room = np.zeros((j + 3, n)), np.zeros((4, n), np.int64), np.zeros((n, j))
+        return cls(bid_unit(scenario), np.zeros(j, BIDDER), *room)
 
 
 def bid_unit(scenario: Scenario) -> float:
@@ -86,20 +102,10 @@ def _price(physics: Physics, bidder: Any, units: np.ndarray, rival: np.ndarray) 
 
 
 @lean
-def _take(
-    physics: Physics,
-    user: int,
-    bidders: np.ndarray,
-    units: np.ndarray,
-    surplus: np.ndarray,
-    users: np.ndarray,
-    mcs: np.ndarray,
-) -> None:
-    """Name a price, and take the free subcarriers and as many of the others' as it needs.
-
-    `surplus` (3, N) holds each subcarrier's surplus to its holder, and then room for the call.
-    """
-    bidder, held, rival, lead = bidders[user], surplus[0], surplus[1], surplus[2]
+def _take(physics: Physics, auction: Auction, user: int) -> None:
+    """Name a price, and take the free subcarriers and as many of the others' as it needs."""
+    bidders, work, users, mcs = auction.bidders, auction.work, auction.trial[0], auction.trial[1]
+    bidder, units, held, rival, lead = bidders[user], work[user], work[-3], work[-2], work[-1]
     for n in range(len(mcs)):
         rival[n] = 0.0 if users[n] == user else held[n]
     bidder.price, bidder.bits = _price(physics, bidder, units, rival), 0.0
@@ -124,37 +130,31 @@ def _take(
 
 
 @lean
-def _auction(
-    physics: Physics,
-    bidders: np.ndarray,
-    units: np.ndarray,
-    surplus: np.ndarray,
-    users: np.ndarray,
-    mcs: np.ndarray,
-) -> None:
+def _hold(physics: Physics, auction: Auction) -> None:
     """Users bid in turn, and again, higher, when they lose a subcarrier."""
+    bidders, held, users, mcs = (
+        auction.bidders,
+        auction.work[-3],
+        auction.trial[0],
+        auction.trial[1],
+    )
     for j in range(len(bidders)):
         bidders[j].price = bidders[j].bits = 0.0
         bidders[j].waiting = bidders[j].total > 0
     for n in range(len(mcs)):
-        users[n], mcs[n], surplus[0, n] = 0, 0, 0.0
+        users[n], mcs[n], held[n] = 0, 0, 0.0
     for turn in range(_ROUNDS):
         for j in range(len(bidders)):
             if bidders[j].waiting:
                 bidders[j].price *= 1 + 0.1 * turn  # Ever larger raises end a bidding war.
-                _take(physics, j, bidders, units[j], surplus, users, mcs)
+                _take(physics, auction, j)
                 bidders[j].waiting = False
 
 
 @lean
-def _finish(
-    physics: Physics,
-    bidders: np.ndarray,
-    unsent: np.ndarray,
-    units: np.ndarray,
-    allocation: np.ndarray,
-) -> int:
+def _finish(physics: Physics, auction: Auction, unsent: np.ndarray) -> int:
     """Trim or top up each user to a packet's end. Return who lacks most of its due bits, or -1."""
+    bidders, units, allocation = auction.bidders, auction.work, auction.trial
     users, mcs = allocation[0], allocation[1]
     for j in range(len(bidders)):
         bidder = bidders[j]
@@ -207,22 +207,19 @@ def _dearest(
 @lean
 def load_bids(
     physics: Physics,
-    unit_bid: float,
+    auction: Auction,
     action: np.ndarray,
     gains: np.ndarray,
     unsent: np.ndarray,
     battery: float,
-    allocation: np.ndarray,
-    bidders: np.ndarray,
-    work: np.ndarray,
 ) -> None:
-    """Fill the first two rows of `allocation` (4, N) with users and levels. `work` is (J + 3, N).
+    """Fill the first two rows of `auction.trial` with users and levels.
 
     A due packet that cannot be finished is worth nothing and blocks its queue, so its user leaves
     the auction, which is then held again.
     """
-    count, users, mcs = len(bidders), allocation[0], allocation[1]
-    units, surplus = work[:count], work[count:]
+    unit_bid, bidders, units, trial, _ = auction
+    count, users, mcs = len(bidders), trial[0], trial[1]
     available = battery + physics.grid - physics.circuit
     for j in range(count):
         bidder = bidders[j]
@@ -240,8 +237,8 @@ def load_bids(
         for n in range(len(mcs)):
             units[j, n] = unit_power(physics, gains[n, j])
     while True:
-        _auction(physics, bidders, units, surplus, users, mcs)
-        leaver = _finish(physics, bidders, unsent, units, allocation)
+        _hold(physics, auction)
+        leaver = _finish(physics, auction, unsent)
         if leaver < 0:
             if shed(physics, bidders, available, units, users, mcs):
                 return

@@ -112,7 +112,7 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
         ),
         Measure(
             "shortfall", ("Shortfall", "(bit/s)"), ",.1f", "Shortfall of QoS (bit/s)", place=3,
-            needs=(QOS,), collect=lambda played: played.shortfall.sum(axis=1),
+            needs=(QOS,), collect=lambda played: played.cells.need.sum(axis=1),
         ),
         Measure(
             "fairness", ("Jain's", "index"), ".3f", "Jain's index", place=50,
