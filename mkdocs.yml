@@ -7,6 +7,7 @@ nav:
   - Home: index.md
   - Learning:
       - Tutorial: tutorial.md
+      - The model: model.md
       - Glossary: glossary.md
       - Architecture: architecture.md
   - How-to:

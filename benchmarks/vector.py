@@ -1,4 +1,8 @@
-"""1,024 environments through gym.make_vec on one core, resets included."""
+"""1,024 environments through gym.make_vec on one core, resets included.
+
+A next-step reset takes a call of its own, which is timed but not counted as a step. Drawing gains
+and the observation each take 150 float64 logarithms, on whose last bits a seed's results depend.
+"""
 
 from collections.abc import Iterator
 

@@ -98,7 +98,14 @@ def from_git(folder: Path) -> str:
     return "git URL: the core install evaluates, and [train] trains"
 
 
+def refuse_shallow(checkout: Path) -> None:
+    """pip's partial clone of a shallow checkout starts git processes without end."""
+    if "true" in run("git", "rev-parse", "--is-shallow-repository", cwd=checkout).split():
+        raise SystemExit(f"{checkout} is a shallow checkout: run `git fetch --unshallow` first")
+
+
 if __name__ == "__main__":
+    refuse_shallow(ROOT)
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
         checks = [
             pool.submit(check, Path(scratch, check.__name__)) for check in (from_git, from_wheel)

@@ -40,6 +40,8 @@ def count_transitions(harvest: np.ndarray, max_harvest: float, n_states: int) ->
 def fit_chain(trace: Any, n_states: int = 7) -> np.ndarray:
     """Fit a scenario's `transition_matrix` to the hours of a solar trace.
 
+    Gaps are skipped. A state that the trace never leaves from gets the states' overall frequencies.
+
     Args:
         trace: The name of a shipped site, or anything that `trace=` takes.
         n_states: The number of harvest states, which are equal intervals up to the trace's peak.

@@ -1,6 +1,6 @@
 """The table of measures: the feature that each needs, how it is collected, and how it is shown.
 
-A new column is one more entry in `measures_for`. Summaries, tables, files and plots follow it.
+A new column is one more entry in `_table`. Summaries, tables, files and plots follow it.
 """
 
 from collections.abc import Callable, Iterable

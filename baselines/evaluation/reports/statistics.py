@@ -1,7 +1,7 @@
 """Means and ratios with 95% intervals over independent draws and training seeds.
 
 Values have the shape (E,), or (S, E) for S training seeds, with NaN in episodes that do not count.
-`draws` is as in `Report`. docs/reports.md explains the method.
+`draws` is as in `Report`. Ratios follow by the delta method.
 """
 
 import math
@@ -75,6 +75,7 @@ def wilson(met: np.ndarray, draws: np.ndarray | None = None) -> tuple[float, flo
 def _half_width(errors: list[np.ndarray], factors: np.ndarray) -> float:
     """Each source of variance is scaled by Student's t for its own degrees of freedom.
 
+    For G draws and S seeds its square is t(G − 1)² V_draws + t(S − 1)² max(V_seeds − V_both, 0).
     One pooled t (Satterthwaite's) is too narrow whenever three seeds happen to agree.
     """
     shared = np.sum([each.mean(axis=0) for each in errors], axis=0)
