@@ -68,8 +68,10 @@ class Run:
         return kind(scenario, self.action, self.hyperparameters.get("guided_action", False))
 
     def recipe(self, scenario: Scenario, training: bool = False) -> WrapperRecipe:
-        names = ["features", "guided_action"] + ["shaped_reward"] * training
-        flags = {name: self.hyperparameters.get(name, False) for name in names}
+        flags = {
+            name: self.hyperparameters.get(name, False) for name in ("features", "guided_action")
+        }
+        flags["shaped_reward"] = training and self.hyperparameters.get("shaped_reward", False)
         return WrapperRecipe(scenario, self.action, **flags)
 
     def split(self, name: str) -> Scenario:

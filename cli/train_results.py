@@ -12,7 +12,7 @@ from eh_gym.agents.run_folder import Run
 from eh_gym.agents.training.validation import rivals
 from eh_gym.baselines import compare
 from eh_gym.baselines.optimal.exact import is_quick
-from eh_gym.baselines.registry import runs_on
+from eh_gym.baselines.registry import able
 from eh_gym.scenario.features import THROUGHPUT, look_up
 from eh_gym.scenario.scenario import Scenario
 
@@ -76,6 +76,8 @@ def show_tables(groups: list[Seeds], episodes: int | None) -> None:
             agents if agents[1:] else agents[0]
         )
     for scenario, rows in tables.items():
-        names = ["naive"] * runs_on("naive", scenario) + rivals(scenario)
-        rows |= {name: name for name in names + ["offline-optimal"] * is_quick(scenario)}
+        names = able(["naive"], scenario) + rivals(scenario)
+        if is_quick(scenario):
+            names.append("offline-optimal")
+        rows |= {name: name for name in names}
         outputs.show(compare(rows, scenario, episodes=episodes))

@@ -32,7 +32,7 @@ class Batch(NamedTuple):
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Batch":
         shape = (size, *scenario.shape)
-        arrivals = np.zeros((*shape[:2], scenario.n_users * scenario.has_traffic), np.int64)
+        arrivals = np.zeros((*shape[:2], shape[3] if scenario.has_traffic else 0), np.int64)
         return cls(np.zeros(shape), np.zeros(shape[:2]), np.zeros(size, np.int64), arrivals)
 
     @classmethod

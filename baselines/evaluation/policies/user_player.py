@@ -16,10 +16,12 @@ from eh_gym.envs.arguments import NoEpisode
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.referee import NOT_IN_PLAY, episode_in_play
 from eh_gym.envs.step import STATE
+from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.state import cell_of
 
 from ...common.playback import Playback, altered_actions, play_back
+from ...common.schedule import Schedule
 from .answers import checked_plan, each_action, state_action
 from .environments import Maker
 from .interface import Player
@@ -49,6 +51,7 @@ class UserPlayer(Player):
     reseeds: bool = field(default=False, kw_only=True)
     label: str = field(default="the policy", kw_only=True)
     _streams: GlobalStreams = field(default_factory=GlobalStreams, init=False)
+    _noticed: list[str] = field(default_factory=list, init=False)  # remarks from its play
     _next: int | None = field(default=None, init=False)  # the episode that would follow on
 
     def __post_init__(self) -> None:
@@ -68,8 +71,13 @@ class UserPlayer(Player):
                 turns.append(self._turn(episodes, seed, first + row))
         allocations, states = map(np.concatenate, zip(*turns, strict=True))
         played = play_back(self.scenario, batch, allocations)
-        played.extras = altered_actions(states) | {"remarks": np.array(self.remarks, str)}
+        played.extras = altered_actions(states) | {"remarks": np.array(self._noticed, str)}
         return played
+
+    def schedule(self, episode: Episode, seed: int, index: int) -> Schedule:
+        schedule = super().schedule(episode, seed, index)
+        self.remarks += self._noticed
+        return schedule
 
     def _turn(self, batch: Batch, seed: int, first: int) -> Turn:
         new_seed = seed_from(seed, first) if self.reseeds or first != self._next else None
@@ -156,7 +164,7 @@ class EnvPlayer(UserPlayer):
             env = wrapped(self.maker, self.mode, self.wrapper)
             if self._stacks and env.unwrapped is self._stacks[0].core:
                 raise ValueError("a batched policy's wrapper must wrap each environment it gets")
-            self._stacks.append(Stack(env, self.remarks))
+            self._stacks.append(Stack(env, self._noticed))
         return self._stacks[:count]
 
     def _masks(self, stacks: list[Stack]) -> np.ndarray:

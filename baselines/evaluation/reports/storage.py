@@ -11,7 +11,7 @@ from eh_gym.scenario.scenario import Scenario
 
 from ...registry import BASELINES
 from .draws import draws_of
-from .measures import IN_EVERY_REPORT, check_names, stored_names
+from .measures import GOAL, IN_EVERY_REPORT, check_names, stored_names
 from .summary import Row, Summary
 
 _FORMAT, _VERSION = "eh-gym report", 3
@@ -60,6 +60,10 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         fields = {name: data[name] for name in _PLAIN} | {"version": data["eh_gym"]}
         fields["seed"] = checks.integer("seed", data["seed"], least=0)
         fields |= {name: _arrays(data[name]) for name in _ARRAYS}
+        # The first is the reference, also after a tool has sorted the file's keys.
+        fields["references"] = dict(
+            sorted(fields["references"].items(), key=lambda x: x[0] == GOAL)
+        )
         fields["scenario"] = Scenario.from_json(json.dumps(data["scenario"]))
         optional = [
             x for since, names in _OPTIONAL.items() if data["version"] >= since for x in names
@@ -98,7 +102,7 @@ def _check(fields: dict[str, Any]) -> None:
     if not labels:
         raise ValueError("it has no policy")
     stored, others = stored_names(scenario), fields.get("measures", {})
-    check_names([name for name in others if name not in stored], scenario)
+    check_names([name for name in others if name in BY_LABEL or name not in stored], scenario)
     present = {name: fields[name] for name in BY_LABEL if name in fields} | others
     shapes: dict[str, tuple[int, ...]] = {}
     if found := fields.keys() & {*_OF_QUEUES, "offered"}:

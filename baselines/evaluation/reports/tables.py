@@ -55,8 +55,11 @@ def plain_text(page: Layout) -> str:
             side: Any = "right" if column else "left"
             table.add_column(Text(encodable("\n".join(heading))), justify=side)
         for row in rows:
-            table.add_row(*(Text("\n" * (len(row) == 1) + encodable(each)) for each in row))
-        console.print(*[""] * bool(index), table, sep="\n")
+            cells = row if len(row) > 1 else [f"\n{row[0]}"]
+            table.add_row(*(Text(encodable(each)) for each in cells))
+        if index:
+            console.print()
+        console.print(table)
     console.print(*(Text(encodable(note)) for note in page.notes), sep="\n")
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines()).rstrip()
 
@@ -90,7 +93,7 @@ def latex_text(page: Layout) -> str:
                 [rf"{line(row)} \\"] if row[1:] else [r"\midrule", rf"{span}{{{line(row)}}} \\"]
             )
         lines.append(r"\bottomrule")
-        for note in [page.title, *page.notes] * (index == len(parts)):
+        for note in [page.title, *page.notes] if index == len(parts) else []:
             wrapped = textwrap.wrap(note, _WIDTH)
             lines += [rf"{span}{{\footnotesize {line([each])}}} \\" for each in wrapped]
         tabulars.append("\n".join([*lines, r"\end{tabular}"]))

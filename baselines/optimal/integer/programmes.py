@@ -7,7 +7,8 @@ import numpy as np
 
 from eh_gym._utils.extras import require
 from eh_gym.episodes.episode import Episode
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.features import QOS, has
+from eh_gym.scenario.scenario import Scenario
 
 from ...common.playback import replay
 from ...common.schedule import Infeasible, Plan
@@ -94,6 +95,7 @@ def _tightest(scenario: Scenario, episode: Episode, proved: float, total: int) -
 
 
 def _cause(scenario: Scenario, strict: bool) -> str:
-    demands = ["gives every user its minimum rate"] * bool(per_user(scenario).min_rates.any())
-    demands += ["keeps the battery from overflowing"] * bool(strict)
+    demands = ["gives every user its minimum rate"] if has(scenario, QOS) else []
+    if strict:
+        demands.append("keeps the battery from overflowing")
     return f"no schedule {' and '.join(demands)} in this episode"

@@ -101,6 +101,12 @@ def test_the_files_have_the_measure(report, tmp_path):
     assert float(lines["agent"]["peak_difference_ci"]) == row["peak_difference_ci"]
 
 
+def test_a_file_with_sorted_keys_keeps_its_reference(report, tmp_path):
+    report.save(path := tmp_path / "a.json")
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    np.testing.assert_equal(Report.load(path).summary(), report.summary())
+
+
 def test_a_stored_report_opens_with_its_measures():
     stored = json.loads(STORED.read_text())
     assert stored["version"] == 3

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from eh_gym.baselines import compare
+from eh_gym.baselines import Policy, compare
 from eh_gym.baselines.evaluation.running import workers
 
 pytestmark = pytest.mark.slow
@@ -19,8 +19,13 @@ pytestmark = pytest.mark.slow
 SETTINGS = {"episodes": 1500, "n_ttis": 3, "n_subcarriers": 4, "n_users": 2}
 
 
+def independent(policy):
+    return Policy(policy, independent=True)
+
+
 def policies(share=0.3):
-    return {"random": "random", "dp": "online-dp", "mine": lambda seen: seen["battery"] * share}
+    mine = independent(lambda seen: seen["battery"] * share)
+    return {"random": "random", "dp": "online-dp", "mine": mine}
 
 
 def assert_same(report, other):
@@ -41,8 +46,8 @@ def test_local_workers_give_the_same_numbers(alone):
 
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
-        "from eh_gym.baselines import compare\n"
-        "def mine(seen): return seen['battery']\n"
+        "from eh_gym.baselines import Policy, compare\n"
+        "mine = Policy(lambda seen: seen['battery'], independent=True)\n"
         "print(len(compare(mine, episodes=300, n_ttis=2, references=False, jobs=2).yardstick))\n"
     )
     assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path).split() == [b"300"]
@@ -50,7 +55,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 def test_a_dead_worker_is_reported_and_the_next_run_works(alone):
     with pytest.raises(OSError, match="worker process died"):
-        compare(lambda seen: os._exit(1), jobs=2, **SETTINGS)
+        compare(independent(lambda seen: os._exit(1)), jobs=2, **SETTINGS)
     assert_same(compare(policies(), jobs=2, **SETTINGS), alone)
 
 
@@ -63,7 +68,7 @@ def test_an_error_of_the_users_own_class_comes_back_from_a_worker(picklable):
         raise Mine("my server", None if picklable else threading.Lock())
 
     with pytest.raises(Mine if picklable else RuntimeError, match="my server") as caught:
-        compare(failing, jobs=2, **SETTINGS | {"episodes": 1})
+        compare(independent(failing), jobs=2, **SETTINGS | {"episodes": 1})
     assert "'failing', in episode 0" in caught.value.__notes__[0]
 
 
@@ -143,7 +148,10 @@ def test_a_cluster_survives_the_death_of_a_worker(alone, tmp_path):
             client.wait_for_workers(2, timeout=90)
             address = client.scheduler.address
             report = compare(
-                policies() | {"mine": slow}, scheduler=address, progress=kill_one, **SETTINGS
+                policies() | {"mine": independent(slow)},
+                scheduler=address,
+                progress=kill_one,
+                **SETTINGS,
             )
             assert len(client.nthreads()) == 1
     finally:
