@@ -95,6 +95,7 @@ class Usual(NamedTuple):
     best: tuple[str, ...]  # and this optimum or stand-in.
 
 
+SOLAR_EPISODES = 130  # With sunlight, about this many replace `episodes`.
 USUAL = {
     CELL: Usual(
         episodes=3000,

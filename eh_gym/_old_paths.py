@@ -7,6 +7,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+_PORTABLE = ("allocation", "base", "energy", "minimum_rates", "outlook", "rate_curves", "traffic")
 _MOVED = {
     "_env": "envs.env",
     "_episode": "episodes.episode",
@@ -19,11 +20,7 @@ _MOVED = {
     "agents._saved": "agents.loading",
     "agents._wrappers": "agents.wrappers",
     "agents.features.general": "agents.features.portable",
-    **{
-        f"agents.features.general.{name}": f"agents.features.portable.{name}"
-        for name in ("allocation", "base", "energy", "minimum_rates", "outlook", "rate_curves")
-    },
-    "agents.features.general.traffic": "agents.features.portable.traffic",
+    **{f"agents.features.general.{name}": f"agents.features.portable.{name}" for name in _PORTABLE},
     **{
         f"agents.features.{name}": f"agents.features.wrapped.{name}"
         for name in ("memory", "ordering", "recipe", "users")

@@ -29,6 +29,11 @@ class Playback:
     def __post_init__(self) -> None:
         assert self.cells.log is not None
         self.scenario, self.log = self.cells.scenario, self.cells.log
+        # (B, J): each user's bits that count, which with traffic are those of whole packets.
+        queues = self.cells.queues
+        self.user_rates = (
+            self.log.user_rates.sum(axis=1) if queues is None else 1.0 * queues.delivered
+        )
 
     def total(self, name: str) -> np.ndarray:
         """Each episode's sum of one field of the TTIs' outcomes, added up as a loop would."""
@@ -38,23 +43,13 @@ class Playback:
         """One of the queues' totals, such as "dropped"."""
         return getattr(self.cells.queues, name)
 
-    @property
-    def user_rates(self) -> np.ndarray:
-        """(B, J): each user's bits that count, which with traffic are those of whole packets."""
-        queues = self.cells.queues
-        return self.log.user_rates.sum(axis=1) if queues is None else 1.0 * queues.delivered
-
     def schedule(self, row: int, bound: float | None = None, proven: bool = False) -> Schedule:
         parts, queues = self.cells.history(row)._asdict(), self.cells.queues
         del parts["harvest"]
-        if queues is None:
-            parts["user_rates"] = self.log.user_rates[row].sum(axis=0)
-        else:
-            parts["user_rates"] = 1.0 * queues.delivered[row]
-            parts |= {
-                "user_dropped": 1.0 * queues.dropped[row],
-                "delays": queues.delays[row].copy(),
-            }
+        parts["user_rates"] = self.user_rates[row].copy()
+        if queues is not None:
+            parts["user_dropped"] = 1.0 * queues.dropped[row]
+            parts["delays"] = queues.delays[row].copy()
         return Schedule(**parts, shortfall=self.cells.need[row].copy(), bound=bound, proven=proven)
 
 

@@ -14,7 +14,7 @@ from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.episodes.source import RESERVED_SEEDS, Source
 from eh_gym.scenario.features import look_up
 
-from ..registry import USUAL
+from ..registry import SOLAR_EPISODES, USUAL
 from . import notes, yardsticks
 from .policies.environments import Maker, maker_of
 from .policies.interface import Player
@@ -37,7 +37,6 @@ _KEYWORDS = (
     *("episodes", "seed", "wrapper", "options", "measures", "yardstick", "references"),
     *("jobs", "scheduler", "checkpoint", "progress"),
 )
-_SOLAR_EPISODES = 130  # about
 
 
 def prepare(
@@ -191,5 +190,5 @@ def _episodes(maker: Maker, episodes: Any) -> int | list[Episode]:
     if source.replay is not None:
         return len(source.replay.pieces)
     if hasattr(source.harvest, "starts"):  # Every stretch equally often.
-        return len(source.harvest.starts) * max(_SOLAR_EPISODES // len(source.harvest.starts), 1)
+        return len(source.harvest.starts) * max(SOLAR_EPISODES // len(source.harvest.starts), 1)
     return look_up(USUAL, scenario).episodes

@@ -57,11 +57,11 @@ def on_gains(job: Job, gains: np.ndarray | None) -> list[str]:
 def on_rows(players: dict[str, Player], rows: dict[str, list[str]], results: Chunk) -> list[str]:
     notes = []
     for label, row in rows.items():
-        owns = [part_of(results, part) for part in row]
-        remarks = [text for part in row for text in _remarks(players[part], part_of(results, part))]
-        if len({own["rates"].tobytes() for own in owns}) < len(row):
+        seeds = [(players[part], part_of(results, part)) for part in row]
+        remarks = [text for player, own in seeds for text in _remarks(player, own)]
+        if len({own["rates"].tobytes() for _, own in seeds}) < len(row):
             remarks.append("has seeds with identical results: is one model in its list twice?")
-        theirs = [own for part, own in zip(row, owns, strict=True) if is_users(players[part])]
+        theirs = [own for player, own in seeds if is_users(player)]
         for name, text in _ALTERED.items():
             counts = [own[name].mean() for own in theirs if name in own]
             if counts and (share := np.mean(counts) / players[row[0]].scenario.n_ttis) > _MANY:

@@ -28,11 +28,12 @@ def exact_solver(
         exact = is_quick(scenario)
     else:
         exact = checks.choice("yardstick", yardstick, ("optimum", "bound")) == "optimum"
-    name = next(iter(able(("offline-optimal", "hybrid-optimal"), scenario)), None)
+    name = None
     if not exact:
-        bound_for(scenario)
-        name = None
-    elif name is None:
+        bound_for(scenario)  # It refuses now what it cannot bound.
+    elif solvers := able(("offline-optimal", "hybrid-optimal"), scenario):
+        name = solvers[0]
+    else:
         lacking = unsupported(scenario, BASELINES["hybrid-optimal"].supports)[0].name
         raise ValueError(f"no exact solver models {lacking}: use the yardstick 'bound'")
     if "offline-optimal" in [name, *(player.baseline for player in players)]:

@@ -18,7 +18,7 @@ from eh_gym.scenario.scenario import Scenario
 
 from ..common.best_users import best_of
 from ..common.schedule import Plan, TooLarge
-from ..registry import runs_on
+from ..registry import SOLAR_EPISODES, USUAL, runs_on
 from .front_sweep import rounding_margin, settle
 from .pareto_fronts import STAGE
 from .water_filling import Relaxation
@@ -27,7 +27,7 @@ MAX_PAIRS = 20_000  # of TTIs and subcarriers
 _MAX_STATES = 2**25  # held at once: 540 MB
 _OFFER = "use the LP bound, from eh_gym.baselines.lp_bound or with the yardstick 'bound'"
 _QUICK = 120.0  # seconds for the episodes of a default comparison
-_EPISODES = {CELL: 3000, SUNLIGHT: 130}  # about as many as those
+_EPISODES = {CELL: USUAL[CELL].episodes, SUNLIGHT: SOLAR_EPISODES}
 
 # Minus its bound, the TTIs that it holds awake and asleep, and the TTI to split on, or -1.
 _Branch = tuple[float, tuple[int, ...], tuple[int, ...], int]

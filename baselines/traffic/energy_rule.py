@@ -24,9 +24,8 @@ class EnergyRule:
         self.bits, self.snr = s.n_subcarriers * rates[hull], s.n_subcarriers * snr[hull]
         self.slopes = np.diff(self.snr) / np.diff(self.bits)
         self.capacity = float(self.bits[-1])
-        self.load = float(
-            np.clip(per_user(s).arrival_rates @ per_user(s).packet_bits / self.capacity, 1 / 32, 2)
-        )
+        _, sizes, rates, _ = per_user(s)
+        self.load = float(np.clip(rates @ sizes / self.capacity, 1 / 32, 2))
 
     def free(self, now: States) -> np.ndarray:
         """Watts that are lost unless spent now, if the next harvest is like this one."""

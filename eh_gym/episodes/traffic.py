@@ -11,16 +11,8 @@ def draw_arrivals(
     scenario: Scenario, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill `out[rows]`, of (B, T, J), with the packets of episode `indices[i]` of `seeds[i]`."""
-    s = scenario
-    _draw(
-        per_user(s).arrival_rates,
-        per_user(s).packet_bits,
-        per_user(s).deadlines,
-        seeds,
-        indices,
-        rows,
-        out,
-    )
+    _, sizes, rates, deadlines = per_user(scenario)
+    _draw(rates, sizes, deadlines, seeds, indices, rows, out)
 
 
 @lean

@@ -132,12 +132,8 @@ def _take(physics: Physics, auction: Auction, user: int) -> None:
 @lean
 def _hold(physics: Physics, auction: Auction) -> None:
     """Users bid in turn, and again, higher, when they lose a subcarrier."""
-    bidders, held, users, mcs = (
-        auction.bidders,
-        auction.work[-3],
-        auction.trial[0],
-        auction.trial[1],
-    )
+    bidders, held = auction.bidders, auction.work[-3]
+    users, mcs = auction.trial[0], auction.trial[1]
     for j in range(len(bidders)):
         bidders[j].price = bidders[j].bits = 0.0
         bidders[j].waiting = bidders[j].total > 0

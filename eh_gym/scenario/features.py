@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
+from eh_gym.scenario import traffic_fields
 from eh_gym.scenario.scenario import Scenario, per_user
 
 T = TypeVar("T")
@@ -65,7 +66,7 @@ WAKING = Feature("wake energy", fields=("wake_energy",), observation=("awake",))
 FULL_BUFFER = Feature("users who always have data", test=lambda s: not s.has_traffic)
 TRAFFIC = Feature(
     "traffic",
-    fields=("packet_bits", "arrival_rate", "deadline"),
+    fields=traffic_fields.FIELDS,
     observation=("awake", "unsent", "packet_size"),
     info=("delivered", "dropped", "cost"),
     modes=("bid",),

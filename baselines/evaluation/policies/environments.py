@@ -117,12 +117,13 @@ def _made(spec: EnvSpec, keywords: dict[str, Any]) -> gym.Env:
     if isinstance(create, str):
         create = load_env_creator(create)
     taken = inspect.signature(create).parameters if create is not None else {}
-    if not any(each.kind is each.VAR_KEYWORD for each in taken.values()):
-        for name in keywords.keys() - taken.keys() - inspect.signature(gym.make).parameters.keys():
-            raise ValueError(
-                f"{spec.id} does not take {name}={keywords[name]!r}: "
-                "have its __init__ pass **keywords on to EHOFDMAEnv"
-            )
+    known = {*taken, *inspect.signature(gym.make).parameters}
+    refused = [name for name in keywords if name not in known]
+    if refused and not any(each.kind is each.VAR_KEYWORD for each in taken.values()):
+        raise ValueError(
+            f"{spec.id} does not take {refused[0]}={keywords[refused[0]]!r}: "
+            "have its __init__ pass **keywords on to EHOFDMAEnv"
+        )
     return gym.make(spec, disable_env_checker=True, **keywords)
 
 

@@ -232,6 +232,5 @@ class EpisodePlayer(UserPlayer):
         self._begin()
         # Torch writes even into a read-only array, and the others play this episode too.
         own = Batch(*(part.copy() for part in batch)).episode(0)
-        return checked_plan(self.policy(self.scenario, own), self.scenario, batch), np.zeros(
-            1, STATE
-        )
+        allocations = checked_plan(self.policy(self.scenario, own), self.scenario, batch)
+        return allocations, np.zeros(1, STATE)

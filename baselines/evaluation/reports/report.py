@@ -114,10 +114,11 @@ class Report:
         known = self.references | self.rates
         measures = {each.key: each for each in _measures(self)}
         wanted, arrays = measures[checks.choice("measure", measure, measures)], {}
+        shared = _shared_arrays(self)
         for each in (name, other):
             if each not in known:
                 raise ValueError(f"the report has no policy {each!r}, only {', '.join(known)}")
-            arrays[each] = _arrays(self, each) | _shared_arrays(self)
+            arrays[each] = _arrays(self, each) | shared
             if not summary.can_read(wanted, arrays[each]):
                 raise ValueError(f"the report does not have {measure!r} for {each!r}")
         return summary.difference(wanted, arrays[name], arrays[other], self.draws)

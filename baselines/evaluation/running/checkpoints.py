@@ -60,16 +60,21 @@ class Checkpoints:
     def read(self, index: int, with_allocations: bool) -> tuple[Chunk, bool]:
         """The parts that need no playing, and whether a file of this version holds them all."""
         chunk = _read(self._paths[index], _VERSION)
-        whole = bool(chunk)
-        for version, name in self._older[index].items() if self._older else ():
-            if not chunk:
-                old = _read(self._folder / f"{name}.npz", version)
-                chunk = older_chunks.upgraded(old, version, self._job)
+        is_current = bool(chunk)
+        if not is_current and self._older:
+            chunk = self._read_older(index)
         if with_allocations:  # Parts that came from older versions have none.
             lacking = {part for part in self._job.players if f"{part}.allocations" not in chunk}
             chunk = {key: x for key, x in chunk.items() if key.partition(".")[0] not in lacking}
-        whole = whole and parts_of(chunk) == self._job.parts
-        return chunk if whole or index else chunk | self._opening, whole
+        if is_current and parts_of(chunk) == self._job.parts:
+            return chunk, True
+        return chunk | self._opening if index == 0 else chunk, False
+
+    def _read_older(self, index: int) -> Chunk:
+        for version, name in self._older[index].items():
+            if old := _read(self._folder / f"{name}.npz", version):
+                return older_chunks.upgraded(old, version, self._job)
+        return {}
 
     def write(self, index: int, chunk: Chunk) -> None:
         with atomic(self._paths[index]) as file:

@@ -73,12 +73,9 @@ class Job:
 
     def tasks(self, episodes: int | list[Episode]) -> list[Task]:
         """The cut does not depend on the number of workers, and so no result does."""
-        size = (
-            1
-            if any(map(is_slow, self.players.values()))
-            else 600_000 // np.prod(self.scenario.shape)
-        )
-        if any(player.offline and player.baseline is None for player in self.players.values()):
+        players = self.players.values()
+        size = 1 if any(map(is_slow, players)) else 600_000 // np.prod(self.scenario.shape)
+        if any(player.offline and player.baseline is None for player in players):
             size = min(size, _MOST_SOLVED)
         size = int(np.clip(size, 1, _MOST_EPISODES))
         given = None if isinstance(episodes, int) else episodes

@@ -65,17 +65,18 @@ class Runner:
             if whole:
                 self._take(index, kept)
             else:
-                unfinished[index] = kept, self._spread.parts - parts_of(kept)
+                unfinished[index] = kept
         done = total - sum(self.tasks[index].size for index in unfinished)
         tell(done if unfinished or not self._turns else 0, total)
-        left = len(unfinished)
-        for index, played in self._played({i: parts for i, (_, parts) in unfinished.items()}):
-            chunk = unfinished.pop(index)[0] | played
+        wanted = {index: self._spread.parts - parts_of(kept) for index, kept in unfinished.items()}
+        for index, played in self._played(wanted):
+            share = len(self._turns) // len(unfinished)  # So that all players finish together.
+            chunk = unfinished.pop(index) | played
             if store is not None:
                 store.write(index, chunk)
             self._take(index, chunk)
-            self._play_turns(len(self._turns) // left)  # So that all players finish together.
-            done, left = done + self.tasks[index].size, left - 1
+            self._play_turns(share)
+            done += self.tasks[index].size
             tell(done, total)
         if self._turns:
             self._play_turns(len(self._turns))

@@ -7,6 +7,7 @@ import numpy as np
 from eh_gym._utils.extras import require
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.physics import physics_of
+from eh_gym.scenario.features import QOS, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..qos_lp.menus import fullest
@@ -57,6 +58,6 @@ def build(scenario: Scenario, episode: Episode, spill: bool, margin: float) -> t
         rules.append(battery <= most * scale)  # (6), (19b): `most` is at most the capacity
 
     user_rates = np.kron(np.eye(n_users), s.mcs_rates) @ cp.sum(x, axis=0)
-    if per_user(s).min_rates.any():
+    if has(s, QOS):
         rules.append(user_rates >= np.ceil(per_user(s).min_rates))  # (22)
     return cp.Problem(cp.Maximize(cp.sum(user_rates)), rules), x
