@@ -26,6 +26,7 @@ nav:
       - EHOFDMASolar-v0: solar.md
       - EHOFDMATraffic-v0: traffic.md
       - Scenarios: scenario.md
+      - What a learner sees: features.md
       - Baselines: baselines.md
       - Hybrid baselines: hybrid-baselines.md
       - Traffic baselines: traffic-baselines.md

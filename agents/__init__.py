@@ -1,10 +1,13 @@
-"""Trained agents, and the parts of the recipe that trained them. Only training needs torch."""
+"""Trained agents, and the recipe that trained them. Only training needs torch."""
 
+from math import gcd as _gcd
 from typing import TYPE_CHECKING, Any
 
 from eh_gym._utils.extras import require as _require
 
 from .agent import Agent
+from .learnable.single import Learnable
+from .learnable.vector import LearnableVector
 from .loading import load
 from .wrappers import FeatureObservation, GuidedAction, ShapedReward
 
@@ -13,7 +16,17 @@ if TYPE_CHECKING:
 
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["Agent", "FeatureObservation", "GuidedAction", "ShapedReward", "load", "make_vec_env"]
+__all__ = [
+    "Agent",
+    "FeatureObservation",
+    "GuidedAction",
+    "Learnable",
+    "LearnableVector",
+    "ShapedReward",
+    "load",
+    "make_vec_env",
+    "ppo_arguments",
+]
 
 
 def make_vec_env(
@@ -21,6 +34,11 @@ def make_vec_env(
     n_envs: int = 1,
     seed: int | None = None,
     *,
+    learnable: bool = False,
+    copies: int | None = None,
+    vary: bool | float = False,
+    guided: bool | None = None,
+    max_users: int | None = None,
     features: bool = False,
     shaped_reward: bool = False,
     guided_action: bool = False,
@@ -42,6 +60,12 @@ def make_vec_env(
         n_envs: The number of environments.
         seed: From the first reset, environment i plays the episodes of seed + i. A model that is
             given a seed of its own replaces this one.
+        learnable: Observe, act and reward as through `Learnable`.
+        copies: With `learnable`, as in `LearnableVector`. It is 4 if that divides `n_envs`, and
+            otherwise 2 or 1.
+        vary: With `learnable`, as in `LearnableVector`. `get_attr` then has no state to give.
+        guided: With `learnable`, as in `Learnable`.
+        max_users: With `learnable`, as in `Learnable`.
         features: Observe as through `FeatureObservation`.
         shaped_reward: Reward as through `ShapedReward`.
         guided_action: Act as through `GuidedAction`.
@@ -67,17 +91,58 @@ def make_vec_env(
     from eh_gym.envs.arguments import seed_of
 
     from .features.wrapped.recipe import WrapperRecipe
+    from .features.wrapped.vector import RecipeVector
     from .vec_env import NativeVecEnv, native_vector
 
     seed = None if seed is None else seed_of(seed)
     vector = native_vector(env_id, n_envs, keywords)
-    recipe = WrapperRecipe(
-        vector.scenario, vector.action_mode, features, shaped_reward, guided_action
-    )
-    envs = NativeVecEnv(vector, recipe)
+    flags = features, shaped_reward, guided_action
+    if learnable:
+        if any(flags):
+            raise ValueError("learnable replaces features, shaped_reward and guided_action")
+        copies = _gcd(4, vector.num_envs) if copies is None else copies
+        front = LearnableVector(vector, copies, vary=vary, guided=guided, max_users=max_users)
+        envs = NativeVecEnv(front)
+    elif vary or (copies, guided, max_users) != (None, None, None):
+        raise ValueError("copies, vary, guided and max_users need learnable=True")
+    else:
+        recipe = WrapperRecipe(vector.scenario, vector.action_mode, *flags)
+        recipe.warn_if_misleading()
+        envs = NativeVecEnv(RecipeVector(vector, recipe))
     if seed is not None:
         envs.seed(seed)
         envs.action_space.seed(seed)
     if monitor_dir is not None:
         envs.log_to(monitor_dir)
     return envs
+
+
+def ppo_arguments(envs: Any, *, maskable: bool = False) -> dict[str, Any]:
+    """The policy, the rollout buffer and the numbers with which `eh-gym train` runs PPO.
+
+    They suit the scenario and the number of environments. Where the action names users, one network
+    serves them all. Where there are copies, the buffer subtracts their mean advantage. To change
+    one, write `PPO(env=envs, **ppo_arguments(envs) | {"gamma": 0.9})`.
+
+    Args:
+        envs: What `make_vec_env(..., learnable=True)` gives. One environment behind `Learnable`
+            works too, and so does any `VecEnv` of those, though both learn less from each step.
+        maskable: Give those of sb3-contrib's `MaskablePPO`, for `action="allocation"`.
+
+    Returns:
+        Keywords of Stable-Baselines3's `PPO`: all that it needs but `env` and `seed`.
+
+    Raises:
+        ValueError: `envs` is not such an environment.
+        ImportError: Stable-Baselines3, which the `train` extra brings, is not installed.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> envs = make_vec_env("EHOFDMATraffic-v0", 64, learnable=True)
+        >>> PPO(env=envs, seed=1000, **ppo_arguments(envs)).gamma
+        0.96
+    """
+    _require("stable_baselines3", "train")
+    from .training.sb3_model import arguments_for
+
+    return arguments_for(envs, "maskable-ppo" if maskable else "ppo")

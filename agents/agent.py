@@ -8,6 +8,7 @@ from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.scenario.scenario import Scenario
 
 from .agent_policy import AgentPolicy
+from .learnable.ranges import outside
 from .networks.network import Network
 from .run_folder import Run
 
@@ -99,6 +100,15 @@ class Agent:
         masks = None if action_masks is None else np.atleast_2d(action_masks)
         actions = self._player.decide(batch, masks)
         return actions[0] if single else actions
+
+    def _remarks(self, scenario: Scenario) -> list[str]:
+        """What a report says of it."""
+        if not (found := outside(self._run.trained_range(), scenario)):
+            return []
+        return [
+            f"plays outside the range that it trained on, and may do poorly: {'; '.join(found)}. "
+            "Train one for this scenario with eh-gym train."
+        ]
 
     def __repr__(self) -> str:
         return f"Agent({self._run.algorithm}, seed {self._run.seed}, action={self.action!r})"

@@ -7,7 +7,7 @@ import numpy as np
 from eh_gym.baselines.common.causal import Causal, View
 from eh_gym.baselines.registry import ONE_CELL
 from eh_gym.envs.actions import action_space
-from eh_gym.envs.observations import Observation, scaled_channel, unscale
+from eh_gym.envs.observations import Observation, scaled_channel, unclipped, unscale
 from eh_gym.scenario.features import NEED, SUNLIGHT, TRAFFIC, check_support, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
@@ -55,12 +55,14 @@ class AgentPolicy(Causal):
 
     def act(self, view: View) -> np.ndarray:
         observations = view.observe()
-        channel, rescaled = observations["channel"], self._probe != self.scenario.probe_power
-        if rescaled or (not self._plain and abs(channel).max() == 1):
+        if not self._plain:
+            observations = unclipped(self.scenario, observations, view.present)
+        elif self._probe != self.scenario.probe_power:
             exact = scaled_channel(self.scenario, view.present().gains, self._probe)
-            observations["channel"] = exact.clip(-1, 1) if self._plain else exact
+            observations["channel"] = exact.clip(-1, 1)
         masks = view.masks() if self._run.algorithm == "maskable-ppo" else None
-        return self.decide(observations, masks).astype(np.float64).reshape(len(channel), -1)
+        actions = self.decide(observations, masks)
+        return actions.astype(np.float64).reshape(len(actions), -1)
 
     def decide(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
         """A batch of actions, of the action space's shape and type."""

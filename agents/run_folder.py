@@ -11,6 +11,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eh_gym import __version__
 from eh_gym._utils import checks
 from eh_gym._utils.files import read_json, write_json
@@ -20,18 +22,25 @@ from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 from .features.portable import PortableRecipe, portable_recipe
+from .features.portable.base import VERSION
 from .features.portable.energy import ValueRecipe
 from .features.wrapped.recipe import WrapperRecipe
+from .learnable.ranges import Range, range_of
+from .learnable.variation import most_users, varied
 from .training.hyperparameters import ALGORITHMS
 
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"
-_FORMAT, _VERSION = "eh-gym run", 2
+_FORMAT, _VERSION = "eh-gym run", VERSION
+_DRAWS = 1000  # of varied scenarios, whose extremes stand for the range
 _PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
 
 
 @dataclass(frozen=True)
 class Run:
-    """All that decides what a training gives. Version 1 knows only the wrappers' recipe."""
+    """All that decides what a training gives. Version 1 knows only the wrappers' recipe.
+
+    `range` is as run.json has recorded it, from version 3 on.
+    """
 
     scenario: Scenario
     algorithm: str
@@ -39,6 +48,7 @@ class Run:
     seed: int
     hyperparameters: dict[str, Any]
     version: int = _VERSION
+    range: Range | None = None
 
     @property
     def is_portable(self) -> bool:
@@ -58,14 +68,26 @@ class Run:
         wired = "ppo" in self.algorithm and bool(self.hyperparameters.get("layers"))
         return self.is_portable and (wired or self.action in ("budget", "discrete"))
 
-    def portable(self, scenario: Scenario) -> PortableRecipe:
-        kind = (
-            ValueRecipe
-            if self.algorithm == "value"
-            else portable_recipe(self.scenario, self.action)
-        )
+    @property
+    def kind(self) -> type[PortableRecipe]:
+        kind = portable_recipe(self.scenario, self.action)
         assert kind is not None
-        return kind(scenario, self.action, self.hyperparameters.get("guided_action", False))
+        return ValueRecipe if self.algorithm == "value" else kind
+
+    @property
+    def max_users(self) -> int | None:
+        return most_users(self.scenario) if self.hyperparameters.get("vary") else None
+
+    def portable(self, scenario: Scenario) -> PortableRecipe:
+        guided = self.hyperparameters.get("guided_action", False)
+        return self.kind(scenario, self.action, guided, self.version)
+
+    def trained_range(self) -> Range:
+        """It is empty where that is not known: older versions varied scenarios in another way."""
+        s, most, rng = self.scenario, self.max_users, np.random.default_rng(0)
+        if self.range is not None or (most and self.version < _VERSION):
+            return self.range or {}
+        return range_of([s, *(varied(s, rng, most) for _ in range(_DRAWS))] if most else [s])
 
     def recipe(self, scenario: Scenario, training: bool = False) -> WrapperRecipe:
         flags = {
@@ -90,7 +112,11 @@ class Run:
             with suppress(metadata.PackageNotFoundError):
                 versions[package] = metadata.version(package)
         fields = {name: value for name, value in vars(self).items() if name != "scenario"}
-        fields.update(packages=versions, scenario=json.loads(self.scenario.to_json()))
+        fields.update(
+            range=self.trained_range(),
+            packages=versions,
+            scenario=json.loads(self.scenario.to_json()),
+        )
         write_json(
             folder / DESCRIPTION, {"format": _FORMAT, "version": fields.pop("version"), **fields}
         )
@@ -111,11 +137,22 @@ class Run:
                 checks.integer("seed", data["seed"], least=0),
                 dict(data["hyperparameters"]),
                 int(data["version"]),
+                _range(data["range"]) if int(data["version"]) > 2 else None,
             )
         except KeyError as error:
             raise ValueError(f"{path} lacks the field {error}") from None
         except (TypeError, ValueError) as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+def _range(given: Any) -> Range:
+    spans = dict(given)
+    for name, span in spans.items():
+        if not isinstance(span, list) or len(span) != 2:
+            raise ValueError(f"the range of {name} must be [least, most], not {span!r}")
+        for end in span:
+            checks.number(f"the range of {name}", end)
+    return spans
 
 
 def check_free(folder: Path) -> None:

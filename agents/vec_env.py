@@ -18,8 +18,9 @@ from eh_gym.envs.arguments import EpisodeOver, reset_options
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
-from .features.wrapped.recipe import WrapperRecipe
-from .vec_env_member import Member, Shared
+from .features.wrapped.vector import RecipeVector
+from .learnable.vector import LearnableVector
+from .vec_env_member import END, Member, Shared
 
 
 def _rows(batch: Any) -> list[Any]:
@@ -54,19 +55,17 @@ def native_vector(env_id: Any, n_envs: int, keywords: dict[str, Any]) -> EHOFDMA
 class NativeVecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of environments that each have a `Monitor`.
 
-    `vector` must not reset itself. Its episodes have one length, so all end together.
+    `front` must not reset itself.
     """
 
-    def __init__(
-        self, vector: EHOFDMAVectorEnv, recipe: WrapperRecipe, reward_scale: float = 1.0
-    ) -> None:
-        self._vector, self._recipe, self._scale = vector, recipe, reward_scale
-        self._returns = np.zeros(vector.num_envs)
+    def __init__(self, front: RecipeVector | LearnableVector, reward_scale: float = 1.0) -> None:
+        self._front, self._scale, size = front, reward_scale, front.num_envs
+        self._returns, self._lengths = np.zeros(size), np.zeros(size, np.int64)
         self._writer: ResultsWriter | None = None
-        self._started = False
-        self._shared = Shared(vector, recipe)
-        self.envs = [Member(self._shared, row) for row in range(vector.num_envs)]
-        super().__init__(vector.num_envs, recipe.observation_space, vector.single_action_space)
+        self._started, self._shared = False, Shared(front)
+        self._vector = self._shared.vector
+        self.envs = [Member(self._shared, row) for row in range(size)]
+        super().__init__(size, front.single_observation_space, front.single_action_space)
         self.metadata = self.envs[0].metadata
 
     def log_to(self, folder: str | os.PathLike[str]) -> None:
@@ -77,13 +76,19 @@ class NativeVecEnv(VecEnv):
 
     def reset(self) -> Any:
         episodes = [reset_options(each, "episode").get("episode") for each in self._options]
-        observations = self._restart(self._seeds, episodes)
+        given = np.array([episode is not None for episode in episodes])
+        if given.any():  # The rows outside the mask need an episode too, but ignore it.
+            filled = [episodes[given.argmax()] if each is None else each for each in episodes]
+            observations = self._restart(given, self._seeds, episode=filled)
+        if not given.all():
+            observations = self._restart(~given, self._seeds)
+        self._started = True
         self._reset_seeds()
         self._reset_options()
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        shape = self._vector.action_space.shape or ()
+        shape = self._front.action_space.shape or ()
         if not isinstance(actions, np.ndarray) or actions.shape != shape:
             actions = as_rows(actions, shape, self.num_envs).reshape(shape)
         self._actions = actions
@@ -91,16 +96,16 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         if not self._started:
             raise EpisodeOver("the episodes have not begun: call reset() before step()")
-        raw, rewards, done, _, info = self._vector.step(self._recipe.action(self._actions))
+        observations, rewards, done, _, info = self._front.step(self._actions)
+        self._shared.forget_tti()
         self._shared.total_steps += 1
-        self._returns += rewards
-        observations = self._observe(raw)
-        rewards = (self._scale * self._recipe.reward(rewards)).astype(np.float32)
+        self._returns += self._front._plain
+        self._lengths += 1
         infos = self._infos(info | {"TimeLimit.truncated": np.zeros(self.num_envs, bool)})
         if done.any():
-            self._record_ends(infos, observations)
-            observations = self._restart(None, [None] * self.num_envs)
-        return observations, rewards, done, infos
+            self._record_ends(np.flatnonzero(done), infos, observations)
+            observations = self._restart(done, None)
+        return observations, (self._scale * rewards).astype(np.float32), done, infos
 
     def close(self) -> None:
         self._vector.close()
@@ -126,36 +131,27 @@ class NativeVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
         return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
-    def _restart(self, seeds: Any, episodes: list[Any]) -> Any:
-        """Play the given episodes, and each seed's next one where there is None."""
-        given = np.array([episode is not None for episode in episodes])
-        for mask in filter(np.any, (given, ~given)):
-            options: dict[str, Any] = {"reset_mask": mask}
-            if mask is given:  # The rows outside the mask need an episode too, but ignore it.
-                spare = episodes[given.argmax()]
-                options["episode"] = [spare if each is None else each for each in episodes]
-            raw, info = self._vector.reset(seed=seeds, options=options)
-            infos = self._infos(info)
-            for row in np.flatnonzero(mask).tolist():
-                self.reset_infos[row] = infos[row]
-        self._returns, self._started = np.zeros(self.num_envs), True
-        return self._observe(raw)
-
-    def _observe(self, raw: Any) -> Any:
+    def _restart(self, mask: np.ndarray, seeds: Any, **options: Any) -> Any:
+        observations, info = self._front.reset(seed=seeds, options={"reset_mask": mask, **options})
         self._shared.forget_tti()
-        return self._recipe.observe(raw)
+        infos = self._infos(info)
+        for row in np.flatnonzero(mask).tolist():
+            self.reset_infos[row] = infos[row]
+        self._returns[mask] = self._lengths[mask] = 0
+        return observations
 
     def _infos(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
         public = {key: c.tolist() if c.ndim == 1 else c for key, c in info.items() if key[0] != "_"}
         return _rows(public) or [{} for _ in range(self.num_envs)]
 
-    def _record_ends(self, infos: list[dict[str, Any]], observations: Any) -> None:
-        seconds, length = time.time() - self._shared.t_start, self._vector.scenario.n_ttis
-        self._shared.ends.append((self._returns, seconds))
-        for info, last, total in zip(
-            infos, _rows(observations), self._returns.tolist(), strict=True
-        ):
+    def _record_ends(self, rows: np.ndarray, infos: list[dict[str, Any]], seen: Any) -> None:
+        ends = np.empty(len(rows), END)
+        ends["row"], ends["r"], ends["l"] = rows, self._returns[rows], self._lengths[rows]
+        ends["t"] = time.time() - self._shared.t_start
+        self._shared.ends.append(ends)
+        last = {key: x[rows] for key, x in seen.items()} if isinstance(seen, dict) else seen[rows]
+        for (row, total, length, seconds), own in zip(ends.tolist(), _rows(last), strict=True):
             episode = {"r": round(total, 6), "l": length, "t": round(seconds, 6)}
-            info.update(terminal_observation=last, episode=episode)
+            infos[row].update(terminal_observation=own, episode=episode)
             if self._writer is not None:
                 self._writer.write_row(episode)

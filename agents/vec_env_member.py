@@ -14,7 +14,7 @@ from eh_gym.episodes.episode import Episode
 from eh_gym.radio.state import OneState, States, cell_of
 from eh_gym.scenario.scenario import Scenario
 
-from .features.wrapped.recipe import WrapperRecipe
+END = np.dtype([("row", "i4"), ("r", "f8"), ("l", "i4"), ("t", "f8")])  # as a Monitor names them
 
 
 class Unavailable(AttributeError, ValueError):
@@ -24,15 +24,15 @@ class Unavailable(AttributeError, ValueError):
 class Shared:
     """What the members have in common: the vector, and the records that a Monitor keeps."""
 
-    def __init__(self, vector: EHOFDMAVectorEnv, recipe: WrapperRecipe) -> None:
-        self.vector, self.recipe = vector, recipe
+    def __init__(self, front: Any) -> None:
+        self.front = front
+        self.vector: EHOFDMAVectorEnv = front.unwrapped
         self.t_start, self.total_steps = time.time(), 0
-        # For each round of episodes, their returns and the seconds since `t_start`.
-        self.ends: list[tuple[np.ndarray, float]] = []
+        self.ends = [np.empty(0, END)]  # of the episodes so far
 
     @cached_property
     def masks(self) -> np.ndarray:
-        return self.recipe.masks(self.vector.action_masks())
+        return self.front.action_masks()
 
     @cached_property
     def state(self) -> States:
@@ -49,8 +49,8 @@ class Member:
     def __init__(self, shared: Shared, row: int) -> None:
         self._shared, self._row, self._vector = shared, row, shared.vector
         self._own: dict[str, Any] = {}
-        self.observation_space = shared.recipe.observation_space
-        self.action_space = shared.vector.single_action_space
+        self.observation_space = shared.front.single_observation_space
+        self.action_space = shared.front.single_action_space
         self.metadata = {k: v for k, v in shared.vector.metadata.items() if k != "autoreset_mode"}
         self.t_start = shared.t_start
 
@@ -63,9 +63,10 @@ class Member:
             raise Unavailable(f"the environments {name} together: call {name}() on the VecEnv")
         if name in ("state", "episode"):  # Python comes here when their properties fail.
             raise NoEpisode(f"there is no {name} yet: call reset() first")
-        if not hasattr(self._vector, name):
-            raise Unavailable(f"an eh-gym environment has no attribute {name!r}")
-        return getattr(self._vector, name)
+        for owner in (self._vector, self._shared.front):
+            if hasattr(owner, name):
+                return getattr(owner, name)
+        raise Unavailable(f"an eh-gym environment has no attribute {name!r}")
 
     @property
     def unwrapped(self) -> "Member":
@@ -113,13 +114,17 @@ class Member:
         return self._shared.total_steps
 
     def get_episode_rewards(self) -> list[float]:
-        return [returns.item(self._row) for returns, _ in self._shared.ends]
+        return self._ended("r")
 
     def get_episode_lengths(self) -> list[int]:
-        return [self._vector.scenario.n_ttis] * len(self._shared.ends)
+        return self._ended("l")
 
     def get_episode_times(self) -> list[float]:
-        return [seconds for _, seconds in self._shared.ends]
+        return self._ended("t")
+
+    def _ended(self, field: str) -> list[Any]:
+        ends = np.concatenate(self._shared.ends)
+        return ends[field][ends["row"] == self._row].tolist()
 
     total_steps = property(get_total_steps)
     episode_returns = property(get_episode_rewards)

@@ -1,5 +1,6 @@
-"""The three parts of the training recipe, as wrappers for any eh-gym environment."""
+"""Simpler features, reward and action than `Learnable` has, each on its own."""
 
+from functools import partial
 from typing import Any, ClassVar, SupportsFloat
 
 import gymnasium as gym
@@ -8,24 +9,33 @@ import numpy as np
 from eh_gym.envs.actions import as_rows
 from eh_gym.envs.env import EHOFDMAEnv, EpisodeOver
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.scenario.scenario import Scenario
 
 from .features.wrapped.recipe import WrapperRecipe
+
+
+def core_of(env: gym.Env, name: str) -> EHOFDMAEnv:
+    """The environment under a wrapper that is to read its plain observation."""
+    core = getattr(env, "unwrapped", None)
+    if not isinstance(core, EHOFDMAEnv):
+        raise ValueError(
+            f"{name} wraps one eh-gym environment from gym.make; for many, see LearnableVector "
+            "and make_vec_env"
+        )
+    if env.observation_space != observation_space(core.scenario):
+        raise ValueError(f"{name} reads the plain observation: put it inside what changes that")
+    return core
 
 
 class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
     _part: ClassVar[str]
 
     def __init__(self, env: gym.Env) -> None:
-        name, core = type(self).__name__, getattr(env, "unwrapped", None)
-        if not isinstance(core, EHOFDMAEnv):
-            raise ValueError(
-                f"{name} wraps one eh-gym environment from gym.make; for many, see make_vec_env"
-            )
-        if env.observation_space != observation_space(core.scenario):
-            raise ValueError(f"{name} reads the plain observation: put it inside what changes that")
+        core = core_of(env, type(self).__name__)
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._recipe = WrapperRecipe(core.scenario, core.action_mode, **{self._part: True})
+        self._recipe.warn_if_misleading()
         self.observation_space = self._recipe.observation_space
         self._started = False
 
@@ -68,15 +78,25 @@ class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
             passed = action
         observation, reward, terminated, truncated, info = self.env.step(passed)
         seen = self._observe(observation)
-        return seen, float(self._recipe.reward(np.array([reward]))[0]), terminated, truncated, info
+        shaped = self._recipe.reward(np.array([reward]), info)
+        return seen, float(shaped[0]), terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """The environment's masks, in the order of this wrapper's actions."""
         return self._recipe.masks(self.env.get_wrapper_attr("action_masks")()[None])[0]
 
+    @property
+    def _stage(self) -> Any:
+        """Makes what `compare` plays in this wrapper's place, for a batch."""
+        return partial(_batched, self._recipe.scenario, self._recipe.mode, self._part)
+
     def _observe(self, observation: Observation) -> Any:
         seen = self._recipe.observe({key: value[None] for key, value in observation.items()})
         return observation if isinstance(seen, dict) else seen[0]
+
+
+def _batched(scenario: Scenario, mode: str, part: str, _present: Any) -> WrapperRecipe:
+    return WrapperRecipe(scenario, mode, **{part: True})
 
 
 class FeatureObservation(_Part):
@@ -86,6 +106,8 @@ class FeatureObservation(_Part):
     over the episode so far. Sunlight adds the hour and moving averages of the harvest, and minimum
     rates add six figures for each user. An action that names users or subcarriers then names them
     in the features' sorted order, and the wrapper maps it and the masks back. Put it outermost.
+
+    It shows neither queues nor sleep, and warns where a scenario has them. `Learnable` shows both.
 
     Args:
         env: One environment from `gym.make`, whose observation no other wrapper has changed.
@@ -108,6 +130,8 @@ class ShapedReward(_Part):
     It subtracts what spending just this TTI's harvest would earn, and adds the change in stored
     energy at a fixed price. Every policy's return in an episode changes by the same amount.
 
+    With traffic it is minus the dropped bits instead: the reward less the offered bits.
+
     Args:
         env: One environment from `gym.make`, whose observation no other wrapper has changed.
 
@@ -128,6 +152,8 @@ class GuidedAction(_Part):
     With minimum rates, a user's weight grows with its distance from the best user and with the
     rate that it still needs in each TTI, and the action multiplies it by e^−1 to e^1. The last TTI
     ignores the action: it spends everything, and raises the weights of users who would fall short.
+
+    The rule knows nothing of queues, circuit power or waking, and warns where a scenario has them.
 
     Args:
         env: One environment from `gym.make`, whose observation no other wrapper has changed.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from eh_gym.baselines import compare
 from eh_gym.cli import main
 
 pytestmark = pytest.mark.slow
@@ -35,6 +36,17 @@ def test_the_samples_run(page, tmp_path, monkeypatch):
         for line in code.replace("\\\n", " ").splitlines():
             if line.startswith("eh-gym "):
                 assert main(shlex.split(line, comments=True)[1:]) == 0, line
+    for agent, least in trained_on(page, names):
+        row = compare({"it": agent, "online-dp": "online-dp"}).summary()["it"]
+        assert row["difference"] > row["difference_ci"]
+        assert row["covered"] > least
+
+
+def trained_on(page, names):
+    """The agents that a page's samples trained, and the least of the way to online-dp for each."""
+    if page.name in ("README.md", "tutorial.md"):
+        return [(names["mine"], 0.75)]
+    return [(path.parent, 0) for path in Path().rglob("run.json") if page.name == "training.md"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -35,37 +35,50 @@ def test_every_recipe_has_a_test():
     assert PAGE.count("```python") == len(RECIPES)
 
 
+def beats_online_know(report):
+    gain, margin = report.difference(next(iter(report.rates)), "online-know")
+    return gain > margin
+
+
+@pytest.mark.slow
 def test_stable_baselines3():
     from stable_baselines3.common.evaluation import evaluate_policy
 
     done = run("Stable-Baselines3")
-    envs = done.make_vec_env("EHOFDMA-v0", seed=0)
+    assert beats_online_know(done.report)
+    envs = done.make_vec_env("EHOFDMA-v0", seed=0, learnable=True)
     returns, _ = evaluate_policy(done.model, envs, 5, return_episode_rewards=True)
     np.testing.assert_allclose(
         done.report.rates["sb3"][:5], np.multiply(returns, RATE_PER_REWARD), atol=0.1
     )
 
 
+@pytest.mark.slow
 def test_a_torch_loop():
     done = run("A torch loop")
-    env, rates = gym.make("EHOFDMA-v0"), np.zeros(5)
+    env, rates = done.Learnable(gym.make("EHOFDMA-v0")), np.zeros(5)
     for episode in range(5):
         observation, _ = env.reset(seed=None if episode else 0)
         for _ in range(14):
             observation, *_, info = env.step(done.act(observation))
             rates[episode] += info["rate"]
     np.testing.assert_array_equal(done.report.rates["torch"][:5], rates)
-    gain, margin = done.report.difference("torch", "naive")
-    assert gain > margin
+    assert beats_online_know(done.report)
 
 
+@pytest.mark.slow
 def test_torchrl():
+    from torchrl.envs import default_info_dict_reader
+
     done = run("TorchRL")
-    done.env.set_seed(0)  # It resets, so the rollout starts at the second episode.
+    assert beats_online_know(done.report)
+    env = done.GymWrapper(done.Learnable(gym.make("EHOFDMA-v0")))
+    env.set_info_dict_reader(default_info_dict_reader(["rate"]))
+    env.set_seed(0)  # It resets, so the rollout starts at the second episode.
     with done.set_exploration_type(done.ExplorationType.DETERMINISTIC):
-        steps = done.env.rollout(5 * 14, done.actor, break_when_any_done=False)
-    returns = steps["next", "reward"].reshape(5, 14).sum(1).numpy()
-    np.testing.assert_allclose(done.report.rates["torchrl"][1:6], returns * RATE_PER_REWARD, atol=1)
+        steps = env.rollout(5 * 14, done.actor, break_when_any_done=False)
+    rates = steps["next", "rate"].reshape(5, 14).sum(1).numpy()
+    np.testing.assert_array_equal(done.report.rates["torchrl"][1:6], rates)
 
 
 @pytest.mark.parametrize(

@@ -24,33 +24,45 @@ def charges_of(scenario: Scenario, intervals: int) -> np.ndarray:
     return fine * np.expm1(np.linspace(0, span, intervals + 1))
 
 
-def weigh(
-    outlook: Outlook, charges: np.ndarray, outputs: np.ndarray, batteries: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`best_states` for the outlook's TTI and the network's `outputs`."""
-    # What the last TTI leaves is worth nothing.
-    slopes = np.exp(outputs.astype(np.float64)) * (outlook.unit * (outlook.left > 1))[:, None]
-    return best_states(outlook.scenario, outlook.curves, batteries, charges, slopes)
+def _slopes(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
+    """What the last TTI leaves is worth nothing."""
+    return np.exp(outputs.astype(np.float64)) * (outlook.unit * (outlook.left > 1))[:, None]
 
 
 def best_states(
-    s: Scenario, curves: RateCurves, batteries: np.ndarray, charges: np.ndarray, slopes: np.ndarray
+    s: Scenario,
+    curves: RateCurves,
+    batteries: np.ndarray,
+    charges: np.ndarray,
+    slopes: np.ndarray,
+    wake_energy: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For M `batteries` (B, M): the loader's best state, and its rate plus the worth of the rest.
 
     The first of them is searched whole. The others must rise, and are searched near the one before.
+    A station that falls silent is worth as much as one that is awake with `wake_energy` less.
     """
     states, worths = np.empty(batteries.shape, np.int64), np.empty(batteries.shape)
-    given = *curves, batteries, charges, slopes, np.zeros(len(charges))
+    given = *curves, batteries, charges, slopes, wake_energy, np.zeros(len(charges))
     _weigh(constants_of(s), *given, states, worths)
     return states, worths
 
 
 def spend(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
     """The "budget" actions (B, 1) that stop where marginal rate meets marginal worth."""
-    charges = charges_of(outlook.scenario, outputs.shape[1])
-    states = weigh(outlook, charges, outputs, outlook.now.battery[:, None].copy())[0][:, 0]
-    return budget_action(outlook.curves.limit(states), outlook.available)
+    o, charges = outlook, charges_of(outlook.scenario, outputs.shape[1])
+    battery, slopes = o.now.battery[:, None].copy(), _slopes(o, outputs)
+    states, _ = best_states(o.scenario, o.curves, battery, charges, slopes, o.wake_energy)
+    return budget_action(o.curves.limit(states[:, 0]), o.available)
+
+
+def marginal_worths(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
+    """What a watt in each interval of charge (B, K) was worth, if left awake before this TTI."""
+    o, charges = outlook, charges_of(outlook.scenario, outputs.shape[1])
+    arrived = np.minimum(charges + o.harvest[:, None] * o.nominal, o.scenario.battery_capacity)
+    slopes = _slopes(o, outputs)
+    _, worths = best_states(o.scenario, o.awake_curves, arrived, charges, slopes, o.wake_energy)
+    return np.diff(worths) / np.diff(charges)
 
 
 @lean
@@ -61,6 +73,7 @@ def _weigh(
     batteries: np.ndarray,
     charges: np.ndarray,
     slopes: np.ndarray,
+    wake_energy: float,
     values: np.ndarray,
     states: np.ndarray,
     worths: np.ndarray,
@@ -78,12 +91,12 @@ def _weigh(
             while state < costs.shape[1] - 1:
                 if state > 0 and costs[row, state] >= battery + physics.grid:
                     break
-                left = carry(physics, battery, costs[row, state])
+                left = carry(physics, battery, costs[row, state]) - wake_energy * (state == 0)
                 while k > 0 and left < charges[k]:
                     k -= 1
                 worth = rates[row, state] + values[k] + slopes[row, k] * (left - charges[k])
                 if state == 0:
-                    asleep, state = worth, first
+                    asleep, state, k = worth, first, len(charges) - 2
                     continue
                 if worth > best:
                     best, choice = worth, state

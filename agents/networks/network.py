@@ -9,7 +9,7 @@ import numpy as np
 
 from eh_gym._utils.files import atomic, check_version
 
-from .wiring import Wiring, by_user, option_scores
+from .wiring import Library, Wiring, by_user, option_scores
 
 _FORMAT, _VERSION = "eh-gym checkpoint", 1
 _FUNCTIONS: dict[str, Any] = {
@@ -34,7 +34,7 @@ class Network:
         inputs, wiring = inputs.astype(np.float64), wiring or Wiring()
         if wiring.kind == "users":
             layers = list(zip(self.weights, self.biases, strict=True))
-            return by_user(layers, wiring, inputs, np, _add_rows)[0]
+            return by_user(layers, wiring, inputs, NUMPY)[0]
         values = inputs[:, : wiring.context] if wiring.kind == "options" else inputs
         for weight, bias, name in zip(self.weights, self.biases, self.activations, strict=True):
             values = _FUNCTIONS[name](values @ weight.T + bias)
@@ -50,6 +50,9 @@ def _add_rows(rows: np.ndarray, cells: np.ndarray, size: int) -> np.ndarray:
     present, starts = np.unique(cells, return_index=True)
     sums[present] = np.add.reduceat(rows, starts) if len(rows) else 0
     return sums
+
+
+NUMPY = Library(np, _FUNCTIONS["relu"], lambda table, places: table[places], _add_rows)
 
 
 def write_checkpoint(path: Path, network: Network, about: dict[str, Any], state: Arrays) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 Layers = Sequence[tuple[Any, Any]]  # Each a weight (outputs, inputs) and a bias.
 
 
@@ -20,6 +22,25 @@ class Wiring(NamedTuple):
     width: int = 0
     outputs: int = 0
 
+    def split(self, rows: np.ndarray, n_users: int, padded: int) -> Any:
+        """Rows of features as a learner sees them: as they are, or as "cell" and "users"."""
+        if self.kind == "plain":
+            return rows
+        size, cell, rest = len(rows), rows[:, : self.context], rows[:, self.context :]
+        if self.kind == "options":
+            gains = rest[:, : self.width].reshape(size, -1, n_users).swapaxes(1, 2)
+            return {"cell": np.hstack([cell, rest[:, self.width :]]), "users": gains.copy()}
+        users = np.zeros((size, padded, self.width), np.float32)
+        users[:, :n_users] = rest.reshape(size, n_users, -1)
+        return {"cell": cell.copy(), "users": users}
+
+    def join(self, seen: Any, xp: Any) -> Any:
+        """The rows again."""
+        cell, users = seen["cell"], seen["users"]
+        users = users.swapaxes(1, 2) if self.kind == "options" else users
+        parts = cell[:, : self.context], users.reshape(len(cell), -1), cell[:, self.context :]
+        return xp.hstack(parts)
+
 
 def user_layers(wiring: Wiring, hidden: Sequence[int]) -> list[tuple[int, int]]:
     """The inputs and outputs of each layer of `by_user`."""
@@ -29,14 +50,22 @@ def user_layers(wiring: Wiring, hidden: Sequence[int]) -> list[tuple[int, int]]:
     return [*zip(inputs, hidden, strict=True), *heads]
 
 
-def by_user(
-    layers: Layers, wiring: Wiring, features: Any, xp: Any, add_rows: Callable[[Any, Any, int], Any]
-) -> tuple[Any, Any]:
+class Library(NamedTuple):
+    """NumPy or torch, and its quickest way to do what the two spell differently."""
+
+    xp: Any
+    relu: Callable[[Any], Any]  # It may overwrite its argument.
+    take_rows: Callable[[Any, Any], Any]  # (table, places)
+    add_rows: Callable[[Any, Any, int], Any]  # (rows, cells, B): the sum of each cell's rows
+
+
+def by_user(layers: Layers, wiring: Wiring, features: Any, library: Library) -> tuple[Any, Any]:
     """One network for all users: the cell's output and then each user's, and which ones count.
 
     Each layer sees a user beside the mean of the cell's users. Users who have nothing to decide are
-    skipped. `xp` is numpy or torch, and `add_rows(rows, cells, B)` sums each cell's rows.
+    skipped.
     """
+    xp, relu, take_rows, add_rows = library
     size, cell = len(features), features[:, : wiring.context]
     users = features[:, wiring.context :].reshape(size, -1, wiring.width)
     counts = users[:, :, : wiring.outputs] > 0
@@ -46,12 +75,13 @@ def by_user(
     *hidden, user_head, cell_layer, cell_head = layers
     for weight, bias in hidden:
         width = own.shape[1]
-        own = own @ weight[:, :width].T + (shared @ weight[:, width:].T + bias)[cells]
-        own = own.clip(0)
+        own = own @ weight[:, :width].T
+        own += take_rows(shared @ weight[:, width:].T + bias, cells)
+        own = relu(own)
         shared = add_rows(own, cells, size) / crowd
     outputs = xp.zeros_like(users[:, :, : wiring.outputs])
     outputs[cells, places] = own @ user_head[0].T + user_head[1]
-    whole = (xp.hstack([shared, cell]) @ cell_layer[0].T + cell_layer[1]).clip(0)
+    whole = relu(xp.hstack([shared, cell]) @ cell_layer[0].T + cell_layer[1])
     whole = whole @ cell_head[0].T + cell_head[1]
     counted = xp.hstack([xp.ones_like(counts[:, 0, :1]), counts.reshape(size, -1)])
     return xp.hstack([whole, outputs.reshape(size, -1)]), counted

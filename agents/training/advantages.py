@@ -9,19 +9,24 @@ then scaled to one size, or the scenarios with most at stake would drown the oth
 from typing import Any
 
 import numpy as np
-from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
-from stable_baselines3.common.buffers import RolloutBuffer
+from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer
+from stable_baselines3.common.buffers import DictRolloutBuffer, RolloutBuffer
 
 
 class _AgainstCopies:
     """Each `copies` neighbouring cells play one episode. `sizes` are those of the groups."""
 
-    def __init__(self, *arguments: Any, copies: int, sizes: list[int], **keywords: Any) -> None:
-        self.copies, self.sizes = copies, sizes
+    def __init__(
+        self: Any, *arguments: Any, copies: int, sizes: list[int], **keywords: Any
+    ) -> None:
         super().__init__(*arguments, **keywords)
+        # A saved model may be loaded with other environments, of which it knows nothing.
+        self.copies, self.sizes = copies if sum(sizes) == self.n_envs else 1, sizes
 
     def compute_returns_and_advantage(self: Any, last_values: Any, dones: Any) -> None:
         super().compute_returns_and_advantage(last_values, dones)  # type: ignore[misc]
+        if self.copies == 1:
+            return
         together = self.advantages.reshape(self.buffer_size, -1, self.copies)
         together -= together.mean(axis=2, keepdims=True)
         floor = 0.1 * self.advantages.std() + 1e-12
@@ -33,5 +38,9 @@ class CopiesBuffer(_AgainstCopies, RolloutBuffer):
     pass
 
 
-class MaskedCopiesBuffer(_AgainstCopies, MaskableRolloutBuffer):
+class DictCopiesBuffer(_AgainstCopies, DictRolloutBuffer):
+    pass
+
+
+class MaskedCopiesBuffer(_AgainstCopies, MaskableDictRolloutBuffer):
     pass

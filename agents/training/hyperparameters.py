@@ -12,6 +12,8 @@ from eh_gym.envs.actions import mode_of
 from eh_gym.scenario.features import CELL, NEED, QOS, SUNLIGHT, TRAFFIC, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
+from ..learnable.groups import share_of
+
 _FOLDER = Path(__file__).parents[1] / "hyperparameters"
 _CONTINUOUS = ("budget", "weighted", "power", "bid")
 # The action modes that each algorithm can speak.
@@ -92,7 +94,9 @@ def hyperparameters(
 
 def _checked(name: str, value: Any, default: Any) -> Any:
     """`value`, if it is of the kind of `default`. The learner refuses names that it lacks."""
-    if isinstance(default, bool):
+    if name == "vary":
+        share_of(value)
+    elif isinstance(default, bool):
         if not isinstance(value, bool):
             raise ValueError(f"{name} must be true or false, not {value!r}")
     elif isinstance(default, list):

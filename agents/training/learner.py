@@ -1,6 +1,7 @@
 """What the training loop asks of an algorithm, and what the algorithms share."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,8 +35,11 @@ class Learner(Protocol):
 
 def rate_schedule(hyperparameters: dict[str, Any]) -> Callable[[float], float]:
     """The learning rate, given the share of the training that remains."""
-    rate, decay = hyperparameters["learning_rate"], hyperparameters["decay"]
-    return lambda remaining: rate * max(remaining, 0.01) if decay else rate
+    return partial(_rate, hyperparameters["learning_rate"], hyperparameters["decay"])
+
+
+def _rate(first: float, decay: bool, remaining: float) -> float:
+    return first * max(remaining, 0.01) if decay else first
 
 
 def exported(modules: Iterable[nn.Module]) -> Network:
@@ -60,8 +64,6 @@ class CurveLearner:
             checks.choice(
                 "hyperparameter", name, (*COMMON, "intervals", "batch_size", "weight_decay")
             )
-        if run.scenario.battery_capacity == 0:
-            raise ValueError("value learns the worth of stored energy, but battery_capacity is 0")
         torch.manual_seed(run.seed)
         self.steps = 0
         self._layers = nn.Sequential(

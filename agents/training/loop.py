@@ -41,6 +41,8 @@ def learner_of(run: Run) -> Learner:
         )
     if run.algorithm != "value":
         return Sb3Learner(run)
+    if run.scenario.battery_capacity == 0:
+        raise ValueError("value learns the worth of stored energy, but battery_capacity is 0")
     return ValueLearner(run) if run.is_portable else ValueLearnerV1(run)
 
 

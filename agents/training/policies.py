@@ -1,18 +1,36 @@
-"""Stable-Baselines3 policies for the wirings that are not a plain chain of layers."""
+"""Stable-Baselines3 policies for the wirings that are not a plain chain of layers.
+
+Users' saved models name these classes, so they cannot move.
+"""
 
 from typing import Any
 
 import torch
+from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.torch_layers import create_mlp
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
 from torch import nn
 
-from ..networks.wiring import Wiring, by_user, option_scores, user_layers
+from ..networks.wiring import Library, Wiring, by_user, option_scores, user_layers
 
 
 def _add_rows(rows: torch.Tensor, cells: torch.Tensor, size: int) -> torch.Tensor:
     return rows.new_zeros(size, rows.shape[1]).index_add_(0, cells, rows)
+
+
+TORCH = Library(torch, torch.relu_, lambda table, places: table.index_select(0, places), _add_rows)
+
+
+class Joined(BaseFeaturesExtractor):
+    """Puts "cell" and "users" in one row, as the networks read them."""
+
+    def __init__(self, observation_space: spaces.Dict, wiring: Wiring) -> None:
+        super().__init__(observation_space, spaces.flatdim(observation_space))
+        self.wiring = wiring
+
+    def forward(self, observations: dict[str, torch.Tensor]) -> torch.Tensor:
+        return self.wiring.join(observations, torch)
 
 
 def _initialised(layers: Any, heads: list[int], gain: float) -> Any:
@@ -83,7 +101,7 @@ class UserPolicy(_Wired, ActorCriticPolicy):
 
     def _run(self, layers: Any, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         pairs = [(layer.weight, layer.bias) for layer in layers]
-        return by_user(pairs, self.wiring, features, torch, _add_rows)
+        return by_user(pairs, self.wiring, features, TORCH)
 
     def _act(self, features: torch.Tensor) -> Any:
         return self._run(self.actor, features)

@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecEnv
-
-from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
 from ..networks.network import Network
 from ..run_folder import Run
 from ..vec_env import NativeVecEnv
-from .portable_env import PortableVecEnv
+from .environments import front_of
 from .sb3_model import build, policy_of
 
 _COUNTERS = ("num_timesteps", "_n_updates", "_n_calls", "exploration_rate")
@@ -40,16 +37,8 @@ class _Leg(BaseCallback):
 
 class Sb3Learner:
     def __init__(self, run: Run) -> None:
-        hyper, scenario = run.hyperparameters, run.split("train")
-        self._env: VecEnv
-        if run.is_portable:
-            self._env = PortableVecEnv(run)
-        else:
-            vector = EHOFDMAVectorEnv(
-                hyper["n_envs"], scenario, run.action, autoreset_mode="disabled"
-            )
-            recipe = run.recipe(scenario, training=True)
-            self._env = NativeVecEnv(vector, recipe, hyper["reward_scale"])
+        hyper = run.hyperparameters
+        self._env = NativeVecEnv(front_of(run), hyper["reward_scale"])
         self.model, self._total = build(run, self._env), hyper["steps"]
         self._replay = getattr(self.model, "replay_buffer", None)
         rollout = self.model.n_steps if self._replay is None else self.model.train_freq.frequency
@@ -94,3 +83,13 @@ class Sb3Learner:
             self.model.log_ent_coef.data.copy_(state["log_ent_coef"])
         if self._replay is not None:
             vars(self._replay).update({name: state["replay"][name] for name in _REPLAY})
+            for name in _REPLAY[:2]:
+                setattr(self._replay, name, self._by_key(state["replay"][name]))
+
+    def _by_key(self, seen: Any) -> Any:
+        """Version 2 kept "cell" and "users" in one row."""
+        space: Any = self._env.observation_space
+        if isinstance(seen, dict) or space.shape is not None:
+            return seen
+        cell, users = np.split(seen, space["cell"].shape, axis=2)
+        return {"cell": cell, "users": users.reshape(*seen.shape[:2], *space["users"].shape)}

@@ -1,25 +1,31 @@
 """A Stable-Baselines3 model from a run's hyperparameters, and its policy as plain arrays."""
 
 import inspect
+from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
+from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
 from torch import nn
 
 from eh_gym._utils import checks
 
+from ..learnable.translator import Translator
+from ..learnable.vector import LearnableVector
 from ..networks.network import Network
 from ..run_folder import Run
-from .advantages import CopiesBuffer, MaskedCopiesBuffer
-from .hyperparameters import COMMON
+from ..vec_env import NativeVecEnv
+from .advantages import CopiesBuffer, DictCopiesBuffer, MaskedCopiesBuffer
+from .hyperparameters import COMMON, hyperparameters
 from .learner import exported, rate_schedule
-from .policies import MaskedOptionPolicy, OptionPolicy, UserPolicy
-from .portable_env import PortableVecEnv
+from .policies import Joined, MaskedOptionPolicy, OptionPolicy, UserPolicy
 
 
 class _SlowActor:
@@ -65,38 +71,96 @@ _FIXED = (
 )
 
 
-def build(run: Run, env: VecEnv) -> Any:
-    hyper, cls = run.hyperparameters, _CLASSES[run.algorithm]
-    theirs = [name for name in inspect.signature(cls).parameters if name not in _FIXED.split()]
-    if "buffer_size" in theirs:  # A return of several steps would run over the end of a leg.
-        theirs = [name for name in theirs if name != "n_steps"]
-    for name in hyper:
-        known = [*_OURS, *_OURS_FOR.get(run.algorithm, []), *theirs]
-        checks.choice(f"{run.algorithm} hyperparameter", name, known)
-    arguments = {name: hyper[name] for name in theirs if name in hyper}
-    arguments.update(learning_rate=rate_schedule(hyper), seed=run.seed, device="cpu")
-    arguments["policy_kwargs"] = {"net_arch": hyper["layers"]}
-    policy: Any = "MlpPolicy" if hyper["features"] else "MultiInputPolicy"
+def _theirs(algorithm: str) -> list[str]:
+    """The hyperparameters that go straight to Stable-Baselines3."""
+    names = [
+        x for x in inspect.signature(_CLASSES[algorithm]).parameters if x not in _FIXED.split()
+    ]
+    # An off-policy return of several steps would run over the end of a leg.
+    return [name for name in names if name != "n_steps" or "buffer_size" not in names]
+
+
+def _arguments(algorithm: str, hyper: dict[str, Any], source: Any, space: Any) -> dict[str, Any]:
+    """`source` is the `Learnable` or `LearnableVector` that the model sees through, if any."""
+    arguments = {name: hyper[name] for name in _theirs(algorithm) if name in hyper}
+    by_key, masked = isinstance(space, spaces.Dict), algorithm == "maskable-ppo"
+    policy: Any = "MultiInputPolicy" if by_key else "MlpPolicy"
+    settings: dict[str, Any] = {"net_arch": hyper["layers"]}
     if "critic_layers" in hyper:
-        networks = {"pi": hyper["layers"], "vf": hyper["critic_layers"]}
-        arguments["policy_kwargs"]["net_arch"] = networks
-    if isinstance(env, PortableVecEnv) and run.is_shared and env.wiring.kind != "plain":
-        if not hyper["critic_layers"]:
-            raise ValueError("critic_layers needs at least one hidden layer")
-        options = MaskedOptionPolicy if run.algorithm == "maskable-ppo" else OptionPolicy
-        policy = UserPolicy if env.wiring.kind == "users" else options
-        arguments["policy_kwargs"]["wiring"] = env.wiring
-    if isinstance(env, PortableVecEnv) and hyper.get("copies", 1) > 1:
-        buffer = MaskedCopiesBuffer if run.algorithm == "maskable-ppo" else CopiesBuffer
-        arguments["rollout_buffer_class"] = buffer
-        arguments["rollout_buffer_kwargs"] = {"copies": hyper["copies"], "sizes": env.sizes}
-    if run.algorithm == "ppo":
-        arguments["policy_kwargs"]["log_std_init"] = hyper["log_std_init"]
+        settings["net_arch"] = {"pi": hyper["layers"], "vf": hyper["critic_layers"]}
+    if algorithm == "ppo":
+        settings["log_std_init"] = hyper["log_std_init"]
+    if source is not None and by_key:
+        wiring = Translator(source._setup).recipe.wiring
+        settings.update(
+            features_extractor_class=Joined, features_extractor_kwargs={"wiring": wiring}
+        )
+        if "ppo" in algorithm and hyper["layers"]:
+            if not hyper["critic_layers"]:
+                raise ValueError("critic_layers needs at least one hidden layer")
+            options = MaskedOptionPolicy if masked else OptionPolicy
+            policy, settings["wiring"] = UserPolicy if wiring.kind == "users" else options, wiring
+    if isinstance(source, LearnableVector) and source.copies > 1:
+        unmasked = DictCopiesBuffer if by_key else CopiesBuffer
+        arguments["rollout_buffer_class"] = MaskedCopiesBuffer if masked else unmasked
+        arguments["rollout_buffer_kwargs"] = {"copies": source.copies, "sizes": source._sizes}
+    rate = rate_schedule(hyper)
+    return arguments | {
+        "policy": policy,
+        "policy_kwargs": settings,
+        "learning_rate": rate,
+        "device": "cpu",
+    }
+
+
+def arguments_for(envs: Any, algorithm: str) -> dict[str, Any]:
+    """Those that a run would have, with rollouts of about its size from any number of `envs`."""
+    source, count = _source_of(envs), getattr(envs, "num_envs", 1)
+    setup, space = source._setup, envs.observation_space
+    own = Translator(setup)
+    if (space, envs.action_space) != (own.observation_space, own.action_space):
+        raise ValueError("ppo_arguments needs Learnable's own spaces: drop what changes them")
+    normaliser = unwrap_vec_normalize(envs) if isinstance(envs, VecEnv) else None
+    if normaliser is not None and normaliser.norm_obs and isinstance(space, spaces.Dict):
+        raise ValueError(
+            "the policy reads which users count from their features: set norm_obs=False"
+        )
+    if algorithm == "maskable-ppo" and setup.mode != "allocation":
+        raise ValueError(f"maskable needs action='allocation', not {setup.mode!r}")
+    hyper = hyperparameters(algorithm, setup.scenario, setup.mode, None, {})
+    longer = max(round(hyper["n_envs"] / count), 1)
+    hyper["n_steps"] *= longer
+    hyper["batch_size"] = hyper["batch_size"] * longer * count // hyper["n_envs"]
+    return _arguments(algorithm, hyper, source, space)
+
+
+def _source_of(envs: Any) -> Any:
+    with suppress(AttributeError):
+        if isinstance(envs, gym.Env):
+            return SimpleNamespace(_setup=envs.get_wrapper_attr("_setup"))
+        if isinstance(envs, VecEnv):
+            if isinstance(front := getattr(envs.unwrapped, "_front", None), LearnableVector):
+                return front
+            if envs.has_attr("_setup"):
+                return SimpleNamespace(_setup=envs.get_attr("_setup", 0)[0])
+    raise ValueError(
+        "ppo_arguments takes what make_vec_env(..., learnable=True) gives, or Learnable(env), or a "
+        "VecEnv of those"
+    )
+
+
+def build(run: Run, env: NativeVecEnv) -> Any:
+    hyper, cls = run.hyperparameters, _CLASSES[run.algorithm]
+    known = [*_OURS, *_OURS_FOR.get(run.algorithm, []), *_theirs(run.algorithm)]
+    for name in hyper:
+        checks.choice(f"{run.algorithm} hyperparameter", name, known)
+    source = env._front if run.is_portable else None
+    arguments = _arguments(run.algorithm, hyper, source, env.observation_space)
     if run.algorithm == "td3":
         zeros = np.zeros(env.action_space.shape or ())
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + hyper["exploration_noise"])
     try:
-        model = cls(policy, env, **arguments)
+        model = cls(env=env, seed=run.seed, **arguments)
     except (AssertionError, TypeError) as error:  # SB3 checks its arguments with assert.
         raise ValueError(f"{run.algorithm} refuses its hyperparameters: {error}") from None
     if isinstance(model, _SlowActor):  # A run of version 1 has none of these.

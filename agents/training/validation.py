@@ -16,8 +16,8 @@ from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Source
 from eh_gym.scenario.features import QOS, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
+from ..learnable.variation import varied
 from ..run_folder import Run
-from .variation import varied
 
 # Test episodes have seeds under RESERVED_SEEDS, and baselines are fitted just above it.
 VALIDATION_SEED = RESERVED_SEEDS + 2**61
@@ -40,10 +40,9 @@ def rivals(scenario: Scenario) -> list[str]:
 class Validation:
     def __init__(self, run: Run) -> None:
         self._scenario = scenario = run.split("validation")
+        most = run.max_users
         episodes, rng = run.hyperparameters["validation_episodes"], np.random.default_rng(0)
-        others = [
-            varied(scenario, rng) for _ in range(_OTHERS * run.hyperparameters.get("vary", 0))
-        ]
+        others = [varied(scenario, rng, most) for _ in range(_OTHERS)] if most else []
         size = max(episodes // _OTHERS, 2)
         self._others = [(s, Source(s).draw(VALIDATION_SEED, 0, size)) for s in others]
         count = min(episodes, max(_MOST_GAINS // math.prod(scenario.shape), 1))

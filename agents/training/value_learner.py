@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from eh_gym.baselines.common.causal import budget_action
-
-from ..features.portable.outlook import Outlook
-from ..networks.charge_value import charges_of, weigh
+from ..learnable.groups import Group
+from ..networks.charge_value import marginal_worths, spend
 from ..run_folder import Run
-from .groups import Group, groups_of
+from .environments import RunVector
 from .learner import CurveLearner, rate_schedule
 
 _STEPS = 4  # of every cell, between two rounds of updates
@@ -26,11 +24,13 @@ _LEAST = 0.003  # of a target: energy that is sure to spill must not send a loga
 
 class ValueLearner(CurveLearner):
     def __init__(self, run: Run) -> None:
-        super().__init__(run, groups_of(run)[0].seen.shape[1])
-        self._run, self.stride = run, self._hyper["n_envs"] * _STEPS
+        self._envs = RunVector(run)
+        super().__init__(run, len(self._envs.feature_names["cell"]))
+        self.stride = self._hyper["n_envs"] * _STEPS
 
     def learn(self, until: int, seed: int, tick: Callable[[int], None]) -> dict[str, float]:
-        rng, groups = np.random.default_rng(seed), groups_of(self._run, seed)
+        rng, groups = np.random.default_rng(seed), self._envs._groups
+        self._envs.reset(seed=seed)
         kept: deque[tuple[np.ndarray, np.ndarray]] = deque(
             maxlen=_ROUNDS_KEPT * _STEPS * len(groups)
         )
@@ -40,7 +40,7 @@ class ValueLearner(CurveLearner):
             for _ in range(_STEPS):
                 with torch.no_grad():
                     seen = torch.as_tensor(np.vstack([group.seen for group in groups]))
-                    ends = np.cumsum([group.cells.size for group in groups])[:-1]
+                    ends = np.cumsum([group.size for group in groups])[:-1]
                     outputs = np.split(self._layers(seen).numpy(), ends)
                 for group, own in zip(groups, outputs, strict=True):
                     features, unit = before.pop(group, (None, None))
@@ -58,14 +58,11 @@ class ValueLearner(CurveLearner):
 
     def _step(self, group: Group, outputs: np.ndarray, before: dict[Group, Any]) -> np.ndarray:
         """Play one TTI. Return what each interval of charge left before it was worth, (B, K)."""
-        recipe: Any = group.recipe
-        o: Outlook = recipe.outlook
-        s, charges = o.scenario, charges_of(o.scenario, outputs.shape[1])
-        arrived = np.minimum(charges + o.harvest[:, None] * o.nominal, s.battery_capacity)
-        states, worths = weigh(o, charges, outputs, np.column_stack([o.now.battery, arrived]))
-        if group.step(budget_action(o.curves.limit(states[:, 0]), o.available)):
-            group.restart()
-        else:
-            before[group] = group.seen, o.unit[:, None]
-            group.look()
-        return np.diff(worths[:, 1:]) / np.diff(charges)
+        recipe: Any = group.translator.recipe
+        outlook = recipe.outlook
+        marginals = marginal_worths(outlook, outputs)
+        before[group] = group.seen, outlook.unit[:, None]
+        if group.step(spend(outlook, outputs))[2].any():
+            del before[group]
+            group.reset([None] * group.size, None)
+        return marginals

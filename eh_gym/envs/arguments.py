@@ -1,9 +1,10 @@
 """What the single and the vector environment make of their arguments."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from gymnasium.error import ResetNeeded
 
 from eh_gym._utils import checks
@@ -49,6 +50,24 @@ def reset_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]
 
 def seed_of(seed: Any) -> int:
     return checks.integer("seed", seed, least=0)
+
+
+def seeds_of(seed: Any, count: int) -> Sequence[int | None]:
+    """One for each of `count` environments, from None, the first one's, or a list."""
+    if seed is None:
+        return [None] * count
+    if not isinstance(seed, list | tuple | range) and np.ndim(seed) == 0:
+        return range(first := seed_of(seed), first + count)
+    if len(seed) != count:
+        raise ValueError(f"got {len(seed)} seeds for {count} environments")
+    return [None if each is None else seed_of(each) for each in seed]
+
+
+def reset_mask(options: dict[str, Any], count: int) -> np.ndarray:
+    mask = np.asarray(options.get("reset_mask", np.ones(count, bool)))
+    if mask.shape != (count,) or mask.dtype != bool:
+        raise ValueError(f"reset_mask must be {count} booleans")
+    return mask
 
 
 def need_masks(mode: str) -> None:

@@ -1,6 +1,7 @@
 """What a policy sees, and its fixed scaling."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from gymnasium import spaces
@@ -47,6 +48,17 @@ def scaled_channel(scenario: Scenario, gains: np.ndarray, probe_power: float) ->
     """The observation `channel` as it would be without its clipping."""
     snr = np.maximum(gains * (probe_power / scenario.noise_power), 1e-100)
     return (np.log(snr) * _PER_NEPER).astype(np.float32)
+
+
+def unclipped(s: Scenario, observations: Observation, present: Callable[[], States]) -> Observation:
+    """Batched observations whose `channel` goes beyond ±1 where the gains of `present()` do."""
+    channel = observations["channel"]
+    if not (at_bound := abs(channel) == 1).any():
+        return observations
+    exact = scaled_channel(s, present().gains[at_bound], s.probe_power)
+    channel, bound = channel.copy(), channel[at_bound]
+    channel[at_bound] = np.where(exact * bound > 1, exact, bound)
+    return observations | {"channel": channel}
 
 
 def unscale(scenario: Scenario, observations: Observation) -> States:

@@ -129,9 +129,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
             ValueError: A list has the wrong length, or an episode does not fit the scenario.
         """
         options = arguments.reset_options(options, "episode", "reset_mask")
-        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
-        if mask.shape != (self.num_envs,) or mask.dtype != bool:
-            raise ValueError(f"reset_mask must be {self.num_envs} booleans")
+        mask = arguments.reset_mask(options, self.num_envs)
         rows, given = np.flatnonzero(mask), self._given(options.get("episode"))
         self._reseed(seed, rows)
         if given is None:
@@ -222,15 +220,9 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
     def _reseed(self, seed: Any, rows: np.ndarray) -> None:
         if seed is None:
             return
-        seeds: Sequence[int | None]
-        if isinstance(seed, list | tuple | range) or np.ndim(seed) > 0:
-            if len(seed) != self.num_envs:
-                raise ValueError(f"got {len(seed)} seeds for {self.num_envs} environments")
-            seeds = [None if each is None else arguments.seed_of(each) for each in seed]
-        else:
-            first = arguments.seed_of(seed)
-            super().reset(seed=first)
-            seeds = range(first, first + self.num_envs)
+        seeds = arguments.seeds_of(seed, self.num_envs)
+        if np.ndim(seed) == 0:
+            super().reset(seed=seeds[0])
         for row in rows.tolist():
             if (each := seeds[row]) is not None:
                 self._seeds[row], self._indices[row] = fold(each), 0

@@ -18,11 +18,29 @@ def shares(name, arguments, monkeypatch, capsys):
     return {policy: float(share) for policy, share in rows}
 
 
-def test_train_with_sb3(monkeypatch, capsys):
-    pytest.importorskip("stable_baselines3")
-    found = shares("train_with_sb3.py", ["1", "30"], monkeypatch, capsys)
-    assert 80 < found["plain"] < 100
-    assert 80 < found["wrapped"] < 100
+def report_of(name, arguments, monkeypatch):
+    torch = pytest.importorskip("torch")
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    monkeypatch.setattr(torch, "set_num_threads", lambda _: None)
+    return runpy.run_path(str(EXAMPLES / name), run_name="__main__")["report"]
+
+
+def test_train_with_sb3(monkeypatch):
+    arguments = ["--env", "EHOFDMAHybrid-v0", "300000", "500"]
+    row = report_of("train_with_sb3.py", arguments, monkeypatch).summary()["mine"]
+    assert row["difference"] > row["difference_ci"]
+    assert row["qos_met"] >= 0.99
+
+
+def test_attention_ppo(monkeypatch):
+    row = report_of("attention_ppo.py", ["--episodes", "300"], monkeypatch).summary()["attention"]
+    assert row["difference"] > row["difference_ci"]
+
+
+def test_attention_ppo_with_a_lagrangian(monkeypatch):
+    arguments = ["--env", "EHOFDMAHybrid-v0", "--lagrangian"]
+    row = report_of("attention_ppo.py", arguments, monkeypatch).summary()["attention"]
+    assert row["qos_met"] >= 0.99
 
 
 def test_compare_own_policy(monkeypatch, capsys):

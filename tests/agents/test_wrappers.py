@@ -155,3 +155,18 @@ def test_misuse_is_named():
     for action in ([10] * 30, [0] * 15 + [0.5] * 15):
         with pytest.raises(ValueError, match="whole number"):
             env.step(action)
+
+
+@pytest.mark.parametrize(
+    ("wrapper", "changes", "cause"),
+    [
+        (FeatureObservation, {"scenario": "EHOFDMATraffic-v0"}, "hides the users' queues"),
+        (FeatureObservation, {"wake_energy": 0.05}, "hides whether the station is asleep"),
+        (GuidedAction, {"scenario": "EHOFDMATraffic-v0", "action": "budget"}, "ignores the users'"),
+        (GuidedAction, {"circuit_power": 0.02}, "ignores circuit power"),
+    ],
+)
+def test_a_wrapper_that_would_mislead_warns_and_still_works(wrapper, changes, cause):
+    with pytest.warns(UserWarning, match=f"{cause}.*use Learnable"):
+        env = wrapper(gym.make("EHOFDMA-v0", **changes))
+    assert play(env, lambda _: np.full(env.action_space.shape, 0.5))[0].sum() > 0

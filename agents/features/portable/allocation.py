@@ -5,14 +5,16 @@ import numpy as np
 from eh_gym.radio.state import States
 
 from ...networks.wiring import Wiring
+from .base import names_of
 from .energy import EnergyRecipe
 
-_OVERDRAFT = 0.05
 _MOST = 100.0  # An option this far behind is never chosen.
 
 
 class AllocationRecipe(EnergyRecipe):
     """A user's option shows its gain; a level's shows its rate, and its power for the best user."""
+
+    bound, overdraft = _MOST**3, 0.05
 
     def see(self, now: States) -> np.ndarray:
         s, cell, size = self.scenario, super().see(now), len(now.tti)
@@ -21,9 +23,13 @@ class AllocationRecipe(EnergyRecipe):
         bits = self.outlook.unit[:, None, None] * self.outlook.nominal / s.n_subcarriers
         powers = np.array(s.mcs_snr) * s.noise_power / best * s.n_subcarriers / self.outlook.nominal
         rates = np.broadcast_to(np.array(s.mcs_rates) / bits, powers.shape)
-        parts = np.maximum(np.log(gains / best), -_MOST), rates, np.minimum(powers, _MOST**3)
-        self.wiring = Wiring("options", cell.shape[1], gains[0].size, 3)
-        return np.hstack([cell, *(part.reshape(size, -1) for part in parts)], dtype=np.float32)
+        levels = [np.minimum(each, self.bound).reshape(size, -1) for each in (rates, powers)]
+        leads = np.maximum(np.log(gains / best), -_MOST).reshape(size, -1)
+        if self.wiring.kind == "plain":
+            self.wiring = Wiring("options", cell.shape[1], leads.shape[1], 3)
+            self.cell_names += names_of({"level_rate": levels[0], "level_power": levels[1]})
+            self.user_names = names_of({"lead": gains[:, :, 0]})
+        return np.hstack([cell, leads, *levels], dtype=np.float32)
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
         s, gains = self.scenario, self.outlook.now.gains
@@ -33,9 +39,3 @@ class AllocationRecipe(EnergyRecipe):
             np.array(s.mcs_snr)[mcs] * s.noise_power / np.maximum(own, 1e-200 * s.noise_power)
         ).sum(axis=1)
         return chosen
-
-    def reward(self, outcome: np.ndarray) -> np.ndarray:
-        """Asking for too much is trimmed for free, so without a cost no lower price looks worse."""
-        o = self.outlook
-        excess = np.log(np.maximum(self._asked / (o.available + 0.05 * o.nominal), 1))
-        return super().reward(outcome) - _OVERDRAFT * excess

@@ -1,6 +1,8 @@
 """What training and playing ask of a portable recipe."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +12,25 @@ from eh_gym.scenario.scenario import Scenario
 from ...networks.wiring import Wiring
 
 BOUND = 5.0  # Every feature lies within ± this.
+VERSION = 3  # of the features, and so of the run folders whose networks read them
+
+Named = dict[str, np.ndarray | float]  # numbers, columns (B,) and blocks (B, K)
 
 
 class PortableRecipe(ABC):
-    """Follows B cells, each at its own TTI, and forgets a cell at its TTI 0."""
+    """Follows B cells, each at its own TTI, and forgets a cell at its TTI 0.
 
+    `wiring` and the features' names are known after the first `see`.
+    """
+
+    bound = BOUND
     wiring = Wiring()
+    cell_names: tuple[str, ...] = ()
+    user_names: tuple[str, ...] = ()
 
-    def __init__(self, scenario: Scenario, mode: str, guided: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
+    ) -> None:
         self.scenario, self.mode, self.guided = scenario, mode, guided
 
     @abstractmethod
@@ -29,8 +42,21 @@ class PortableRecipe(ABC):
         """The environment's actions (B, A) for the network's."""
 
     @abstractmethod
-    def reward(self, outcome: np.ndarray) -> np.ndarray:
-        """The shaped rewards (B,) for the outcomes of those actions."""
+    def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The shaped rewards (B,), from the environment's rewards and `info` for those actions."""
+
+    def _cell_columns(self, size: int, named: Named) -> np.ndarray:
+        self.cell_names = self.cell_names or names_of(named)
+        return columns(size, named)
+
+
+def names_of(named: Named) -> tuple[str, ...]:
+    """A name for each column."""
+    names = []
+    for name, part in named.items():
+        is_block = np.ndim(part) == 2
+        names += [f"{name}[{k}]" for k in range(np.shape(part)[1])] if is_block else [name]
+    return tuple(names)
 
 
 class Count:
@@ -56,8 +82,8 @@ def running(mean: np.ndarray | None, new: np.ndarray, weight: np.ndarray) -> np.
     return (1 - weight) * mean + weight * new
 
 
-def columns(size: int, /, **named: np.ndarray | float) -> np.ndarray:
-    """Numbers, columns (B,) and blocks (B, K), side by side as float32 within ±BOUND."""
+def columns(size: int, named: Named) -> np.ndarray:
+    """The features side by side, as float32 within ±BOUND."""
     parts = named.values()
     widths = [np.shape(part)[1] if np.ndim(part) == 2 else 1 for part in parts]
     table, first = np.empty((sum(widths), size), np.float32), 0
@@ -65,3 +91,9 @@ def columns(size: int, /, **named: np.ndarray | float) -> np.ndarray:
         table[first : first + width] = getattr(part, "T", part)
         first += width
     return np.clip(table, -BOUND, BOUND, out=table).T
+
+
+def told(info: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """What rewards read of a step's `info`. A restart in the same step moves it to `final_info`."""
+    final = info.get("final_info", {})
+    return {key: info.get(key, 0) + final.get(key, 0) for key in ("spent", "delivered", "dropped")}

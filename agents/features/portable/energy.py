@@ -1,5 +1,7 @@
 """The "budget" and "discrete" actions, for a network that names a price of energy."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from eh_gym.baselines.common.causal import budget_action
@@ -7,7 +9,7 @@ from eh_gym.envs.actions import BUDGET_STEPS
 from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
-from .base import PortableRecipe, columns
+from .base import VERSION, Named, PortableRecipe
 from .outlook import Outlook
 
 
@@ -18,13 +20,23 @@ class EnergyRecipe(PortableRecipe):
     `guided`, the action corrects a rule that spends evenly instead, as `GuidedAction` has it.
     """
 
-    def __init__(self, scenario: Scenario, mode: str, guided: bool = False) -> None:
+    # More than there is would be cut back for free, and exploration noise could do no harm there.
+    # A learner that drifts to spending everything would then stay, so asking for more has a cost.
+    overdraft = 0.6
+
+    def __init__(
+        self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
+    ) -> None:
         super().__init__(scenario, mode, guided)
-        self.outlook, self._saved = Outlook(scenario), np.zeros(1)
+        self.outlook = Outlook(scenario, version)
+        self._saved = self._asked = np.zeros(1)
 
     def see(self, now: States) -> np.ndarray:
+        return self._cell_columns(len(now.tti), self._describe_cell(now))
+
+    def _describe_cell(self, now: States) -> Named:
         self.outlook.update(now)
-        return np.hstack([self.outlook.with_battery(), self.outlook.overflow()])
+        return self.outlook.features() | self.outlook.battery_features()
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
         if self.mode == "discrete":
@@ -35,9 +47,11 @@ class EnergyRecipe(PortableRecipe):
         """The watts (B,) to offer the loader, for actions from -1 to 1."""
         o, grid = self.outlook, self.scenario.grid_power
         if self.guided:
-            wanted = grid + (o.even_spending() - grid) * np.exp(1.5 * eagerness)
+            wanted = grid + (o.even_spending() - grid) * np.exp(1.5 * eagerness) + o.owed
             return np.where(o.left == 1, o.available, np.minimum(wanted, o.available))
-        states = o.curves.best(self._price(eagerness), o.available)
+        price = self._price(eagerness)
+        self._asked = o.awake_curves.unlimited(price)[0] * (o.left > 1)
+        states = o.awake_curves.best(price, o.available - o.owed)
         return np.maximum(o.curves.limit(states), grid)  # What the grid does not give is lost.
 
     def _price(self, eagerness: np.ndarray) -> np.ndarray:
@@ -51,31 +65,39 @@ class EnergyRecipe(PortableRecipe):
         first = np.floor(costs * (BUDGET_STEPS / np.maximum(o.available, 1e-300))[:, None]) + 1
         first[:, 0] = 0
         stops = (np.diff(first, append=np.inf) > 0) & (first <= BUDGET_STEPS)
-        net = rates[:, :-1] - price[:, None] * np.maximum(costs - self.scenario.grid_power, 0)
+        paid = np.maximum(o.awake_curves.costs[:, :-1] - self.scenario.grid_power, 0)
+        net = rates[:, :-1] - price[:, None] * paid
         return first[np.arange(len(first)), np.where(stops, net, -np.inf).argmax(axis=1)]
 
-    def reward(self, outcome: np.ndarray) -> np.ndarray:
+    def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
         """The rate and the change in stored energy, less the most that this TTI's luck allows.
 
         No action changes what is taken away, and the stored energy ends at a worth of 0.
         """
-        s, o = self.scenario, self.outlook
-        rows, free = np.arange(len(o.left)), o.curves.best(o.price, np.full(len(o.left), np.inf))
-        luck = o.curves.rates[rows, free] - o.price * o.curves.costs[rows, free]
-        luck += o.price * (o.harvest * o.nominal + s.grid_power)
-        kept = (o.now.battery - (outcome["spent"] - outcome["grid"])) * (1 - s.leakage)
+        s, o, spent = self.scenario, self.outlook, info["spent"]
+        cost, rate = o.awake_curves.unlimited(o.price)
+        luck = rate + o.price * (o.harvest * o.nominal + s.grid_power - cost)
+        kept = (o.now.battery - np.maximum(spent - s.grid_power, 0)) * (1 - s.leakage)
         spread = (o.left - 1) * o.nominal + 1e-300  # More is worth less, with less time to use it.
         saved = spread * np.log1p(np.maximum(kept, 0) / spread)
+        saved -= o.wake_energy * (spent == 0) * (o.left > 1)
         start = s.n_ttis * o.nominal
-        before = np.where(o.now.tti, self._saved, start * np.log1p(s.initial_battery / start))
-        self._saved = saved
-        rate = outcome["rate"] - s.qos_penalty * outcome["cost"]
-        return (rate - luck + o.price * (saved - before)) / (o.unit * o.nominal)
+        at_first = start * np.log1p(s.initial_battery / start) - o.wake_energy
+        before, self._saved = np.where(o.now.tti, self._saved, at_first), saved
+        gain = plain * (s.n_subcarriers * s.mcs_rates[-1]) - luck + o.price * (saved - before)
+        excess = np.log(np.maximum(self._asked / (o.available + 0.05 * o.nominal), 1))
+        return gain / (o.unit * o.nominal) - self.overdraft * excess
 
 
 class ValueRecipe(EnergyRecipe):
-    """The features of `value`, whose network weighs every charge at once and so is shown none."""
+    """The network of `value` weighs every charge at once, so it is shown none and acts plainly."""
 
-    def see(self, now: States) -> np.ndarray:
+    def _describe_cell(self, now: States) -> Named:
         self.outlook.update(now)
-        return columns(len(now.tti), **self.outlook.features())
+        return self.outlook.features()
+
+    def action(self, chosen: np.ndarray) -> np.ndarray:
+        return chosen
+
+    def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
+        return plain

@@ -5,7 +5,6 @@ import numpy as np
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.radio.physics import physics_of
 from eh_gym.radio.state import States
-from eh_gym.scenario.scenario import Scenario
 
 from ...networks.wiring import Wiring
 from ..last_tti_weights import rescue
@@ -17,12 +16,10 @@ from .energy import EnergyRecipe
 class MinimumRateRecipe(EnergyRecipe):
     """With `guided`, the weights correct a rule, and the last TTI's come from a search."""
 
-    def __init__(self, scenario: Scenario, mode: str, guided: bool = False) -> None:
-        super().__init__(scenario, mode, guided)
-        self._gains = np.zeros((0, 1))
+    _gains = np.zeros((0, 1))  # each user's mean SNR so far
 
     def see(self, now: States) -> np.ndarray:
-        s, o, cell = self.scenario, self.outlook, super().see(now)
+        s, o, cell = self.scenario, self.outlook, self._describe_cell(now)
         snr = now.gains * (o.nominal / s.n_subcarriers / s.noise_power) + 0.01
         mean = snr.mean(axis=1)
         self._gains = running(self._gains, mean, o.weight)
@@ -46,13 +43,13 @@ class MinimumRateRecipe(EnergyRecipe):
             "claim": np.log(claim + 0.01) + 2,
             "rule_weight": 3 * self._rule - 1,
         }
-        crowd = {
-            "total_claim": 3 * claim.sum(axis=1) - 1.5,
-            "crowding": np.log(s.n_users / s.n_subcarriers) + 0.7,
-        }
-        self.wiring = Wiring("users", cell.shape[1] + len(crowd), len(users), 1)
-        by_user = np.stack([*users.values()], axis=2).reshape(len(cell), -1)
-        return columns(len(cell), cell=cell, **crowd, users=by_user)
+        cell["total_claim"] = 3 * claim.sum(axis=1) - 1.5
+        cell["crowding"] = np.log(s.n_users / s.n_subcarriers) + 0.7
+        size, self.user_names = len(now.tti), tuple(users)
+        context = self._cell_columns(size, cell)
+        self.wiring = Wiring("users", context.shape[1], len(users), 1)
+        by_user = np.stack([*users.values()], axis=2).reshape(size, -1)
+        return np.hstack([context, columns(size, {"users": by_user})])
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
         o, chosen = self.outlook, np.clip(chosen, -1, 1)

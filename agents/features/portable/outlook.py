@@ -7,7 +7,7 @@ from eh_gym.radio.state import States
 from eh_gym.scenario.features import CELL, SUNLIGHT, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from .base import Count, columns, running
+from .base import VERSION, Count, Named, running
 from .rate_curves import curves_of
 
 _POWERS = np.array([1 / 8, 1 / 2, 2, 8, 32])  # at which the rate curve is read, in nominal powers
@@ -37,19 +37,31 @@ class Outlook:
 
     `price` is what a watt has been worth around the nominal power, in bits, on the channels of the
     episode so far. `unit` is the same but never 0. Neither depends on the battery or the harvest.
+
+    Waking is a debt, `owed`, that a sleeping station pays once whenever it next sends. So prices
+    are read from `awake_curves`, which leave it out, and only budgets from the true `curves`.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    knows_waking = False  # Features of version 2 took it for circuit power.
+
+    def __init__(self, scenario: Scenario, version: int = VERSION) -> None:
+        self.knows_waking = version > 2
         self.scenario, self.nominal, self.count = scenario, nominal_power(scenario), Count()
         self._rates = self._harvests = np.zeros((0, 1))
         self._most = scenario.n_subcarriers * scenario.mcs_rates[-1]
+
+    @property
+    def wake_energy(self) -> float:
+        return self.scenario.wake_energy if self.knows_waking else 0.0
 
     def update(self, now: States) -> None:
         s = self.scenario
         self.now, self.curves, self.weight = now, curves_of(s, now), self.count.update(now.tti)
         self.left = np.maximum(s.n_ttis - now.tti, 1)
         self.available = now.battery + s.grid_power
-        self._rates_now = self.curves.sustained(_POWERS * self.nominal) / self._most
+        self.owed = self.wake_energy * ~now.awake
+        self.awake_curves = self.curves.less(self.owed)
+        self._rates_now = self.awake_curves.sustained(_POWERS * self.nominal) / self._most
         self._rates = running(self._rates, self._rates_now, self.weight)
         self._slopes = np.diff(self._rates, prepend=0) / _WIDTHS
         self._floor = 0.02 * self._rates[:, 2] + 1e-9
@@ -60,7 +72,7 @@ class Outlook:
         weights = np.hstack([weight, np.maximum(weight, (weight > 0) / _SPANS)])
         self._harvests = running(self._harvests, self.harvest[:, None], weights)
 
-    def features(self) -> dict[str, np.ndarray | float]:
+    def features(self) -> Named:
         """What no action changes, by name. The numbers shift and scale each to about ±1."""
         s, left, nominal = self.scenario, self.left, self.nominal
         slopes = np.log(np.maximum(self._slopes, 0) + self._floor[:, None])
@@ -68,7 +80,7 @@ class Outlook:
         slope_now = np.log((rates[:, 2] - rates[:, 1]) / _WIDTHS[2] + self._floor)
         solar = has(s, SUNLIGHT)
         gathered = s.initial_battery + s.n_ttis * s.max_harvest
-        parts: dict[str, np.ndarray | float] = {
+        parts: Named = {
             "harvest": np.sqrt(self.harvest) - 1 if solar else 1.5 * (self.harvest - 1),
             "end_is_near": 4 / left - 1,
             "ttis_left": np.log(left) - 2,
@@ -88,6 +100,8 @@ class Outlook:
             "steadiness": 2 * steadiness(s),
             "subcarriers": np.log(s.n_subcarriers / 15) / 2,
         }
+        if self.knows_waking:
+            parts["wake_energy"] = 2 * np.sqrt(s.wake_energy / nominal)
         if not solar:  # Within one of the chain's states, more harvest promises nothing more.
             states = self.now.harvest * len(s.transition_matrix) / (s.max_harvest or 1)
             return parts | {"place_in_harvest_state": 2 * (states % 1) - 1}
@@ -102,33 +116,25 @@ class Outlook:
             "last_day": np.minimum(left, 24) / 12 - 1,
         }
 
-    def with_battery(self) -> np.ndarray:
-        """The features (B, F), and the battery against the supply, its capacity and the time."""
+    def battery_features(self) -> Named:
+        """The battery against the supply, its capacity and the time, and how near a spill is."""
         s, charge = self.scenario, self.now.battery / self.nominal
-        room = s.battery_capacity / self.nominal - charge
-        return columns(
-            len(charge),
-            **self.features(),
-            log_charge=np.log(charge + 0.1) - 1,
-            low_charge=np.minimum(charge, 4) - 2,
-            fullness=4 * self.now.battery / (s.battery_capacity or 1) - 2,
-            room=np.log(np.clip(room, 0, 30) + 0.3) - 1,
-            charge_per_tti=2 * np.log(charge / self.left + 0.3) + 0.5,
-            even_spending=2 * np.log(self.even_spending() / self.nominal + 0.1),
-        )
-
-    def overflow(self) -> np.ndarray:
-        """Features (B, 3) of how near a spill is, were the next harvest to be like this one."""
-        capacity = self.scenario.battery_capacity / self.nominal
-        room = np.maximum(capacity - self.harvest, 0)
-        excess = np.maximum(self.now.battery / self.nominal - room, 0)
-        filling = np.minimum(self.harvest / (capacity or 1), 1.5)
-        return columns(
-            len(room),
-            filling=3 * filling - 1,
-            excess=2 * np.sqrt(excess),
-            no_room=3 * np.exp(-2 * room),
-        )
+        capacity = s.battery_capacity / self.nominal
+        after_harvest = np.maximum(capacity - self.harvest, 0)  # were the next to be like this one
+        parts: Named = {
+            "log_charge": np.log(charge + 0.1) - 1,
+            "low_charge": np.minimum(charge, 4) - 2,
+            "fullness": 4 * self.now.battery / (s.battery_capacity or 1) - 2,
+            "room": np.log(np.clip(capacity - charge, 0, 30) + 0.3) - 1,
+            "charge_per_tti": 2 * np.log(charge / self.left + 0.3) + 0.5,
+            "even_spending": 2 * np.log(self.even_spending() / self.nominal + 0.1),
+            "filling": 3 * np.minimum(self.harvest / (capacity or 1), 1.5) - 1,
+            "excess": 2 * np.sqrt(np.maximum(charge - after_harvest, 0)),
+            "no_room": 3 * np.exp(-2 * after_harvest),
+        }
+        if self.knows_waking:
+            parts["waking_due"] = 2 * np.sqrt(self.owed / self.nominal)
+        return parts
 
     def even_spending(self) -> np.ndarray:
         """A TTI's power, were the charge and the mean harvest so far to be spread evenly."""

@@ -22,6 +22,19 @@ class RateCurves(NamedTuple):
         _best(self.costs, self.rates, price, available, states)
         return states
 
+    def unlimited(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The watts and the rates (B,) that `price` would choose from an endless battery."""
+        chosen = np.arange(len(price)), self.best(price, np.full(len(price), np.inf))
+        return self.costs[chosen], self.rates[chosen]
+
+    def less(self, watts: np.ndarray) -> "RateCurves":
+        """The same, were any transmission to cost `watts` (B,) less."""
+        if not watts.any():
+            return self
+        costs = self.costs - watts[:, None]
+        costs[:, 0] = 0
+        return RateCurves(costs, self.rates)
+
     def limit(self, states: np.ndarray) -> np.ndarray:
         """The budget that stops the loader in `states`: halfway to the next, clear of rounding."""
         rows = np.arange(len(states))

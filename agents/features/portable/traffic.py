@@ -1,5 +1,7 @@
 """The "bid" action: features of the cell and of each user's queue, whatever its deadline."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from eh_gym._utils.compilation import lean, record_type
@@ -12,7 +14,7 @@ from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ...networks.wiring import Wiring
-from .base import BOUND, Count, PortableRecipe, columns, running
+from .base import BOUND, VERSION, Count, Named, PortableRecipe, running
 from .outlook import reach, steadiness
 
 _BIDS = np.linspace(-0.6, 1, 11)  # the actions at which a user's rate and power are read
@@ -43,9 +45,14 @@ _TOTALS = record_type(
 class TrafficRecipe(PortableRecipe):
     """The network's outputs are the action itself. Bits are in units of a TTI at the top level."""
 
-    def __init__(self, scenario: Scenario, mode: str, guided: bool = False) -> None:
+    user_names = _USER.names or ()
+    _knows_grid = False  # Version 2 lacks two features.
+
+    def __init__(
+        self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
+    ) -> None:
         super().__init__(scenario, mode, guided)
-        s, self._count = scenario, Count()
+        s, self._count, self._knows_grid = scenario, Count(), version > 2
         self._bits = s.n_subcarriers * s.mcs_rates[-1]
         self._prices = bid_unit(s) * SPAN**_BIDS
         supply = max(s.max_harvest + 2 * s.grid_power, s.initial_battery / s.n_ttis)
@@ -74,31 +81,36 @@ class TrafficRecipe(PortableRecipe):
         left, charge = np.maximum(s.n_ttis - now.tti, 1), now.battery / watts
         mix = self._loads / (self._loads.sum() or 1)
         _, _, rates, deadlines = per_user(s)
-        cell = columns(
-            size,
-            log_charge=np.log(charge + 0.2),
-            low_charge=np.minimum(charge, 6) / 1.5 - 1.5,
-            room=np.log(np.clip(s.battery_capacity / watts - charge, 0, 20) + 0.3),
-            charge_per_tti=2 * np.log1p(charge / left),
-            harvest=1.5 * (harvest - 1),
-            recent_harvest=2 * (self._harvest - 1),
-            awake=2.0 * now.awake - 1,
-            end_is_near=4 / (left + 1) - 0.5,
-            ttis_left=np.minimum(left, 24) / 8 - 2,
-            totals=2 * np.sqrt(totals.view(np.float64).reshape(size, -1)) - 1,
-            channel_quality=quality @ mix,
-            channel_cost=np.exp(-quality).clip(max=20) @ mix - 1,
-            load=1.5 * np.log(self._loads.sum() + 0.01) + 2,
-            packet_rate=np.log(rates.sum() + 0.01) + 0.5,
-            deadline=np.log(deadlines @ mix + 1) - 2,
-            battery_size=np.log(min(reach(s) / watts, 50) + 0.3) - 1.4,
-            circuit_power=4 * s.circuit_power / watts - 1.4,
-            wake_energy=4 * s.wake_energy / watts - 1.4,
-            grid_power=2 * s.grid_power / watts,
-            leakage=5 * np.sqrt(s.leakage),
-            steadiness=steadiness(s),
-            time_of_day=CLOCK[now.hour] * has(s, SUNLIGHT),
-        )
+        named: Named = {
+            "log_charge": np.log(charge + 0.2),
+            "low_charge": np.minimum(charge, 6) / 1.5 - 1.5,
+            "room": np.log(np.clip(s.battery_capacity / watts - charge, 0, 20) + 0.3),
+            "charge_per_tti": 2 * np.log1p(charge / left),
+            "harvest": 1.5 * (harvest - 1),
+            "recent_harvest": 2 * (self._harvest - 1),
+            "awake": 2.0 * now.awake - 1,
+            "end_is_near": 4 / (left + 1) - 0.5,
+            "ttis_left": np.minimum(left, 24) / 8 - 2,
+            **{f"total_{name}": 2 * np.sqrt(totals[name]) - 1 for name in _TOTALS.names or ()},
+            "channel_quality": quality @ mix,
+            "channel_cost": np.exp(-quality).clip(max=20) @ mix - 1,
+            "load": 1.5 * np.log(self._loads.sum() + 0.01) + 2,
+            "packet_rate": np.log(rates.sum() + 0.01) + 0.5,
+            "deadline": np.log(deadlines @ mix + 1) - 2,
+            "battery_size": np.log(min(reach(s) / watts, 50) + 0.3) - 1.4,
+            "circuit_power": 4 * s.circuit_power / watts - 1.4,
+            "wake_energy": 4 * s.wake_energy / watts - 1.4,
+            "grid_power": 2 * s.grid_power / watts,
+            "leakage": 5 * np.sqrt(s.leakage),
+            "steadiness": steadiness(s),
+            "time_of_day": CLOCK[now.hour] * has(s, SUNLIGHT),
+        }
+        if self._knows_grid:
+            available = now.battery + s.grid_power
+            spare = np.maximum(available - s.circuit_power - s.wake_energy * ~now.awake, 0)
+            named["grid_share"] = 4 * (s.grid_power / (available + 1e-3 * watts)) ** 2
+            named["spare_power"] = np.log(spare / watts + 0.1)
+        cell = self._cell_columns(size, named)
         by_user = users.view(np.float32)
         self.wiring = Wiring("users", cell.shape[1], by_user.shape[1] // s.n_users, 2)
         return np.hstack([cell, np.clip(by_user, -BOUND, BOUND)])
@@ -106,9 +118,13 @@ class TrafficRecipe(PortableRecipe):
     def action(self, chosen: np.ndarray) -> np.ndarray:
         return np.hstack([chosen[:, :1], chosen[:, 1::2], chosen[:, 2::2]])
 
-    def reward(self, outcome: np.ndarray) -> np.ndarray:
-        """Minus the dropped bits: the delivered ones less the offered, which no action changes."""
-        return -outcome["dropped"] / self._bits
+    def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
+        return less_offered(self.scenario, plain, info)
+
+
+def less_offered(s: Scenario, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Minus the dropped bits: the reward less the offered bits, which no action changes."""
+    return plain - (info["delivered"] + info["dropped"]) / (s.n_subcarriers * s.mcs_rates[-1])
 
 
 @lean

@@ -1,21 +1,42 @@
 """What stands between an environment and a network, for B cells at once."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+from eh_gym._utils import checks
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.envs.observations import Observation, observation_space
-from eh_gym.scenario.features import NEED, has
+from eh_gym.scenario.features import (
+    BATTERY_LOSSES,
+    CELL,
+    CHANNEL,
+    CIRCUIT,
+    FULL_BUFFER,
+    GRID,
+    NEED,
+    QOS,
+    RECORDING,
+    SUNLIGHT,
+    TRAFFIC,
+    WAKING,
+    has,
+    unsupported,
+)
 from eh_gym.scenario.scenario import Scenario
 
+from ..portable.base import told
+from ..portable.traffic import less_offered
 from .memory import BOUND, USUAL_LOG_SNR, Memory, bounded
 from .ordering import Ordering, unsorted
 from .reward_shaping import luck, savings
 from .users import UserMemory
 
 _REACH = 1.5  # A guided action multiplies the even-spending rule by up to e to this power.
+_HEEDED = (CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS, BATTERY_LOSSES, FULL_BUFFER)
+_STATES = {TRAFFIC: "the users' queues", WAKING: "whether the station is asleep"}
 
 
 class WrapperRecipe:
@@ -52,7 +73,7 @@ class WrapperRecipe:
         memory, users = self.memory, self._users
         if self._features or self._shaped or self._guided:
             memory.update(observations)
-        if self._shaped:
+        if self._shaped and not self.scenario.has_traffic:
             saved = savings(memory)
             self._bonus, self._debt = saved - self._debt, saved + luck(memory)
         if users is not None and (self._features or self._guided):
@@ -91,9 +112,21 @@ class WrapperRecipe:
             return share
         return np.hstack([share, self._users.weights(actions[:, 1:], available)])
 
-    def reward(self, rewards: np.ndarray) -> np.ndarray:
+    def reward(self, rewards: np.ndarray, info: Mapping[str, Any]) -> np.ndarray:
         """The rewards of the step that led to the latest observation."""
+        if self._shaped and self.scenario.has_traffic:
+            return less_offered(self.scenario, rewards, told(info))
         return rewards + self._bonus if self._shaped else rewards
+
+    def warn_if_misleading(self) -> None:
+        parts = (
+            ("FeatureObservation hides", self._features, (*_HEEDED, CIRCUIT)),
+            ("GuidedAction's rule ignores", self._guided, _HEEDED),
+        )
+        for fault, used, heeded in parts:
+            if used and (others := unsupported(self.scenario, heeded)):
+                what = _STATES.get(others[0], others[0].name)
+                checks.warn(f"{fault} {what}, so an agent will learn poorly: use Learnable")
 
 
 def blank(scenario: Scenario) -> Observation:

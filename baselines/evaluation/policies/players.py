@@ -11,13 +11,15 @@ from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import Playable
 from ...registry import BASELINES, check_fit
-from .environments import Maker, layers
+from .environments import Maker
 from .interface import Online, Player, Solver
 from .loading import saved_agent
 from .policy import Policy, Wrapper, check_wrapper
 from .rows import seeds_of
 from .sb3_checks import fit
 from .sb3_models import LIBRARIES, BatchedModel, is_model
+from .stack import wrapped
+from .stages import is_ours, staging_of
 from .training_data import overlaps
 from .user_player import CellsPlayer, EnvPlayer, EpisodePlayer, UserPlayer, takes
 
@@ -67,7 +69,8 @@ def _player(
     if isinstance(policy, Playable):
         mode = policy.causal(scenario).mode
         _refuse_settings(given, name or "an eh-gym agent", takes_action=given.action == mode)
-        player = Online(scenario, policy.causal)
+        remarks = policy._remarks(scenario) if hasattr(policy, "_remarks") else []
+        player = Online(scenario, policy.causal, remarks=remarks)
     elif given.sees == "episode":
         _check_callable(policy, given.sees)
         player = EpisodePlayer(scenario, policy, offline=True)
@@ -107,19 +110,28 @@ def _of_model(given: Policy, maker: Maker) -> Player:
     scenario, mode = maker.scenario, env.unwrapped.action_mode
     if model.is_sb3 and given.wrapper is None and maker.spec is None:
         return Online(scenario, partial(BatchedModel, model=model, mode=mode), remarks=remarks)
-    player = EnvPlayer(scenario, model, maker, mode, given.wrapper, batched=given.batched)
-    ours = all(type(layer).__module__.startswith("eh_gym.") for layer in layers(env))
-    player.independent = True if model.is_sb3 and ours else None
-    player.remarks += remarks
-    return player
+    if model.is_sb3 and (staging := staging_of(env)):
+        return CellsPlayer(scenario, model, False, mode, staging, batched=True, remarks=remarks)
+    return EnvPlayer(
+        scenario,
+        model,
+        maker,
+        mode,
+        given.wrapper,
+        batched=given.batched,
+        independent=None,
+        remarks=remarks,
+    )
 
 
 def _of_function(given: Policy, maker: Maker) -> Player:
     policy, scenario, batched = given.policy, maker.scenario, given.batched
     _check_callable(policy)
     mode = mode_of(scenario, given.action or maker.action)
-    if batched and given.wrapper is None and maker.spec is None:
-        return CellsPlayer(scenario, policy, False, mode, batched=True, independent=None)
+    # Any other wrapper may hand its environment to the policy, so it must be a real one.
+    if batched and maker.spec is None and (given.wrapper is None or is_ours(given.wrapper)):
+        staging = given.wrapper and staging_of(wrapped(maker, mode, given.wrapper))
+        return CellsPlayer(scenario, policy, False, mode, staging, batched=True, independent=None)
     return EnvPlayer(
         scenario, policy, maker, mode, given.wrapper, batched=batched, independent=None
     )

@@ -16,7 +16,7 @@ from .random_streams import GlobalStreams
 from .sb3_models import LIBRARIES, Model, as_table, is_a, vec_layers
 from .stack import wrapped
 
-_AS_TRAINED = "give the scenario, and the wrapper, that it was trained with"
+_AS_TRAINED = "give the scenario, and the wrapper, that it was trained with, such as Learnable"
 _FOLLOWED = ("VecNormalize", "VecFrameStack", "VecMonitor", "VecCheckNan", "VecVideoRecorder")
 # Wrappers that change neither what a policy sees nor what it does.
 _BYSTANDERS = (
@@ -129,14 +129,23 @@ def _missing_wrappers(model: Any, stack: list[Any]) -> list[str]:
         trained = [layer for layer in layers(base.envs[0]) if not _is_bystander(layer)]
         missing += [name for layer in trained if (name := type(layer).__name__) not in present]
     with suppress(AttributeError):
-        if base._recipe._guided and "GuidedAction" not in present:
+        if base._front._recipe._guided and "GuidedAction" not in present:
             missing.append("GuidedAction")
+    held = getattr(base, "__dict__", {})
+    guided = _guided([held.get("_front"), *layers(held.get("envs", [None])[0])])
+    if guided and _guided(stack) not in ([], guided):
+        missing.append(f"Learnable(guided={guided[0]})")
     if not missing:
         return []
     return [
         f"was trained with {' and '.join(missing)}, but is played without. If that changes "
         "observations or actions, its numbers are wrong: give the same in wrapper=."
     ]
+
+
+def _guided(stack: list[Any]) -> list[bool]:
+    ours = [layer for layer in stack if is_a(layer, "Learnable") or is_a(layer, "LearnableVector")]
+    return [layer._setup.guided for layer in ours]
 
 
 def _is_bystander(layer: Any) -> bool:

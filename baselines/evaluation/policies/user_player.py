@@ -29,6 +29,7 @@ from .policy import Wrapper
 from .random_streams import GlobalStreams, seed_from
 from .sb3_models import Model
 from .stack import Stack, wrapped
+from .stages import Staged, Staging
 
 Turn = tuple[np.ndarray, np.ndarray]  # allocations (B, T, 2, N), and the cells' last STATE (B,)
 
@@ -197,29 +198,35 @@ class CellsPlayer(UserPlayer):
 
     sees_state: bool
     mode: str | None
+    staging: Staging | None = None
 
-    def ask(self, cells: Cells) -> tuple[str, np.ndarray]:
+    def ask(self, cells: Cells, staged: Staged | None = None) -> tuple[str, np.ndarray]:
         """An action mode, and the policy's actions (B, A) for the present TTI."""
         if self.mode is None:
             return state_action(self.policy, cells, self.batched)
+        staged = staged or Staged(cells, ())
         if self.sees_state:
             answer = self.policy(cells.present() if self.batched else cell_of(cells.present(), 0))
+        elif isinstance(self.policy, Model):
+            answer = self.policy(staged.observe(), staged.masks, True)
         else:
-            answer = self.policy(cells.observe())
-        lead = (cells.size,) if self.batched else ()
-        return self.mode, as_rows(answer, (*lead, *self._action_shape), cells.size)
+            answer = self.policy(staged.observe())
+        shape = (*([cells.size] if self.batched else []), *self._staging.action_shape)
+        return self.mode, staged.action(as_rows(answer, shape, cells.size))
 
     @cached_property
-    def _action_shape(self) -> tuple[int, ...]:
-        return action_space(self.scenario, str(self.mode)).shape or ()
+    def _staging(self) -> Staging:
+        plain = action_space(self.scenario, self.mode).shape if self.mode else ()
+        return self.staging or Staging((), plain or ())
 
     def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
         n_ttis, n_subcarriers, _ = self.scenario.shape
         cells = Cells(self.scenario, batch)
+        staged = Staged(cells, self._staging.makers)
         allocations = np.empty((cells.size, n_ttis, 2, n_subcarriers), np.int64)
         self._begin()
         for tti in range(n_ttis):
-            cells.step(*self.ask(cells))
+            cells.step(*self.ask(cells, staged))
             allocations[:, tti] = cells.allocation
         return allocations, cells.state
 

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.slow
 
 pytest.importorskip("sb3_contrib")
 SCRIPT = Path(__file__).parents[3] / "train.py"
+INTERRUPTED = sorted(Path(__file__).parents[1].glob("interrupted_*/*/"))
 LONG = {"steps": 6400, "legs": 50}
 
 
@@ -76,11 +77,9 @@ def test_every_algorithm_resumes_exactly(algorithm, tmp_path, monkeypatch):
     assert_same_run(tmp_path / "cut", tmp_path / "whole")
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "dqn", "value"])
-def test_a_run_interrupted_in_format_version_1_resumes(algorithm, tmp_path):
-    folder = shutil.copytree(
-        Path(__file__).parents[1] / "interrupted_1" / algorithm, tmp_path / "run"
-    )
+@pytest.mark.parametrize("stored", INTERRUPTED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_run_interrupted_in_an_older_format_resumes(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
     before = history(folder)
     assert resume(folder) == 0
     assert history(folder)[:2] == before

@@ -5,13 +5,12 @@ import numpy as np
 import pytest
 
 from eh_gym import Episode, save_episodes
-from eh_gym.agents import FeatureObservation, GuidedAction, load
+from eh_gym.agents import FeatureObservation, GuidedAction, Learnable, load
 from eh_gym.agents.networks.network import read_checkpoint
 from eh_gym.agents.run_folder import Run
 from eh_gym.agents.training.validation import MAX_SEED, VALIDATION_SEED, training_seed
 from eh_gym.baselines import compare
 from eh_gym.cli import main
-from eh_gym.envs.observations import unscale
 from eh_gym.episodes.source import RESERVED_SEEDS, Source
 from tests.agents.helpers import brief, history, play, train
 
@@ -57,22 +56,15 @@ def test_a_reloaded_agent_acts_as_the_trained_model(algorithm, more, tmp_path):
     assert np.sum(rates) / 8 == history(tmp_path)[-1]["rate"]  # Logged before it was saved.
     if algorithm == "value":
         return
+    guided = run.hyperparameters.get("guided_action", False)
     if run.is_portable:
-        s = env.unwrapped.scenario
-        recipe, width = run.portable(s), learner.model.observation_space.shape[0]
-
-        def predict(seen):
-            inputs = recipe.see(unscale(s, {key: x[None] for key, x in seen.items()}))
-            inputs = np.pad(inputs, [(0, 0), (0, width - inputs.shape[1])])  # Users who are absent.
-            chosen = learner.model.predict(inputs, deterministic=True, **masks(env))[0]
-            chosen = chosen.reshape(1, -1)[:, : int(np.prod(env.action_space.shape))]
-            return recipe.action(chosen).reshape(env.action_space.shape)
+        env = Learnable(env, guided=guided, max_users=run.max_users)
     else:
-        env = GuidedAction(env) if run.hyperparameters.get("guided_action") else env
+        env = GuidedAction(env) if guided else env
         env = FeatureObservation(env) if run.hyperparameters["features"] else env
 
-        def predict(seen):
-            return learner.model.predict(seen, deterministic=True, **masks(env))[0]
+    def predict(seen):
+        return learner.model.predict(seen, deterministic=True, **masks(env))[0]
 
     theirs = [play(env, predict, seed)[0] for seed in [VALIDATION_SEED] + [None] * 7]
     np.testing.assert_array_equal(theirs, rates)
@@ -90,7 +82,7 @@ def test_the_folder_describes_itself_and_the_table_follows(tmp_path, capsys):
     for name in ("naive", "online-general", "online-know", "offline-optimal"):
         assert f"\n{name} " in table
     about = json.loads((folder / "run.json").read_text())
-    assert (about["version"], about["seed"], about["scenario"]["n_ttis"]) == (2, 4, 4)
+    assert (about["version"], about["seed"], about["scenario"]["n_ttis"]) == (3, 4, 4)
     assert (about["hyperparameters"]["gamma"], about["hyperparameters"]["n_epochs"]) == (0.5, 3)
     assert about["packages"]["numpy"] == np.__version__
     rows = history(folder)
@@ -134,6 +126,7 @@ def test_a_new_run_never_overwrites(tmp_path, monkeypatch, capsys):
         ([*SOLAR, "--set", "split=test"], "kept out of training"),
         (["--steps", "0"], "steps must be"),
         (["--seed", "1", "1"], "seeds must differ"),
+        (["--hyper", "n_envs=7", "copies=2"], "multiple of copies"),
         (["--hyper", "gama=0.9"], "did you mean 'gamma'"),
         (["--hyper", "gamma=2"], "gamma must be"),
         (["--hyper", "layers=8"], "layers must be a list"),

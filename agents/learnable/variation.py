@@ -13,14 +13,15 @@ _SOLAR_LENGTHS = 0.15, 1, 0.3
 
 
 def most_users(base: Scenario) -> int:
-    """The most users of any variation, where an action names them."""
+    """The `max_users` of a run that varies its scenario."""
     return 2 * base.n_users + 2
 
 
-def varied(base: Scenario, rng: np.random.Generator) -> Scenario:
+def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario:
     """Another size, battery, channel, hardware or load.
 
-    Powers are not scaled, since the features have no units.
+    Powers are not scaled, since the features have no units. `max_users` holds where an action
+    names users.
     """
 
     def around(value: float, least: float, most: float, chance: float) -> float:
@@ -54,25 +55,32 @@ def varied(base: Scenario, rng: np.random.Generator) -> Scenario:
     sometimes("charge_efficiency", rng.uniform(0.6, 1), 0.15)
     sometimes("leakage", around(0.01, 0.1, 10, 1), 0.2)
     sometimes("circuit_power", around(0.3 * supply, 0.2, 3, 1), 0.25)
+    sometimes("wake_energy", around(0.4 * supply, 0.05, 6, 1), 0.2)
     sometimes("grid_power", around(supply / 2, 0.2, 3, 1), 0.12)
+    for name in ("circuit_power", "wake_energy", "grid_power"):
+        sometimes(name, 0.0, 0.07)
+    if on_grid := rng.random() < 0.14:  # Mostly or only the grid, whose power cannot be saved.
+        changes["grid_power"] = around(supply, 0.35, 2, 1)
+        changes["max_harvest"] = around(s.max_harvest, 0.005, 0.5, 1) * (rng.random() < 0.7)
     if has(s, NEED, TRAFFIC):
         # Users must keep their share of the band and of the energy, or no policy could serve them.
-        n_users = min(whole(s.n_users, 0.25, 2.3, 0.7), most_users(s))
+        n_users = min(whole(s.n_users, 0.25, 2.3, 0.7), max_users)
         changes["n_users"] = n_users
         changes["reference_gain"] = around(s.reference_gain, 0.3, 5, 0.3)
         if s.has_traffic:
             changes["n_subcarriers"] = whole(s.n_subcarriers, 0.5, 3, 0.2)
             changes["battery_capacity"] = capacity = around(s.battery_capacity, 0.4, 20, 0.3)
-            changes["initial_battery"] = min(s.initial_battery, capacity)
+            starts_empty = rng.random() < (0.65 if on_grid else 0.25)
+            changes["initial_battery"] = 0 if starts_empty else min(s.initial_battery, capacity)
             kinds = rng.permutation(np.arange(n_users) * s.n_users // n_users)
             size, time = around(1, 0.3, 2, 0.25), around(1, 0.5, 3, 0.25)
             _, bits, rates, deadlines = (each[kinds] for each in per_user(s))
             changes["packet_bits"] = np.ceil(bits * size)
             changes["deadline"] = np.round(deadlines * time).clip(1, max(n_ttis // 2, 1))
             changes["arrival_rate"] = (rates * around(1, 0.35, 3, 0.7)).clip(0, 1)
-            sometimes("wake_energy", around(0.3 * supply, 0.05, 4, 1), 0.15)
             if not solar and rng.random() < 0.06:
-                changes.update(site="greensboro", max_harvest=2.5 * s.max_harvest)
+                peak = 2.5 * changes.get("max_harvest", s.max_harvest)
+                changes.update(site="greensboro", max_harvest=peak)
                 changes["transition_matrix"] = Scenario.transition_matrix
         else:
             crowding = around(s.n_subcarriers / s.n_users, 0.7, 3, 0.4)

@@ -1,0 +1,1 @@
+"""The shipped agents' features, action and reward, as wrappers for any learner."""
