@@ -143,6 +143,6 @@ def ppo_arguments(envs: Any, *, maskable: bool = False) -> dict[str, Any]:
         0.96
     """
     _require("stable_baselines3", "train")
-    from .training.sb3_model import arguments_for
+    from .training.public_arguments import arguments_for
 
     return arguments_for(envs, "maskable-ppo" if maskable else "ppo")

@@ -39,7 +39,7 @@ def linear(inputs: int, outputs: int, gain: float = 1.0) -> nn.Linear:
 class Network(nn.Module):
     """The cell and each user are tokens. It gives one output for the cell, then each user's."""
 
-    def __init__(self, space: gym.spaces.Dict, per_user: int, gain: float) -> None:
+    def __init__(self, space: Any, per_user: int, gain: float) -> None:
         super().__init__()
         self.cell = linear(space["cell"].shape[0], WIDTH)
         self.user = linear(space["users"].shape[1], WIDTH)

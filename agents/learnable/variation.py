@@ -70,7 +70,12 @@ def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario
         if s.has_traffic:
             changes["n_subcarriers"] = whole(s.n_subcarriers, 0.5, 3, 0.2)
             changes["battery_capacity"] = capacity = around(s.battery_capacity, 0.4, 20, 0.3)
-            starts_empty = rng.random() < (0.65 if on_grid else 0.25)
+            if rng.random() < 0.14:  # A weak grid keeps a station awake, but can barely wake it.
+                on_grid, grid = True, around(supply, 0.12, 0.8, 1)
+                changes.update(grid_power=grid, max_harvest=around(s.max_harvest, 0.003, 0.1, 1))
+                changes["circuit_power"] = grid * rng.uniform(0.2, 0.85)
+                changes["wake_energy"] = around(grid, 0.4, 3, 1)
+            starts_empty = rng.random() < (0.6 if on_grid else 0.25)
             changes["initial_battery"] = 0 if starts_empty else min(s.initial_battery, capacity)
             kinds = rng.permutation(np.arange(n_users) * s.n_users // n_users)
             size, time = around(1, 0.3, 2, 0.25), around(1, 0.5, 3, 0.25)

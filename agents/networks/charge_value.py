@@ -15,6 +15,7 @@ from ..features.portable.outlook import Outlook, nominal_power, reach
 from ..features.portable.rate_curves import RateCurves
 
 _FINE = 2.0  # nominal powers of charge, beyond which the intervals grow
+_DEAREST = 2.0  # unit prices: a station wakes when it likes, and so not when energy is dearest
 
 
 def charges_of(scenario: Scenario, intervals: int) -> np.ndarray:
@@ -35,15 +36,18 @@ def best_states(
     batteries: np.ndarray,
     charges: np.ndarray,
     slopes: np.ndarray,
-    wake_energy: float = 0.0,
+    outlook: Outlook | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For M `batteries` (B, M): the loader's best state, and its rate plus the worth of the rest.
 
     The first of them is searched whole. The others must rise, and are searched near the one before.
-    A station that falls silent is worth as much as one that is awake with `wake_energy` less.
+    Given an `outlook`, a silent station is worth as much as one that is awake with the wake energy
+    less. That loss has a ceiling, or a long silence would charge it again and again without bound.
     """
+    wake = 0.0 if outlook is None else outlook.wake_energy
+    most = np.zeros(len(batteries)) if outlook is None else _DEAREST * outlook.unit * wake
     states, worths = np.empty(batteries.shape, np.int64), np.empty(batteries.shape)
-    given = *curves, batteries, charges, slopes, wake_energy, np.zeros(len(charges))
+    given = *curves, batteries, charges, slopes, wake, most, np.zeros(len(charges))
     _weigh(constants_of(s), *given, states, worths)
     return states, worths
 
@@ -52,7 +56,7 @@ def spend(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
     """The "budget" actions (B, 1) that stop where marginal rate meets marginal worth."""
     o, charges = outlook, charges_of(outlook.scenario, outputs.shape[1])
     battery, slopes = o.now.battery[:, None].copy(), _slopes(o, outputs)
-    states, _ = best_states(o.scenario, o.curves, battery, charges, slopes, o.wake_energy)
+    states, _ = best_states(o.scenario, o.curves, battery, charges, slopes, o)
     return budget_action(o.curves.limit(states[:, 0]), o.available)
 
 
@@ -61,8 +65,16 @@ def marginal_worths(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
     o, charges = outlook, charges_of(outlook.scenario, outputs.shape[1])
     arrived = np.minimum(charges + o.harvest[:, None] * o.nominal, o.scenario.battery_capacity)
     slopes = _slopes(o, outputs)
-    _, worths = best_states(o.scenario, o.awake_curves, arrived, charges, slopes, o.wake_energy)
+    _, worths = best_states(o.scenario, o.awake_curves, arrived, charges, slopes, o)
     return np.diff(worths) / np.diff(charges)
+
+
+@lean
+def _worth(charges: np.ndarray, values: np.ndarray, slopes: np.ndarray, charge: float) -> float:
+    k = len(charges) - 2
+    while k > 0 and charge < charges[k]:
+        k -= 1
+    return values[k] + slopes[k] * (charge - charges[k])
 
 
 @lean
@@ -74,6 +86,7 @@ def _weigh(
     charges: np.ndarray,
     slopes: np.ndarray,
     wake_energy: float,
+    most_lost: np.ndarray,
     values: np.ndarray,
     states: np.ndarray,
     worths: np.ndarray,
@@ -87,17 +100,16 @@ def _weigh(
         first = 1
         for m in range(batteries.shape[1]):
             battery, k = batteries[row, m], len(charges) - 2
-            asleep, best, choice, state = 0.0, -np.inf, 0, 0
-            while state < costs.shape[1] - 1:
-                if state > 0 and costs[row, state] >= battery + physics.grid:
-                    break
-                left = carry(physics, battery, costs[row, state]) - wake_energy * (state == 0)
+            left = carry(physics, battery, 0.0)
+            asleep = _worth(charges, values, slopes[row], left) - most_lost[row]
+            if wake_energy > 0:
+                asleep = max(asleep, _worth(charges, values, slopes[row], left - wake_energy))
+            best, choice, state = -np.inf, 0, first
+            while state < costs.shape[1] - 1 and costs[row, state] < battery + physics.grid:
+                left = carry(physics, battery, costs[row, state])
                 while k > 0 and left < charges[k]:
                     k -= 1
                 worth = rates[row, state] + values[k] + slopes[row, k] * (left - charges[k])
-                if state == 0:
-                    asleep, state, k = worth, first, len(charges) - 2
-                    continue
                 if worth > best:
                     best, choice = worth, state
                 elif m > 0 and worth < best - patience:

@@ -25,8 +25,9 @@ class RunVector(LearnableVector):
         return replace(super()._set_up(guided, max_users), kind=run.kind, version=run.version)
 
     def step(self, actions: Any) -> Any:
-        seen, rewards, *rest = super().step(actions)
-        return seen, rewards if self._run.hyperparameters["shaped_reward"] else self._plain, *rest
+        seen, rewards, *ends, _ = super().step(actions)
+        shaped = self._run.hyperparameters["shaped_reward"]
+        return seen, rewards if shaped else self._plain, *ends, {}  # A run reads no `info`.
 
 
 def front_of(run: Run) -> RunVector | RecipeVector:

@@ -1,18 +1,14 @@
 """A Stable-Baselines3 model from a run's hyperparameters, and its policy as plain arrays."""
 
 import inspect
-from contextlib import suppress
-from types import SimpleNamespace
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
 from torch import nn
 
 from eh_gym._utils import checks
@@ -23,7 +19,7 @@ from ..networks.network import Network
 from ..run_folder import Run
 from ..vec_env import NativeVecEnv
 from .advantages import CopiesBuffer, DictCopiesBuffer, MaskedCopiesBuffer
-from .hyperparameters import COMMON, hyperparameters
+from .hyperparameters import COMMON
 from .learner import exported, rate_schedule
 from .policies import Joined, MaskedOptionPolicy, OptionPolicy, UserPolicy
 
@@ -80,7 +76,7 @@ def _theirs(algorithm: str) -> list[str]:
     return [name for name in names if name != "n_steps" or "buffer_size" not in names]
 
 
-def _arguments(algorithm: str, hyper: dict[str, Any], source: Any, space: Any) -> dict[str, Any]:
+def arguments_of(algorithm: str, hyper: dict[str, Any], source: Any, space: Any) -> dict[str, Any]:
     """`source` is the `Learnable` or `LearnableVector` that the model sees through, if any."""
     arguments = {name: hyper[name] for name in _theirs(algorithm) if name in hyper}
     by_key, masked = isinstance(space, spaces.Dict), algorithm == "maskable-ppo"
@@ -113,49 +109,13 @@ def _arguments(algorithm: str, hyper: dict[str, Any], source: Any, space: Any) -
     }
 
 
-def arguments_for(envs: Any, algorithm: str) -> dict[str, Any]:
-    """Those that a run would have, with rollouts of about its size from any number of `envs`."""
-    source, count = _source_of(envs), getattr(envs, "num_envs", 1)
-    setup, space = source._setup, envs.observation_space
-    own = Translator(setup)
-    if (space, envs.action_space) != (own.observation_space, own.action_space):
-        raise ValueError("ppo_arguments needs Learnable's own spaces: drop what changes them")
-    normaliser = unwrap_vec_normalize(envs) if isinstance(envs, VecEnv) else None
-    if normaliser is not None and normaliser.norm_obs and isinstance(space, spaces.Dict):
-        raise ValueError(
-            "the policy reads which users count from their features: set norm_obs=False"
-        )
-    if algorithm == "maskable-ppo" and setup.mode != "allocation":
-        raise ValueError(f"maskable needs action='allocation', not {setup.mode!r}")
-    hyper = hyperparameters(algorithm, setup.scenario, setup.mode, None, {})
-    longer = max(round(hyper["n_envs"] / count), 1)
-    hyper["n_steps"] *= longer
-    hyper["batch_size"] = hyper["batch_size"] * longer * count // hyper["n_envs"]
-    return _arguments(algorithm, hyper, source, space)
-
-
-def _source_of(envs: Any) -> Any:
-    with suppress(AttributeError):
-        if isinstance(envs, gym.Env):
-            return SimpleNamespace(_setup=envs.get_wrapper_attr("_setup"))
-        if isinstance(envs, VecEnv):
-            if isinstance(front := getattr(envs.unwrapped, "_front", None), LearnableVector):
-                return front
-            if envs.has_attr("_setup"):
-                return SimpleNamespace(_setup=envs.get_attr("_setup", 0)[0])
-    raise ValueError(
-        "ppo_arguments takes what make_vec_env(..., learnable=True) gives, or Learnable(env), or a "
-        "VecEnv of those"
-    )
-
-
 def build(run: Run, env: NativeVecEnv) -> Any:
     hyper, cls = run.hyperparameters, _CLASSES[run.algorithm]
     known = [*_OURS, *_OURS_FOR.get(run.algorithm, []), *_theirs(run.algorithm)]
     for name in hyper:
         checks.choice(f"{run.algorithm} hyperparameter", name, known)
     source = env._front if run.is_portable else None
-    arguments = _arguments(run.algorithm, hyper, source, env.observation_space)
+    arguments = arguments_of(run.algorithm, hyper, source, env.observation_space)
     if run.algorithm == "td3":
         zeros = np.zeros(env.action_space.shape or ())
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + hyper["exploration_noise"])

@@ -46,7 +46,7 @@ class TrafficRecipe(PortableRecipe):
     """The network's outputs are the action itself. Bits are in units of a TTI at the top level."""
 
     user_names = _USER.names or ()
-    _knows_grid = False  # Version 2 lacks two features.
+    _knows_grid = False  # Version 2 lacks three features.
 
     def __init__(
         self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
@@ -110,6 +110,8 @@ class TrafficRecipe(PortableRecipe):
             spare = np.maximum(available - s.circuit_power - s.wake_energy * ~now.awake, 0)
             named["grid_share"] = 4 * (s.grid_power / (available + 1e-3 * watts)) ** 2
             named["spare_power"] = np.log(spare / watts + 0.1)
+            margin = available - s.circuit_power - s.wake_energy
+            named["could_wake"] = 1.5 * np.tanh(2 * margin / watts) - 1.5
         cell = self._cell_columns(size, named)
         by_user = users.view(np.float32)
         self.wiring = Wiring("users", cell.shape[1], by_user.shape[1] // s.n_users, 2)

@@ -49,6 +49,14 @@ def test_no_budget_beats_the_one_chosen(decide, seed, changes):
     assert worth[0] >= worth.max() - 0.01
 
 
+def test_waking_cannot_make_a_large_worth_feed_on_itself():
+    envs = gym.make_vec("EHOFDMASolar-v0", 64, wake_energy=0.1, circuit_power=0.002)
+    outlook = Outlook(s := envs.unwrapped.scenario)
+    outlook.update(unscale(s, envs.reset(seed=0)[0]))
+    targets = charge_value.marginal_worths(outlook, np.full((64, 24), 12.0))
+    assert (targets / outlook.unit[:, None]).max() == pytest.approx(np.exp(12), rel=0.01)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "more"), [("value", ["--steps", "60000"]), ("ppo", ["--steps", "300000"])]
