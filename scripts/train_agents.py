@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SEEDS = "--seed 0 1 2"
 # The options of `eh-gym train`. The shipped agents train over a range of scenarios.
 SHIPPED = {
-    "EHOFDMA-v0/ppo": "--steps 1e7 --hyper vary=true n_envs=1024 batch_size=2048",
+    "EHOFDMA-v0/ppo": "--steps 5e6 --hyper vary=true n_envs=1024 batch_size=2048 reward_scale=3",
     "EHOFDMA-v0/value": "--algo value --steps 3e6 --hyper vary=true",
     "EHOFDMASolar-v0/ppo": "--steps 4e6 --hyper vary=true n_envs=512 batch_size=1024",
     "EHOFDMASolar-v0/value": "--algo value --steps 4e6 --hyper vary=true n_envs=384",

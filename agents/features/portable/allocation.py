@@ -1,5 +1,7 @@
 """The "allocation" action: each user and level of each subcarrier is an option with features."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from eh_gym.radio.state import States
@@ -39,3 +41,7 @@ class AllocationRecipe(EnergyRecipe):
             np.array(s.mcs_snr)[mcs] * s.noise_power / np.maximum(own, 1e-200 * s.noise_power)
         ).sum(axis=1)
         return chosen
+
+    def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
+        """One choice of many matters so little that a new critic's errors would drown it."""
+        return super().reward(plain, info) * (3 if self.version > 2 else 1)

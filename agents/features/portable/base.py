@@ -23,7 +23,7 @@ class PortableRecipe(ABC):
     `wiring` and the features' names are known after the first `see`.
     """
 
-    bound = BOUND
+    bound, version = BOUND, 2  # A pickle of version 2 has none of its own.
     wiring = Wiring()
     cell_names: tuple[str, ...] = ()
     user_names: tuple[str, ...] = ()
@@ -31,7 +31,7 @@ class PortableRecipe(ABC):
     def __init__(
         self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
     ) -> None:
-        self.scenario, self.mode, self.guided = scenario, mode, guided
+        self.scenario, self.mode, self.guided, self.version = scenario, mode, guided, version
 
     @abstractmethod
     def see(self, now: States) -> np.ndarray:

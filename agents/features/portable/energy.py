@@ -10,7 +10,7 @@ from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 from .base import VERSION, Named, PortableRecipe
-from .outlook import Outlook
+from .outlook import Outlook, nominal_harvest
 
 
 class EnergyRecipe(PortableRecipe):
@@ -27,7 +27,7 @@ class EnergyRecipe(PortableRecipe):
     def __init__(
         self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
     ) -> None:
-        super().__init__(scenario, mode, guided)
+        super().__init__(scenario, mode, guided, version)
         self.outlook = Outlook(scenario, version)
         self._saved = self._asked = np.zeros(1)
 
@@ -86,7 +86,9 @@ class EnergyRecipe(PortableRecipe):
         before, self._saved = np.where(o.now.tti, self._saved, at_first), saved
         gain = plain * (s.n_subcarriers * s.mcs_rates[-1]) - luck + o.price * (saved - before)
         excess = np.log(np.maximum(self._asked / (o.available + 0.05 * o.nominal), 1))
-        return gain / (o.unit * o.nominal) - self.overdraft * excess
+        # Where the battery holds little, spending everything is often right.
+        holds = s.battery_capacity / (nominal_harvest(s) or 1e-300)
+        return gain / (o.unit * o.nominal) - self.overdraft * min(max(holds - 1.8, 0), 1) * excess
 
 
 class ValueRecipe(EnergyRecipe):

@@ -16,10 +16,13 @@ _SPANS = np.array([2.0, 6.0, 48.0])  # of the harvest's moving averages, in TTIs
 _MEAN_OF_PEAK = {CELL: 0.5, SUNLIGHT: 0.2}  # the mean harvest, as a share of `max_harvest`
 
 
+def nominal_harvest(s: Scenario) -> float:
+    return s.charge_efficiency * s.max_harvest * look_up(_MEAN_OF_PEAK, s)
+
+
 def nominal_power(s: Scenario) -> float:
     """About what a TTI has to spend, in watts: the unit of power in the features."""
-    harvest = s.charge_efficiency * s.max_harvest * look_up(_MEAN_OF_PEAK, s)
-    return harvest + s.grid_power + s.initial_battery / s.n_ttis or 1e-3
+    return nominal_harvest(s) + s.grid_power + s.initial_battery / s.n_ttis or 1e-3
 
 
 def reach(s: Scenario) -> float:

@@ -46,13 +46,12 @@ class TrafficRecipe(PortableRecipe):
     """The network's outputs are the action itself. Bits are in units of a TTI at the top level."""
 
     user_names = _USER.names or ()
-    _knows_grid = False  # Version 2 lacks three features.
 
     def __init__(
         self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
     ) -> None:
-        super().__init__(scenario, mode, guided)
-        s, self._count, self._knows_grid = scenario, Count(), version > 2
+        super().__init__(scenario, mode, guided, version)
+        s, self._count = scenario, Count()
         self._bits = s.n_subcarriers * s.mcs_rates[-1]
         self._prices = bid_unit(s) * SPAN**_BIDS
         supply = max(s.max_harvest + 2 * s.grid_power, s.initial_battery / s.n_ttis)
@@ -105,7 +104,7 @@ class TrafficRecipe(PortableRecipe):
             "steadiness": steadiness(s),
             "time_of_day": CLOCK[now.hour] * has(s, SUNLIGHT),
         }
-        if self._knows_grid:
+        if self.version > 2:
             available = now.battery + s.grid_power
             spare = np.maximum(available - s.circuit_power - s.wake_energy * ~now.awake, 0)
             named["grid_share"] = 4 * (s.grid_power / (available + 1e-3 * watts)) ** 2
