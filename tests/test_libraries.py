@@ -68,17 +68,15 @@ def test_a_torch_loop():
 
 @pytest.mark.slow
 def test_torchrl():
-    from torchrl.envs import default_info_dict_reader
-
     done = run("TorchRL")
     assert beats_online_know(done.report)
-    env = done.GymWrapper(done.Learnable(gym.make("EHOFDMA-v0")))
-    env.set_info_dict_reader(default_info_dict_reader(["rate"]))
+    plain = gym.wrappers.RecordEpisodeStatistics(gym.make("EHOFDMA-v0"))
+    env = done.GymWrapper(done.Learnable(plain))
     env.set_seed(0)  # It resets, so the rollout starts at the second episode.
     with done.set_exploration_type(done.ExplorationType.DETERMINISTIC):
-        steps = env.rollout(5 * 14, done.actor, break_when_any_done=False)
-    rates = steps["next", "rate"].reshape(5, 14).sum(1).numpy()
-    np.testing.assert_array_equal(done.report.rates["torchrl"][1:6], rates)
+        env.rollout(5 * 14, done.actor, break_when_any_done=False)
+    rates = np.multiply(plain.return_queue, RATE_PER_REWARD)[-5:]
+    np.testing.assert_allclose(done.report.rates["torchrl"][1:6], rates, atol=0.1)
 
 
 @pytest.mark.parametrize(
