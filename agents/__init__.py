@@ -140,7 +140,7 @@ def ppo_arguments(envs: Any, *, maskable: bool = False) -> dict[str, Any]:
         >>> from stable_baselines3 import PPO
         >>> envs = make_vec_env("EHOFDMATraffic-v0", 64, learnable=True)
         >>> PPO(env=envs, seed=1000, **ppo_arguments(envs)).gamma
-        0.96
+        0.98
     """
     _require("stable_baselines3", "train")
     from .training.public_arguments import arguments_for

@@ -32,7 +32,10 @@ from .training.hyperparameters import ALGORITHMS
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"
 _FORMAT, _VERSION = "eh-gym run", VERSION
 _DRAWS = 1000  # of varied scenarios, whose extremes stand for the range
-_PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+_PACKAGES = (
+    *("gymnasium", "numpy", "numba", "torch"),
+    *("stable-baselines3", "sb3-contrib", "pytorch-optimizer"),
+)
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,9 @@ SHIPPED = {
     "EHOFDMASolar-v0/ppo": "--steps 4e6 --hyper vary=true n_envs=512 batch_size=1024",
     "EHOFDMASolar-v0/value": "--algo value --steps 4e6 --hyper vary=true n_envs=384",
     "EHOFDMAHybrid-v0/ppo": "--steps 1e6 --hyper vary=true n_envs=512",
-    "EHOFDMATraffic-v0/ppo": "--steps 2.2e7 --hyper vary=0.375 n_envs=2048 batch_size=4096 "
-    "layers=[96,96] learning_rate=0.0018 ent_coef=0.012 gamma=0.985 gae_lambda=0.6 "
-    "validations=2",
+    "EHOFDMATraffic-v0/ppo": "--steps 2.4e7 --hyper vary=0.25 n_envs=2048 batch_size=2048 "
+    "layers=[96,96,96] critic_layers=[96,96] learning_rate=0.0025 validations=2 "
+    "validation_episodes=2000",
 }
 AGENTS = {agent: f"{options} {SEEDS}" for agent, options in SHIPPED.items()}
 for algorithm in ("sac", "td3", "dqn", "maskable-ppo"):

@@ -12,6 +12,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from torch import nn
 
 from eh_gym._utils import checks
+from eh_gym._utils.extras import require
 
 from ..learnable.translator import Translator
 from ..learnable.vector import LearnableVector
@@ -54,7 +55,7 @@ class _Td3(_SlowActor, TD3):
 _CLASSES = {"ppo": PPO, "sac": _Sac, "td3": _Td3, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _OURS = (*COMMON, "features", "shaped_reward", "guided_action", "reward_scale")
 _OURS_FOR = {
-    "ppo": ["log_std_init", "critic_layers", "copies"],
+    "ppo": ["log_std_init", "critic_layers", "copies", "soap"],
     "maskable-ppo": ["critic_layers", "copies"],
     "sac": ["log_std_init", "actor_start", "actor_pace"],
     "td3": ["exploration_noise", "actor_start", "actor_pace"],
@@ -86,6 +87,9 @@ def arguments_of(algorithm: str, hyper: dict[str, Any], source: Any, space: Any)
         settings["net_arch"] = {"pi": hyper["layers"], "vf": hyper["critic_layers"]}
     if algorithm == "ppo":
         settings["log_std_init"] = hyper["log_std_init"]
+    if hyper.get("soap"):
+        settings["optimizer_class"] = require("pytorch_optimizer", "train").SOAP
+        settings["optimizer_kwargs"] = {"betas": (0.9, 0.99), "weight_decay": 0.03}
     if source is not None and by_key:
         wiring = Translator(source._setup).recipe.wiring
         settings.update(

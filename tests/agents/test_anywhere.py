@@ -12,7 +12,6 @@ from eh_gym.baselines.evaluation.reports.measures import collect
 from eh_gym.episodes.source import Source
 
 SPEND_ALL = Policy(lambda seen: np.ones((len(seen["battery"]), 1)), batched=True, action="budget")
-WEAK_GRID = pytest.mark.xfail(reason="3 points below, on a grid too weak to wake the station")
 KINDS = [
     ("EHOFDMA-v0", {}),
     ("EHOFDMASolar-v0", {"split": "test"}),
@@ -57,7 +56,7 @@ def mixed(number):
 
 def leads(s, agents):
     """Over spending everything, in points of the yardstick, or of a floor under it."""
-    batch = Source(s).draw(0, 0, 52 if s.n_ttis > 64 else 400)
+    batch = Source(s).draw(0, 0, 400 if s.has_traffic or s.site is None else 52)
 
     def score(played):
         found = collect(played)
@@ -77,9 +76,7 @@ def shipped_for(s):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "number", [pytest.param(k, marks=[WEAK_GRID] * (k == 3)) for k in range(50)]
-)
+@pytest.mark.parametrize("number", range(50))
 def test_on_a_random_mix_of_features(number):
     s = mixed(number)
     assert min(leads(s, shipped_for(s)).values()) > -1

@@ -117,6 +117,15 @@ def test_a_misuse_is_named(call, cause):
         call()
 
 
+def test_a_saved_traffic_model_keeps_its_optimiser(tmp_path):
+    envs = make_vec_env(TRAFFIC, 8, learnable=True)
+    small = {"n_steps": 16, "batch_size": 32}
+    model = PPO(env=envs, seed=1000, **ppo_arguments(envs) | small).learn(1)
+    model.save(path := tmp_path / "model.zip")
+    optimiser = PPO.load(path, env=envs).learn(1).policy.optimizer
+    assert (type(optimiser).__name__, optimiser.param_groups[0]["step"]) == ("SOAP", 8)
+
+
 @pytest.mark.filterwarnings("ignore:loading")
 def test_a_saved_model_plays_and_goes_on_with_other_environments(tmp_path):
     envs = make_vec_env(HYBRID, 8, learnable=True)

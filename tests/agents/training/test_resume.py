@@ -57,12 +57,18 @@ def test_a_killed_run_resumes_to_the_same_weights(name, whole, tmp_path, capsys)
     assert_same_run(tmp_path, whole)
 
 
-@pytest.mark.parametrize("algorithm", ["sac", "td3", "dqn", "maskable-ppo", "value"])
-def test_every_algorithm_resumes_exactly(algorithm, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("algorithm", "more"),
+    [
+        *((name, []) for name in ("sac", "td3", "dqn", "maskable-ppo", "value")),
+        ("ppo", ["soap=true"]),
+    ],
+)
+def test_every_algorithm_resumes_exactly(algorithm, more, tmp_path, monkeypatch):
     from eh_gym.agents.training import loop
 
     settings = {"algorithm": algorithm, "steps": 384, "legs": 3}
-    train(tmp_path / "whole", **settings)
+    assert main([*brief(**settings), *more, "--out", str(tmp_path / "whole")]) == 0
     write = loop.write_checkpoint
 
     def interrupt(path, network, about, state):
@@ -72,7 +78,7 @@ def test_every_algorithm_resumes_exactly(algorithm, tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(loop, "write_checkpoint", interrupt)
-        assert main([*brief(**settings), "--out", str(tmp_path / "cut")]) == 130
+        assert main([*brief(**settings), *more, "--out", str(tmp_path / "cut")]) == 130
     assert resume(tmp_path / "cut") == resume(tmp_path / "cut") == 0
     assert_same_run(tmp_path / "cut", tmp_path / "whole")
 
