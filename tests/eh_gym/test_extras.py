@@ -16,7 +16,7 @@ def command(extra):
 @pytest.mark.parametrize(
     ("extra", "packages"),
     [
-        ("train", ["stable-baselines3", "sb3-contrib", "tensorboard"]),
+        ("train", ["stable-baselines3", "sb3-contrib", "tensorboard", "pytorch-optimizer"]),
         ("solver", ["cvxpy", "highspy"]),
         ("plot", ["matplotlib"]),
         ("cluster", ["dask[distributed]"]),

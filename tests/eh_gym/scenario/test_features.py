@@ -57,6 +57,7 @@ def test_every_yardstick_refuses_a_new_field(env_id):
 
 
 @pytest.mark.parametrize("run", sorted(SHIPPED.glob("*/*")), ids=lambda path: path.parent.name)
+@pytest.mark.filterwarnings("ignore:the policy plays outside")
 def test_every_saved_agent_refuses_a_new_field(run):
     agent, plain = load(run), extended(run.parent.name)
     if plain.site:
