@@ -19,8 +19,9 @@ install: .venv/dev.done
 test: lint types
 	$(PYTEST) -m "not slow"
 
+# A few of these take minutes, so an idle worker takes over the other's queue.
 test-slow: install
-	$(PYTEST) -m slow
+	$(PYTEST) --dist worksteal -m slow
 
 format: install
 	$(BIN)/python -m ruff format .
