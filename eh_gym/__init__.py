@@ -1,6 +1,7 @@
 """The Gymnasium benchmark for energy-harvesting radio scheduling.
 
-Importing it registers EHOFDMA-v0, EHOFDMAHybrid-v0, EHOFDMASolar-v0 and EHOFDMATraffic-v0.
+Importing it registers EHOFDMA-v0, EHOFDMAHybrid-v0, EHOFDMASolar-v0, EHOFDMATraffic-v0 and
+EHOFDMALink-v0.
 """
 
 from pathlib import Path as _Path

@@ -124,6 +124,18 @@ def view(_: Any, value: Any, dtype: Any) -> Any:
     return result(value, dtype), lambda c, b, _, v: b.bitcast(v[0], c.get_value_type(result))
 
 
+@or_plain(np.sqrt)
+def root(_: Any, lanes: Any) -> Any:
+    """The square root of each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        form = ir.FunctionType(values[0].type, [values[0].type])
+        name = f"llvm.sqrt.v{LANES}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, form, name), values)
+
+    return lanes(lanes), generate
+
+
 @or_plain(np.float64)
 def as_float(_: Any, value: Any) -> Any:
     """Whole numbers that fit in 32 bits as float64, for lanes or a number."""

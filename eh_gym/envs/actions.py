@@ -13,11 +13,12 @@ from eh_gym.radio.packet_loader import trim
 from eh_gym.radio.physics import PER_BIT, Physics, best_users, unit_power
 from eh_gym.radio.queues import backlog
 from eh_gym.radio.weighted_loader import load_weighted
-from eh_gym.scenario.features import FEATURES, default_mode, modes_of
+from eh_gym.scenario.features import FEATURES, default_mode, modes_of, usual_mode
 from eh_gym.scenario.scenario import Scenario
 
-MODES = ("budget", "discrete", "power", "allocation", "weighted", "bid")
-BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID = range(len(MODES))
+MODES = ("budget", "discrete", "power", "allocation", "weighted", "bid", "link")
+# Kernels get "link" as the scenario's usual mode, with J more entries.
+BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID, _ = range(len(MODES))
 BUDGET_STEPS = 20
 _ROUNDING = 1e-6  # An action this far outside its box does not count as clipped.
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
@@ -26,7 +27,7 @@ _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 def mode_of(scenario: Scenario, action: str | None) -> str:
     if action is None:
         return default_mode(scenario)
-    if checks.choice("action mode", action, MODES) not in modes_of(scenario):
+    if checks.choice("action mode", action, MODES) not in [*modes_of(scenario), "link"]:
         needed = next(feature.name for feature in FEATURES if action in feature.modes)
         raise ValueError(
             f"action={action!r} needs {needed}: use EHOFDMATraffic-v0, or another action"
@@ -40,8 +41,19 @@ def action_space(scenario: Scenario, mode: str) -> spaces.Space:
         return spaces.Discrete(BUDGET_STEPS + 1)
     if mode == "allocation":
         return spaces.MultiDiscrete([j] * n + [len(scenario.mcs_rates)] * n)
-    size = {"budget": 1, "power": n, "weighted": 1 + j, "bid": 1 + 2 * j}[mode]
+    sizes = {"budget": 1, "power": n, "weighted": 1 + j, "bid": 1 + 2 * j}
+    size = sizes[usual_mode(scenario)] + j if mode == "link" else sizes[mode]
     return spaces.Box(-1.0, 1.0, (size,), np.float32)
+
+
+def speaks(scenario: Scenario, mode: str, played: str) -> bool:
+    """Whether `widened` makes actions of `mode` fit an environment whose mode is `played`."""
+    return mode == played or (played == "link" and mode == usual_mode(scenario))
+
+
+def widened(actions: np.ndarray, width: int) -> np.ndarray:
+    """Rows of the usual actions as "link" actions that leave the margins alone."""
+    return np.pad(actions, [(0, 0), (0, width - actions.shape[1])])
 
 
 def as_rows(action: Any, shape: tuple[int, ...], rows: int) -> np.ndarray:

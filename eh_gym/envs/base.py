@@ -15,6 +15,7 @@ from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
 from eh_gym.scenario.diagnosis import (
     why_channel_is_clipped,
+    why_half_fail,
     why_nothing_is_sent,
     why_packets_are_clipped,
 )
@@ -48,6 +49,8 @@ class CellsInPlay:
         by_name = isinstance(generator, str) and ":" in generator
         self._source = Source(scenario, named(str(generator)) if by_name else generator)
         self._cells = Cells(scenario, Batch.empty(scenario, size), render_mode is not None)
+        if self._action_mode == "link":
+            self._cells.add_links()
         self._keys = info_keys(scenario)
         # The gains of a generator are known only once it has run.
         self._unseen = generator is not None
@@ -56,6 +59,9 @@ class CellsInPlay:
             doubt = why_channel_is_clipped(scenario) or why_packets_are_clipped(scenario)
         if doubt:
             checks.warn(doubt)
+        if doubt := why_half_fail(scenario):
+            checks.warn(doubt)
+        self._trusting = not doubt and not self._cells.batch.reports.size
 
     @property
     def scenario(self) -> Scenario:
@@ -91,6 +97,16 @@ class CellsInPlay:
         check_in_play(self._latest_reset)
         return self._cells
 
+    def _begin_cells(self, rows: np.ndarray) -> None:
+        cells = self._cells
+        if self._unseen:
+            self._check_first_gains(rows)
+        if self._trusting and cells.batch.reports.size:  # An episode has brought its own.
+            self._trusting = False
+            if doubt := why_half_fail(self._scenario, own_reports=True):
+                checks.warn(doubt)
+        cells.begin(rows)
+
     def _check_first_gains(self, rows: np.ndarray) -> None:
         self._unseen = False
         if doubt := why_channel_is_clipped(self._scenario, self._cells.batch.gains[rows[:64]]):
@@ -103,12 +119,15 @@ class CellsInPlay:
         cells = self._cells
         if not self._full_info:
             return {"user_rates": cells.user_rates} if "cost" in self._keys else {}
-        return {
+        details = {
             "user_rates": cells.user_rates,
             "users": cells.allocation[:, 0],
             "mcs": cells.allocation[:, 1],
             "battery": cells.state["battery"],
         }
+        if cells.links is not None:
+            details |= {"margins": cells.latest.margins, "failed": cells.latest.failed}
+        return details
 
 
 def _frozen(keyword: str) -> str:

@@ -9,19 +9,22 @@ from eh_gym.envs.actions import MODES, refusal
 from eh_gym.envs.observations import (
     CLOCK,
     Observation,
+    largest_margin,
     largest_packet,
     observe,
+    observe_links,
     observe_queues,
     share_spans,
 )
-from eh_gym.envs.step import STATE, Ledger, begin, step
+from eh_gym.envs.step import AS_PLAYED, OFFSETS, OUTER_LOOP, STATE, Ledger, begin, step
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.bids import Auction
+from eh_gym.radio.links import Links, start_links
 from eh_gym.radio.physics import constants_of
 from eh_gym.radio.queues import SIZE, UNSENT, Queues
 from eh_gym.radio.state import State, States
 from eh_gym.rendering.history import History
-from eh_gym.scenario.features import observation_keys
+from eh_gym.scenario.features import LINKS, has, observation_keys, usual_mode
 from eh_gym.scenario.scenario import Scenario, per_user
 
 _MODE_NUMBERS = {mode: number for number, mode in enumerate(MODES)}
@@ -30,16 +33,21 @@ _MODE_NUMBERS = {mode: number for number, mode in enumerate(MODES)}
 class Cells:
     """The state of one cell for each episode of `batch`.
 
-    `outcome`, `allocation` and `user_rates` are those of the latest step. With `record`, `log`
-    keeps every step's.
+    `latest` is what the latest step gave. With `record`, `log` keeps every step's.
+
+    The cells have `links` from the moment that a block could fail: if the scenario says so, an
+    episode brings reports, or an action moves a margin. With `exact`, as for an offline solver,
+    they play the true gains with no margin, whatever the scenario and the episodes have.
     """
 
-    def __init__(self, scenario: Scenario, batch: Batch, record: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, batch: Batch, record: bool = False, exact: bool = False
+    ) -> None:
         self.scenario, self.batch, self.size = scenario, batch, len(batch.harvest)
         n_ttis, n, j = scenario.shape
         # Python hands a kernel an array of records much faster than a record.
         self._constants = constants_of(scenario)
-        self._min_rates = per_user(scenario).min_rates
+        self._min_rates, self._usual = per_user(scenario).min_rates, usual_mode(scenario)
         self._unit, self._scratch = np.empty(n), np.empty(j + n * j)
         self.rows = np.arange(self.size)
         self.state, self.need = np.zeros(self.size, STATE), np.empty((self.size, j))
@@ -49,60 +57,87 @@ class Cells:
             self.queues = Queues.empty(scenario, self.size)
             self._traffic = tuple(self.queues), tuple(Auction.empty(scenario))
         queued = record and self.queues is not None
-        self._latest = Ledger.empty(scenario, (self.size,), queued)
-        self.outcome, self.allocation, self.user_rates, _ = self._latest
+        self.latest = Ledger.empty(scenario, (self.size,), queued)
+        self.outcome, self.allocation, self.user_rates = self.latest[:3]
         self.log = Ledger.empty(scenario, (self.size, n_ttis), queued) if record else None
         self._layout: tuple[Any, ...] = ()
+        self.links: Links | None = None
+        self._links: tuple[np.ndarray, ...] = ()  # the same, as a kernel takes it fastest
+        self._exact = exact
         self.begin(self.rows)
+        if has(scenario, LINKS):
+            self.add_links()
+
+    def add_links(self) -> None:
+        if self.links is not None or self._exact:
+            return
+        self.links = Links.empty(self.scenario, self.size)
+        self._links = tuple(self.links)
+        self.latest, self.log = self.latest.with_links(), self.log and self.log.with_links()
+        start_links(self._constants, self.rows, self.state, self.batch.reported, self._links)
 
     def begin(self, rows: np.ndarray) -> None:
         """Start the episodes that `batch` now holds in `rows`."""
         begin(self._constants, rows, self.batch.harvest, self.state, self.need, self._min_rates)
         if self.queues is not None:
             self.queues.start(rows, self.batch.arrivals[rows, 0])
+        if self.links is not None:
+            start_links(self._constants, rows, self.state, self.batch.reported, self._links)
+        elif self.batch.reports.size:
+            self.add_links()
 
     def forget_step(self, rows: np.ndarray) -> None:
         """Zero what the latest step gave in `rows`."""
-        self.outcome[rows] = self.user_rates[rows] = self.allocation[rows] = 0
+        for part in self.latest:
+            part[rows] = 0
 
-    def step(self, mode: str, actions: np.ndarray, ledger: Ledger | None = None) -> None:
-        """Play float64 actions (B, A) in every unfinished cell, or several TTIs into `ledger`."""
-        if ledger is None and self.log is not None:
-            return self._step_and_log(mode, actions, self.log)
-        outcome, allocation, user_rates, queued = ledger or self._latest
-        gains, harvest, _, arrivals = self.batch
-        scratch = self._scratch if mode == "weighted" else None
-        traffic = self._traffic and (arrivals, queued, *self._traffic)
+    def step(self, mode: str, actions: np.ndarray) -> None:
+        """Play float64 actions (B, A) in every unfinished cell."""
+        source = OUTER_LOOP
+        if mode == "link":
+            self.add_links()
+            source = OFFSETS
+        if self.log is None:
+            return self._play(mode, actions, self.latest, source)
+        rows = np.flatnonzero(self.state["tti"] < self.scenario.n_ttis)
+        ttis = self.state["tti"][rows]
+        self._play(mode, actions, self.latest, source)
+        for whole, latest in zip(self.log, self.latest, strict=True):
+            if latest.size:
+                whole[rows, ttis] = latest[rows]
+
+    def replay(self, allocations: np.ndarray, margins: np.ndarray | None) -> None:
+        """Play whole episodes of users and levels (B, T, 2, N) and margins (B, T, J) into `log`."""
+        if margins is not None and margins.any():
+            self.add_links()
+        assert self.log is not None
+        if self.links is not None:
+            self.log.margins[:] = margins
+        lines = self.size * self.scenario.n_ttis
+        ledger = Ledger(*[part.reshape(lines, *part.shape[2:]) for part in self.log])
+        actions = np.ascontiguousarray(allocations, np.float64).reshape(lines, -1)
+        self._play("allocation", actions, ledger, AS_PLAYED)
+
+    def _play(self, mode: str, actions: np.ndarray, ledger: Ledger, source: int) -> None:
+        outcome, allocation, user_rates, queued, margins, failed = ledger
+        batch, inner = self.batch, self._usual if source == OFFSETS else mode
+        scratch = self._scratch if inner == "weighted" else None
+        traffic = self._traffic and (batch.arrivals, queued, *self._traffic)
+        links = self.links and (batch.reported, source, margins, failed, self._links)
         invalid = step(
-            self._constants, _MODE_NUMBERS[mode], actions, gains, harvest, self.state, self.need,
-            outcome, allocation, user_rates, self._unit, scratch, traffic,
+            self._constants, _MODE_NUMBERS[inner], actions, batch.gains, batch.harvest, self.state,
+            self.need, outcome, allocation, user_rates, self._unit, scratch, traffic, links,
         )  # fmt: skip
         if invalid >= 0:
             raise refusal(self.scenario, mode, actions, invalid)
 
-    def _step_and_log(self, mode: str, actions: np.ndarray, log: Ledger) -> None:
-        rows = np.flatnonzero(self.state["tti"] < self.scenario.n_ttis)
-        ttis = self.state["tti"][rows]
-        self.step(mode, actions, self._latest)
-        for whole, latest in zip(log, self._latest, strict=True):
-            whole[rows, ttis] = latest[rows]
-
-    def replay(self, allocations: np.ndarray) -> None:
-        """Play whole episodes of users and levels, (B, T, 2, N), into `log`."""
-        assert self.log is not None
-        lines = self.size * self.scenario.n_ttis
-        ledger = Ledger(*[part.reshape(lines, *part.shape[2:]) for part in self.log])
-        self.step(
-            "allocation", np.ascontiguousarray(allocations, np.float64).reshape(lines, -1), ledger
-        )
-
     def allocations(self, mode: str, actions: np.ndarray) -> np.ndarray:
         """The users and levels (B, 2, N) that `actions` would give, without playing them."""
-        twin, ledger = copy.copy(self), Ledger.empty(self.scenario, (self.size,), False)
-        twin.state, twin.need = self.state.copy(), self.need.copy()
-        twin._traffic = copy.deepcopy(self._traffic)
-        twin.step(mode, np.ascontiguousarray(actions, np.float64), ledger)
-        return ledger.allocation
+        twin = copy.copy(self)
+        for name in ("state", "need", "_traffic", "_links", "latest"):
+            setattr(twin, name, copy.deepcopy(getattr(self, name)))
+        twin._play(mode, np.ascontiguousarray(actions, np.float64), twin.latest, OUTER_LOOP)
+        return twin.latest.allocation
 
     def _lay_out(self) -> tuple[Any, ...]:
         """What `observe` needs of the scenario. A replay never asks."""
@@ -110,14 +145,16 @@ class Cells:
         minimums = self._min_rates if "need" in keys else np.zeros(0)
         sizes = self.size * (4 + len(minimums)), (self.size, s.n_subcarriers, s.n_users)
         spans = share_spans(s, self.size)
-        self._layout = dict.fromkeys(keys), spans, minimums, *sizes, largest_packet(s)
+        largest = largest_packet(s), largest_margin(s)
+        self._layout = dict.fromkeys(keys), spans, minimums, *sizes, largest
         return self._layout
 
     def observe(self, squeeze: bool = False) -> Observation:
         """New arrays with a row for each cell, or without that axis for the only cell."""
         blank, spans, minimums, n_shares, grids, largest = self._layout or self._lay_out()
         shares, channel = np.empty(n_shares, np.float32), np.empty(grids, np.float32)
-        gains, harvest, _, _ = self.batch
+        links, harvest = self.links, self.batch.harvest
+        gains = self.batch.gains if links is None else links.believed
         observe(self._constants, gains, harvest, self.state, self.need, minimums, shares, channel)
         observation = blank.copy()  # It has the keys in the space's order.
         observation["channel"] = channel[0] if squeeze else channel
@@ -130,18 +167,28 @@ class Cells:
             packets, lead = self.queues.packets, () if squeeze else (self.size,)
             shares = np.empty((2, *lead, *packets.shape[2:]), np.float32)
             flat = packets.reshape(self.size, 2, -1)
-            observe_queues(flat, largest, shares.reshape(2, self.size, -1))
+            observe_queues(flat, largest[0], shares.reshape(2, self.size, -1))
             observation["unsent"], observation["packet_size"] = shares[UNSENT], shares[SIZE]
+        if links is not None and "margin" in observation:
+            shares = np.empty((3, *links.margins.shape), np.float32)
+            observe_links(links.margins, links.blocks, largest[1], grids[1], shares)
+            parts = shares[:, 0] if squeeze else shares
+            observation["margin"], observation["acks"] = parts[0], parts[1]
+            observation["nacks"] = parts[2]
         return observation
 
     def present(self) -> States:
         """Copies of the current TTI, or of the last one where the episode is over."""
         tti = np.minimum(self.state["tti"], self.scenario.n_ttis - 1)
-        harvest, gains = self.batch.harvest[self.rows, tti], self.batch.gains[self.rows, tti]
+        harvest, links = self.batch.harvest[self.rows, tti], self.links
+        gains = self.batch.gains[self.rows, tti] if links is None else links.believed[:, 0].copy()
         battery, awake = self.state["battery"].copy(), self.state["awake"].copy()
         now = State(tti, battery, harvest, gains, self.need.copy(), self._hours(), awake)
         if self.queues is not None:
             now.unsent, now.packet_size = self.queues.packets.swapaxes(0, 1).copy()
+        if links is not None:
+            now.margins = links.margins.copy()
+            now.acks, now.nacks = links.blocks.swapaxes(0, 1).copy()
         return now
 
     def public_state(self) -> States:
@@ -170,9 +217,12 @@ class Cells:
         outcome, allocation = self.log.outcome[played], self.log.allocation[played]
         flows = [outcome[name] for name in ("battery", "spent", "spilled", "grid", "delivered")]
         parts = [self.batch.harvest[played], *flows, allocation[:, 0], allocation[:, 1]]
+        more: dict[str, np.ndarray] = {}
         if self.queues is not None:
-            parts += [outcome["dropped"], self.log.queued[played]]
-        return History(*[part.copy() for part in parts])
+            more |= {"dropped": outcome["dropped"], "queued": self.log.queued[played]}
+        if self.links is not None:
+            more |= {"margins": self.log.margins[played], "failed": self.log.failed[played]}
+        return History(*[x.copy() for x in parts], **{key: x.copy() for key, x in more.items()})
 
     def _hours(self) -> np.ndarray:
         return (self.batch.start_hour + self.state["tti"]) % 24

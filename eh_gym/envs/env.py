@@ -32,8 +32,9 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
     The observation is a dict of float32 arrays: `battery`, `harvest` and `time_left`, each (1,) and
     from 0 to 1, and `channel`, (N, J), the SNR of `probe_power` in dB over 60. Minimum rates add
     `need` (J,), sunlight adds `time_of_day` (2,), and traffic adds `awake` (1,), `unsent` (J, D)
-    and `packet_size` (J, D). The reward is the TTI's rate, or with traffic its delivered bits,
-    over N × the top MCS rate.
+    and `packet_size` (J, D). On imperfect links `channel` shows the believed gains, and `margin`,
+    `acks` and `nacks`, each (J,), are added. The reward is the TTI's rate, or with traffic its
+    delivered bits, over N × the top MCS rate.
 
     To change the reward or the observation, subclass it and override `step` and `reset`. A
     subclass cannot change the physics that `compare` ranks: reports count what was sent underneath.
@@ -45,11 +46,14 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             each subcarrier. "allocation" is each subcarrier's user and then each one's MCS level.
             "weighted", the default with minimum rates, is a budget and a weight for each user.
             "bid", the default with traffic, is a choice to wake and two bids for each user.
+            "link", the default of EHOFDMALink-v0, is the scenario's usual action and then an entry
+            a for each user, which adds 8a dB to its margin in this TTI.
         generator: A function `(scenario, rng) -> Episode` that replaces the scenario's random
             models, or its name as "module:name".
         render_mode: None, "rgb_array", "human" or "ansi".
-        full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, and
-            have `reset` give the same keys as `step`.
+        full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
+            `margins` (J,) in dB and `failed` (N,) on imperfect links, and have `reset` give the
+            same keys as `step`.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
     Raises:
@@ -134,10 +138,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         if given is None:
             self._draw(self._seed)
         else:
-            cells.batch.put(0, given)
-        if self._unseen:
-            self._check_first_gains(cells.rows)
-        cells.begin(cells.rows)
+            cells.batch.put(self._scenario, 0, given)
+        self._begin_cells(cells.rows)
         self._started = self._playing = True
         self._latest_reset = now()
         if self._referee is not None:
@@ -205,7 +207,7 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         cells = self._cells
         episode = self._referee and self._referee.episode_for(seed.item(), self._index)
         if episode:
-            cells.batch.put(0, episode)
+            cells.batch.put(self._scenario, 0, episode)
         else:
             self._source.fill(seed, np.array([self._index]), cells.rows, cells.batch)
         self._index += 1

@@ -10,10 +10,11 @@ from eh_gym._utils.compilation import lean
 from eh_gym._utils.lanes import LANES, repeat, where
 from eh_gym._utils.simd import prefetch, read, write
 from eh_gym.episodes.random_streams import log
-from eh_gym.radio.physics import Physics
+from eh_gym.radio.links import ACKS, NACKS
+from eh_gym.radio.physics import Physics, physics_of
 from eh_gym.radio.state import State, States
 from eh_gym.scenario.diagnosis import CHANNEL_RANGE
-from eh_gym.scenario.features import observation_keys
+from eh_gym.scenario.features import LINKS, observation_keys
 from eh_gym.scenario.scenario import Scenario, per_user
 
 Observation = dict[str, np.ndarray]
@@ -21,7 +22,7 @@ Observation = dict[str, np.ndarray]
 # `channel` is the SNR that the probe's power gives, in dB, over the range that it shows.
 _PER_NEPER = 10 / math.log(10) / CHANNEL_RANGE
 _MOST_SNR = 10 ** (CHANNEL_RANGE / 10)
-_SIGNED = ("channel", "time_of_day")  # These start at -1, and the others at 0.
+_SIGNED = ("channel", "time_of_day", "margin")  # These start at -1, and the others at 0.
 
 _ANGLES = 2 * np.pi * np.arange(24) / 24
 CLOCK = np.stack([np.sin(_ANGLES), np.cos(_ANGLES)], axis=1).astype(np.float32)
@@ -31,7 +32,7 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
     _, n, j = scenario.shape
     queues = j, int(per_user(scenario).deadlines.max())
     shapes = {"channel": (n, j), "need": (j,), "time_of_day": (2,)}
-    shapes |= {"unsent": queues, "packet_size": queues}
+    shapes |= {"unsent": queues, "packet_size": queues} | dict.fromkeys(LINKS.observation, (j,))
     boxes: dict[str, spaces.Space] = {
         key: spaces.Box(-1 if key in _SIGNED else 0, 1.0, shapes.get(key, (1,)), np.float32)
         for key in observation_keys(scenario)
@@ -42,6 +43,12 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
 def largest_packet(scenario: Scenario) -> float:
     """The bits that 1 stands for in `unsent` and `packet_size`."""
     return 1.5 * float(per_user(scenario).packet_bits.max())
+
+
+def largest_margin(scenario: Scenario) -> float:
+    """The dB that 1 stands for in `margin`."""
+    physics = physics_of(scenario)
+    return float(max(physics["most_margin"], -physics["least_margin"]))
 
 
 def scaled_channel(scenario: Scenario, gains: np.ndarray, probe_power: float) -> np.ndarray:
@@ -67,15 +74,16 @@ def unscale(scenario: Scenario, observations: Observation) -> States:
     def column(name: str) -> np.ndarray:
         return observations[name][:, 0].astype(np.float64)
 
-    def bits(name: str) -> np.ndarray | None:
+    def whole(name: str, largest: float) -> np.ndarray | None:
         if name not in observations:
             return None
-        return np.rint(observations[name].astype(np.float64) * largest_packet(s)).astype(np.int64)
+        return np.rint(observations[name].astype(np.float64) * largest).astype(np.int64)
 
     s, channel = scenario, observations["channel"].astype(np.float64)
     gains = np.exp(channel / _PER_NEPER) * (s.noise_power / s.probe_power) * (channel != -1)
     shares = observations.get("need", np.zeros((len(channel), 1)))
     sine, cosine = observations.get("time_of_day", CLOCK[np.zeros(len(channel), int)]).T
+    margins = observations.get("margin")
     return State(
         tti=np.rint((1 - column("time_left")) * s.n_ttis).astype(np.int64),
         battery=column("battery") * s.battery_capacity,
@@ -84,8 +92,11 @@ def unscale(scenario: Scenario, observations: Observation) -> States:
         need=shares * per_user(s).min_rates,
         hour=np.rint(np.arctan2(sine, cosine) * 12 / np.pi).astype(np.int64) % 24,
         awake=observations.get("awake", np.zeros((len(channel), 1)))[:, 0] > 0,
-        unsent=bits("unsent"),
-        packet_size=bits("packet_size"),
+        unsent=whole("unsent", largest_packet(s)),
+        packet_size=whole("packet_size", largest_packet(s)),
+        margins=None if margins is None else margins.astype(np.float64) * largest_margin(s),
+        acks=whole("acks", s.n_subcarriers),
+        nacks=whole("nacks", s.n_subcarriers),
     )
 
 
@@ -121,7 +132,10 @@ def observe(
     shares: np.ndarray,
     channel: np.ndarray,
 ) -> None:
-    """From gains (B, T, N, J), fill `channel` (B, N, J), and `shares` as `share_spans` has it."""
+    """Fill `channel` (B, N, J), and `shares` as `share_spans` has it.
+
+    `gains` are (B, T, N, J), or (B, 1, N, J) for the present TTI alone.
+    """
     physics = constants[0]
     count, n_ttis = harvest.shape
     width, n_needs = gains.shape[2] * gains.shape[3], len(minimums)
@@ -134,8 +148,9 @@ def observe(
             shares[4 * count + row * n_needs + j] = need[row, j] / max(minimums[j], 1e-300)
         if tti < n_ttis:
             shares[count + row] = _share(harvest[row, tti], physics.max_harvest)
-            prefetch(gains, ((row + 2) * n_ttis + tti) * width, width)
-            _scale_channel(physics, gains[row, tti], channel[row])
+            now = min(tti, gains.shape[1] - 1)
+            prefetch(gains, ((row + 2) * gains.shape[1] + now) * width, width)
+            _scale_channel(physics, gains[row, now], channel[row])
         else:
             shares[count + row] = 0.0
             for first in range(0, width, LANES):
@@ -150,3 +165,15 @@ def observe_queues(packets: np.ndarray, largest: float, shares: np.ndarray) -> N
             bits, seen = packets[row, part], shares[part, row]
             for k in range(len(bits)):
                 seen[k] = min(bits[k] * (1 / largest), 1.0)
+
+
+@lean
+def observe_links(
+    margins: np.ndarray, blocks: np.ndarray, largest: float, n_subcarriers: int, shares: np.ndarray
+) -> None:
+    """Fill `shares` (3, B, J) with `margin`, `acks` and `nacks`."""
+    for row in range(margins.shape[0]):
+        for j in range(margins.shape[1]):
+            shares[0, row, j] = margins[row, j] / largest
+            shares[1, row, j] = blocks[row, ACKS, j] / n_subcarriers
+            shares[2, row, j] = blocks[row, NACKS, j] / n_subcarriers

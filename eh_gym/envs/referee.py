@@ -42,6 +42,7 @@ class Referee:
 
     episode: Episode
     allocations: np.ndarray  # (T, 2, N), silent where no TTI was played
+    margins: np.ndarray  # (T, J), as played
     batteries: list[float]  # as each TTI began
     last_state: np.ndarray  # the cell's, after the latest of those TTIs
 
@@ -67,19 +68,23 @@ class Referee:
         self._resets += 1
         if self._resets > _MOST_RESETS:
             raise ValueError("a wrapper keeps resetting, but it may not choose among the episodes")
-        held, wanted = cells.batch, self.episode
+        held, wanted, told = cells.batch, self.episode, self.episode.reported_gains
         self.has_episode = self.playing = bool(
             held.harvest.tobytes() == wanted.harvest.tobytes()
             and held.gains.tobytes() == wanted.gains.tobytes()
             and held.start_hour[0] == wanted.start_hour
             and (wanted.arrivals is None or np.array_equal(held.arrivals[0], wanted.arrivals))
+            and np.array_equal(held.reported[0], wanted.gains if told is None else told)
         )
         self.allocations = np.zeros((len(wanted.harvest), *cells.allocation.shape[1:]), np.int64)
+        self.margins = np.zeros(wanted.gains.shape[::2])
         self.batteries, self.last_state = [], cells.state.copy()
 
     def on_step(self, cells: Cells) -> None:
         if self.playing:
             self.allocations[len(self.batteries)] = cells.allocation[0]
+            if cells.links is not None:
+                self.margins[len(self.batteries)] = cells.latest.margins[0]
             self.batteries.append(cells.outcome["battery"].item())
             self.last_state = cells.state.copy()
             self.playing = len(self.batteries) < len(self.allocations)

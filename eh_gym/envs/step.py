@@ -14,6 +14,7 @@ from eh_gym._utils.simd import prefetch
 from eh_gym.envs.actions import decode, decode_queued, first_invalid, is_clipped
 from eh_gym.radio.bids import Auction
 from eh_gym.radio.bit_loader import repair
+from eh_gym.radio.links import OFFSET_DB, Links, acknowledge, adapt, believe
 from eh_gym.radio.physics import (
     Physics,
     carry,
@@ -64,13 +65,24 @@ class Ledger(NamedTuple):
     allocation: np.ndarray  # (..., 2, N): users and MCS levels
     user_rates: np.ndarray  # (..., J): the bits that each user received
     queued: np.ndarray  # (..., J): its unsent bits as the TTI began; (..., 0) if nobody asks
+    margins: np.ndarray  # (..., J), in dB as played; (..., 0) on perfect links
+    failed: np.ndarray  # (..., N): whether each block failed; (..., 0) on perfect links
 
     @classmethod
     def empty(cls, scenario: Scenario, axes: tuple[int, ...], with_queued: bool) -> "Ledger":
         _, n, j = scenario.shape
         queued = np.zeros((*axes, j if with_queued else 0), np.int64)
         allocation = np.zeros((*axes, 2, n), np.int64)
-        return cls(np.zeros(axes, OUTCOME), allocation, np.zeros((*axes, j)), queued)
+        no_links = np.zeros((*axes, 0)), np.zeros((*axes, 0), bool)
+        return cls(np.zeros(axes, OUTCOME), allocation, np.zeros((*axes, j)), queued, *no_links)
+
+    def with_links(self) -> "Ledger":
+        failed = np.zeros_like(self.allocation[..., 0, :], bool, "C")
+        return self._replace(margins=np.zeros_like(self.user_rates), failed=failed)
+
+
+# Where a TTI's margins come from: the outer loop, that and the end of the action, or the ledger.
+OUTER_LOOP, OFFSETS, AS_PLAYED = range(3)
 
 
 @lean
@@ -99,6 +111,13 @@ def begin(
 
 
 @lean
+def _set_margins(source: int, action: np.ndarray, margins: np.ndarray, played: np.ndarray) -> None:
+    for j in range(0 if source == AS_PLAYED else len(margins)):
+        entry = action[len(action) - len(margins) + j] if source == OFFSETS else 0.0
+        played[j] = margins[j] + OFFSET_DB * min(max(entry, -1.0), 1.0)
+
+
+@lean
 def _pay(
     physics: Physics,
     cell: Record,
@@ -123,7 +142,7 @@ def _pay(
 def _receive(
     physics: Physics, users: np.ndarray, mcs: np.ndarray, user_rates: np.ndarray, outcome: Record
 ) -> None:
-    """Credit each user with the bits that reach it. On this perfect link, that is all of them."""
+    """Credit each user with the bits that are sent to it."""
     for j in range(len(user_rates)):
         user_rates[j] = 0.0
     rate = 0
@@ -132,6 +151,23 @@ def _receive(
         user_rates[np.uintp(users[n])] += bits
         rate += bits
     outcome.rate = outcome.delivered = rate
+
+
+@lean
+def _lose(
+    physics: Physics,
+    users: np.ndarray,
+    mcs: np.ndarray,
+    failed: np.ndarray,
+    user_rates: np.ndarray,
+    outcome: Record,
+) -> None:
+    """Take the bits of the failed blocks away again."""
+    for n in range(len(mcs)):
+        bits = physics.rates[np.uintp(mcs[n])] * failed[n]
+        user_rates[np.uintp(users[n])] -= bits
+        outcome.rate -= bits
+    outcome.delivered = outcome.rate
 
 
 @lean
@@ -183,13 +219,15 @@ def step(
     unit: np.ndarray,
     scratch: np.ndarray | None,
     traffic: Any,
+    imperfect: Any,
 ) -> int:
     """Advance each unfinished cell and return -1, or change nothing and point at a bad action.
 
     The gains and harvests are a `Batch`'s, and the three arrays after `need` a `Ledger`'s. Those
     and `actions` have as many rows for each cell as there are TTIs to play. `unit` and
     `scratch` are room for `decode`. `traffic` is the arrivals, `queued`, the `Queues` and the
-    `Auction`, or None, and then no code for them is compiled.
+    `Auction`. `imperfect` is the reports, where the margins come from, the ledger's `margins` and
+    `failed`, and the `Links`. Either may be None, and then no code for it is compiled.
     """
     _, n_ttis, n_subcarriers, n_users = all_gains.shape
     invalid = first_invalid(constants[0], mode, n_users, actions)
@@ -205,6 +243,13 @@ def step(
             outcome, user_rates = outcomes[line], all_rates[line]
             prefetch(all_gains, ((row + 1) * n_ttis + tti) * gains.size, gains.size)
 
+            if imperfect is not None:
+                reports, source, played, failed, parts = imperfect
+                links = Links(*parts)
+                prefetch(reports, ((row + 1) * n_ttis + tti) * gains.size, 2 * gains.size)
+                _set_margins(source, action, links.margins[row], played[line])
+                gains = links.believed[row, 0]
+                believe(reports[row, tti], played[line], gains)
             if traffic is None:
                 decode(physics, mode, action, gains, battery, users, mcs, unit, scratch)
             else:
@@ -216,6 +261,11 @@ def step(
                 )  # fmt: skip
             _pay(physics, cell, unit, mcs, harvests[row], outcome)
             _receive(physics, users, mcs, user_rates, outcome)
+            if imperfect is not None:
+                acknowledge(all_gains[row, tti], gains, users, mcs, failed[line], links.blocks[row])
+                _lose(physics, users, mcs, failed[line], user_rates, outcome)
+                adapt(physics, links.blocks[row], links.margins[row])
+                believe(reports[row, min(tti + 1, n_ttis - 1)], links.margins[row], gains)
             if traffic is not None:
                 arrivals, queued = traffic[0][row], traffic[1][line]
                 _serve_queues(queues, row, arrivals, tti, user_rates, queued, outcome)

@@ -48,12 +48,15 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
             each subcarrier. "allocation" is each subcarrier's user and then each one's MCS level.
             "weighted", the default with minimum rates, is a budget and a weight for each user.
             "bid", the default with traffic, is a choice to wake and two bids for each user.
+            "link", the default of EHOFDMALink-v0, is the scenario's usual action and then an entry
+            a for each user, which adds 8a dB to its margin in this TTI.
         generator: A function `(scenario, rng) -> Episode` that replaces the scenario's random
             models, or its name as "module:name".
         render_mode: None, "rgb_array", "human" or "ansi".
         autoreset_mode: When a finished episode restarts: "next-step", "same-step" or "disabled".
-        full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, and
-            have `reset` give the same keys as `step`.
+        full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
+            `margins` (J,) in dB and `failed` (N,) on imperfect links, and have `reset` give the
+            same keys as `step`.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
     Raises:
@@ -136,7 +139,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
             self._draw(rows)
         else:
             for row in rows.tolist():
-                self._cells.batch.put(row, given[row])
+                self._cells.batch.put(self._scenario, row, given[row])
             self._begin(rows)
         self._started[rows], self._over[rows] = True, False
         self._latest_reset = now()
@@ -235,9 +238,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         self._begin(rows)
 
     def _begin(self, rows: np.ndarray) -> None:
-        if self._unseen:
-            self._check_first_gains(rows)
-        self._cells.begin(rows)
+        self._begin_cells(rows)
         if self._full_info:
             self._cells.forget_step(rows)
 

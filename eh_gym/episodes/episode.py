@@ -20,6 +20,9 @@ class Episode:
         start_hour: The time of day of the first TTI, from 0 to 23, where the scenario has one.
         arrivals: With traffic, the size of the packet that arrives for each user, (T, J), in
             whole bits, with 0 for no packet. None without traffic.
+        reported_gains: Your own estimates or predictions of `gains`, of the same shape. They are
+            all that the station knows of the channel, and replace `csi_delay` and `csi_error_db`.
+            None leaves the reports to those fields.
 
     Raises:
         ValueError: A shape is wrong, or a value is negative, not finite or a fraction of a bit.
@@ -33,6 +36,7 @@ class Episode:
     harvest: np.ndarray
     start_hour: int = 0
     arrivals: np.ndarray | None = None
+    reported_gains: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         gains = checks.array("gains", self.gains, GAIN_AXES)
@@ -51,7 +55,14 @@ class Episode:
                     f"arrivals has the shape {arrivals.shape}, but gains has "
                     f"{gains.shape[0]} TTIs and {gains.shape[2]} users"
                 )
-        _fill(self, gains, harvest, self.start_hour, arrivals)
+        reports = self.reported_gains
+        if reports is not None:
+            reports = checks.array("reported_gains", reports, GAIN_AXES)
+            if reports.shape != gains.shape:
+                raise ValueError(
+                    f"reported_gains has the shape {reports.shape}, but gains has {gains.shape}"
+                )
+        _fill(self, gains, harvest, self.start_hour, arrivals, reports)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Episode) and all(
@@ -59,29 +70,35 @@ class Episode:
         )
 
     def __repr__(self) -> str:
-        packets = "" if self.arrivals is None else f", arrivals {self.arrivals.shape}"
-        return f"Episode(gains {self.gains.shape}, harvest {self.harvest.shape}{packets})"
+        arrays = [f"{k} {x.shape}" for k, x in vars(self).items() if isinstance(x, np.ndarray)]
+        return f"Episode({', '.join(arrays)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # NumPy's own pickling would make the arrays writable again.
-        return episode_view, (self.gains, self.harvest, self.start_hour, self.arrivals)
+        return episode_view, tuple(vars(self).values())
 
 
-def _fill(episode: Episode, gains: Any, harvest: Any, start_hour: int, arrivals: Any) -> None:
-    gains.flags.writeable = harvest.flags.writeable = False
-    if arrivals is not None:
-        arrivals.flags.writeable = False
-    vars(episode).update(
-        gains=gains, harvest=harvest, start_hour=int(start_hour), arrivals=arrivals
-    )
+def _fill(episode: Episode, *parts: Any) -> None:
+    """Set the fields in their order, and make the arrays read-only."""
+    for name, part in zip(Episode.__annotations__, parts, strict=True):
+        if name == "start_hour":
+            part = int(part)
+        elif part is not None:
+            part.flags.writeable = False
+        vars(episode)[name] = part
 
 
 def episode_view(
-    gains: np.ndarray, harvest: np.ndarray, start_hour: int, arrivals: np.ndarray | None = None
+    gains: np.ndarray,
+    harvest: np.ndarray,
+    start_hour: int,
+    arrivals: np.ndarray | None = None,
+    reports: np.ndarray | None = None,
 ) -> Episode:
     """An episode over arrays that are known to be valid and that nothing will write again."""
-    episode, packets = object.__new__(Episode), None if arrivals is None else arrivals.view()
-    _fill(episode, gains.view(), harvest.view(), start_hour, packets)
+    episode = object.__new__(Episode)
+    others = [None if each is None else each.view() for each in (arrivals, reports)]
+    _fill(episode, gains.view(), harvest.view(), start_hour, *others)
     return episode
 
 

@@ -22,10 +22,12 @@ class Fading:
 
     def __init__(self, scenario: Scenario) -> None:
         s = scenario
-        self._in_time: _Tones | _Spectrum | None = None
-        if s.doppler is not None and (cycles := s.doppler * s.tti_duration) <= _MEMORYLESS:
-            few = _tones_needed(s.n_ttis, cycles) <= _MAX_TONES
-            self._in_time = (_Tones if few else _Spectrum)(s.n_ttis, cycles)
+        shifts = np.full(s.n_users, math.inf if s.doppler is None else s.doppler)
+        # The users who move alike, and what colours their fading in time.
+        self._kinds = [
+            (np.flatnonzero(shifts == shift), _in_time(s.n_ttis, shift * s.tti_duration))
+            for shift in np.unique(shifts).tolist()
+        ]
         self._in_frequency = None
         if s.delay_spread is not None:
             self._in_frequency = _mixer(s.n_subcarriers, s.delay_spread * s.subcarrier_spacing)
@@ -33,16 +35,24 @@ class Fading:
     def draw(self, seed: Any, index: Any, powers: np.ndarray) -> None:
         """Fill `powers` (T, N, J) with the unit-mean fading of one episode."""
         n_ttis, n_subcarriers, n_users = powers.shape
-        inputs = n_ttis if self._in_time is None else self._in_time.inputs
-        group = max(_WORKING_SIZE // (max(inputs, n_ttis) * n_subcarriers), 1)
-        for first in range(0, n_users, group):
-            h = np.empty((inputs, n_subcarriers, min(group, n_users - first)), complex)
-            _white(seed, index, first, n_users, h.reshape(inputs * n_subcarriers, -1))
-            if self._in_time is not None:
-                h = self._in_time.colour(h.reshape(inputs, -1)).reshape(n_ttis, n_subcarriers, -1)
-            if self._in_frequency is not None:
-                h = np.tensordot(self._in_frequency, h, axes=(1, 1)).swapaxes(0, 1)
-            powers[:, :, first : first + group] = h.real**2 + h.imag**2
+        for alike, in_time in self._kinds:
+            inputs = n_ttis if in_time is None else in_time.inputs
+            group = max(_WORKING_SIZE // (max(inputs, n_ttis) * n_subcarriers), 1)
+            for first in range(0, len(alike), group):
+                users = alike[first : first + group]
+                h = np.empty((inputs, n_subcarriers, len(users)), complex)
+                _white(seed, index, users, n_users, h.reshape(inputs * n_subcarriers, -1))
+                if in_time is not None:
+                    h = in_time.colour(h.reshape(inputs, -1)).reshape(n_ttis, n_subcarriers, -1)
+                if self._in_frequency is not None:
+                    h = np.tensordot(self._in_frequency, h, axes=(1, 1)).swapaxes(0, 1)
+                _put_powers(h, users, powers)
+
+
+def _in_time(n_ttis: int, cycles: float) -> "_Tones | _Spectrum | None":
+    if cycles > _MEMORYLESS:
+        return None
+    return (_Tones if _tones_needed(n_ttis, cycles) <= _MAX_TONES else _Spectrum)(n_ttis, cycles)
 
 
 def _tones_needed(n_ttis: int, cycles: float) -> int:
@@ -97,12 +107,21 @@ def _mixer(n_subcarriers: int, spread: float) -> np.ndarray:
 
 
 @lean
-def _white(seed: Any, index: Any, first: int, n_users: int, h: np.ndarray) -> None:
-    """Fill `h` (rows, some users) with unit complex Gaussians, for the users from `first` on."""
+def _white(seed: Any, index: Any, users: np.ndarray, n_users: int, h: np.ndarray) -> None:
+    """Fill `h` (rows, some users) with unit complex Gaussians, for those `users`."""
     key = stream(seed, index, FADING)
     for row in range(h.shape[0]):
-        for user in range(h.shape[1]):
-            sample = 2 * (row * n_users + first + user)
+        for k in range(h.shape[1]):
+            sample = 2 * (row * n_users + users[k])
             radius = math.sqrt(-log(uniform(key, sample)))
             angle = 2 * math.pi * uniform(key, sample + 1)
-            h[row, user] = complex(radius * math.cos(angle), radius * math.sin(angle))
+            h[row, k] = complex(radius * math.cos(angle), radius * math.sin(angle))
+
+
+@lean
+def _put_powers(h: np.ndarray, users: np.ndarray, powers: np.ndarray) -> None:
+    for tti in range(h.shape[0]):
+        for n in range(h.shape[1]):
+            for k in range(len(users)):
+                own = h[tti, n, k]
+                powers[tti, n, users[k]] = own.real * own.real + own.imag * own.imag

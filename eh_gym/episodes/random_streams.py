@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.compilation import kernel, lean
-from eh_gym._utils.lanes import Lanes, as_float, counting, view
+from eh_gym._utils.lanes import Lanes, as_float, counting, root, view
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
+_ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in a float64's last bits.
+_LOG_TWO = 0.6931471805599453
 
 # What an episode's streams are for. Each has its own, so an option disturbs none of the others.
-POSITIONS, FADING, HARVEST, SHADOWING, START, ACTIONS, ARRIVALS, CEILING = range(8)
+POSITIONS, FADING, HARVEST, SHADOWING, START, ACTIONS, ARRIVALS, CEILING, REPORTS = range(9)
 
 
 @lean
@@ -64,7 +66,30 @@ def log(x: Any) -> Any:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     q = s * s
     series = 2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * (2 / 11 + q * (2 / 13))))))
-    return as_float(exponent) * 0.6931471805599453 + s * series
+    return as_float(exponent) * _LOG_TWO + s * series
+
+
+@lean
+def exp(x: Lanes) -> Lanes:
+    """e to the power of each lane, from -700 to 700, to 1e-11 and the same on every system."""
+    rounded = x * (1 / _LOG_TWO) + _ROUNDER
+    r = x - (rounded - _ROUNDER) * _LOG_TWO
+    tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880))))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))
+    return view(view(series, np.int64) + (view(rounded, np.int64) << 52), np.float64)
+
+
+@lean
+def normal_lanes(key: Any, first: int) -> tuple[Lanes, Lanes]:
+    """Twice sixteen standard normals, by Box and Muller from the 32 samples from `first` on."""
+    radius = root(-2 * log(uniform_lanes(key, first)))
+    # The sine of a quarter of the angle needs few terms, and is then doubled twice.
+    x = (uniform_lanes(key, first + 16) - 0.5) * (np.pi / 2)
+    q = x * x
+    tail = 1 / 5040 - q * (1 / 362880 - q * (1 / 39916800))
+    sine = x * (1 - q * (1 / 6 - q * (1 / 120 - q * tail)))
+    sine, cosine = 2 * sine * root(1 - sine * sine), 1 - 2 * sine * sine
+    return radius * (1 - 2 * sine * sine), radius * (2 * sine * cosine)
 
 
 @kernel

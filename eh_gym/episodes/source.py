@@ -1,7 +1,8 @@
 """Where episodes come from: the scenario's models, a recording, or the user's own generator."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from eh_gym._utils import checks
 from eh_gym.episodes.channel import Channel
 from eh_gym.episodes.episode import Episode, check_episode, episode_view
 from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest, in_turn
+from eh_gym.episodes.reports import draw_reports, seed_of
 from eh_gym.episodes.splits import in_split
 from eh_gym.episodes.traffic import draw_arrivals
 from eh_gym.recordings.reader import read_recording, warn_about
-from eh_gym.scenario.features import SUNLIGHT, has
+from eh_gym.scenario.features import LATE_OR_NOISY, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 Generator = Callable[[Scenario, np.random.Generator], Episode]
@@ -21,37 +23,63 @@ Generator = Callable[[Scenario, np.random.Generator], Episode]
 RESERVED_SEEDS = 2**62
 
 
-class Batch(NamedTuple):
-    """Episodes side by side."""
+@dataclass(slots=True, eq=False)
+class Batch:
+    """Episodes side by side. Iterating gives its arrays."""
 
     gains: np.ndarray  # (B, T, N, J)
     harvest: np.ndarray  # (B, T)
     start_hour: np.ndarray  # (B,)
     arrivals: np.ndarray  # (B, T, J), or (B, T, 0) without traffic
+    reports: np.ndarray  # (B, T, N, J), or (B, T, N, 0) as long as they are all the true gains
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Batch":
-        shape = (size, *scenario.shape)
-        arrivals = np.zeros((*shape[:2], shape[3] if scenario.has_traffic else 0), np.int64)
-        return cls(np.zeros(shape), np.zeros(shape[:2]), np.zeros(size, np.int64), arrivals)
+        t, n, j = scenario.shape
+        arrivals = np.zeros((size, t, j if scenario.has_traffic else 0), np.int64)
+        reports = np.zeros((size, t, n, j if has(scenario, LATE_OR_NOISY) else 0))
+        hours = np.zeros(size, np.int64)
+        return cls(np.zeros((size, t, n, j)), np.zeros((size, t)), hours, arrivals, reports)
 
     @classmethod
     def of(cls, scenario: Scenario, episodes: list[Episode]) -> "Batch":
         batch = cls.empty(scenario, len(episodes))
         for row, episode in enumerate(episodes):
-            batch.put(row, check_episode(episode, scenario))
+            batch.put(scenario, row, check_episode(episode, scenario))
         return batch
 
-    def put(self, row: int, episode: Episode) -> None:
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return iter((self.gains, self.harvest, self.start_hour, self.arrivals, self.reports))
+
+    @property
+    def reported(self) -> np.ndarray:
+        """What the station is told of the gains, (B, T, N, J)."""
+        return self.reports if self.reports.size else self.gains
+
+    def put(
+        self, scenario: Scenario, row: int, episode: Episode, draw: tuple[int, int] | None = None
+    ) -> None:
+        """Reports that the episode lacks are the scenario's, from the seed and index of `draw`."""
         self.gains[row], self.harvest[row] = episode.gains, episode.harvest
         self.start_hour[row] = episode.start_hour
         if episode.arrivals is not None:
             self.arrivals[row] = episode.arrivals
+        if episode.reported_gains is not None:
+            self.put_reports(row, episode.reported_gains)
+        elif self.reports.size:
+            seed, index = draw or (seed_of(episode), 0)
+            which = np.array([seed], np.uint64), np.array([index]), np.array([row])
+            draw_reports(scenario, *which, self.gains, self.reports)
+
+    def put_reports(self, row: int, reports: np.ndarray) -> None:
+        if not self.reports.size:
+            self.reports = self.gains.copy()
+        self.reports[row] = reports
 
     def episode(self, row: int) -> Episode:
         """A view of one row, which must not be written afterwards."""
-        arrivals = self.arrivals[row] if self.arrivals.size else None
-        return episode_view(self.gains[row], self.harvest[row], self.start_hour[row], arrivals)
+        others = [each[row] if each.size else None for each in (self.arrivals, self.reports)]
+        return episode_view(self.gains[row], self.harvest[row], self.start_hour[row], *others)
 
 
 class Source:
@@ -76,13 +104,16 @@ class Source:
         if self.generator is not None:
             for seed, index, row in zip(seeds, indices, rows, strict=True):
                 episode = self.generator(self.scenario, np.random.default_rng([seed, index]))
-                out.put(row, check_episode(episode, self.scenario, needs_packets=False))
+                check_episode(episode, self.scenario, needs_packets=False)
+                out.put(self.scenario, row, episode, (seed, index))
             return
         out.start_hour[rows] = self.harvest.draw(seeds, indices, rows, out.harvest)
         if self.replay is None:
             self._channel.draw(seeds, indices, rows, out.gains)
         else:
             self.replay.fill(seeds, indices, rows, out)
+        if out.reports.size and not (self.replay and self.replay.has_reports):
+            draw_reports(self.scenario, seeds, indices, rows, out.gains, out.reports)
 
     def draw(self, seed: int, first: int, count: int) -> Batch:
         """`count` consecutive episodes of one seed."""
@@ -112,6 +143,7 @@ class _Replay:
             )
         warn_about(scenario.recording, scenario)
         self.whole = self._recording.harvest is not None
+        self.has_reports = self._recording.reported_gains is not None
         if self._recording.arrivals is not None and not scenario.has_traffic:
             checks.warn(
                 f"{scenario.recording} has arrivals, which a scenario without traffic ignores: "
@@ -119,13 +151,15 @@ class _Replay:
             )
 
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
-        gains, harvest, start_hour, arrivals = self._recording
+        gains, harvest, start_hour, arrivals, reports = self._recording
         n_ttis = out.harvest.shape[1]
         pieces = self.pieces[in_turn(seeds, indices, len(self.pieces))]
         for row, piece in zip(rows, pieces, strict=True):
             episode, cut = divmod(piece, self._cuts)
             span = slice(cut * n_ttis, (cut + 1) * n_ttis)
             out.gains[row] = gains[episode, span]
+            if reports is not None:
+                out.put_reports(row, reports[episode, span])
             if arrivals is not None and out.arrivals.size:
                 out.arrivals[row] = arrivals[episode, span]
             if harvest is not None:

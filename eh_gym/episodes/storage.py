@@ -10,7 +10,9 @@ from eh_gym._utils.extras import require
 from eh_gym._utils.files import PathLike, atomic
 from eh_gym._utils.limits import MAX_GAINS
 from eh_gym.episodes.episode import Episode, episode_view
-from eh_gym.recordings.reader import VERSION, read_recording, warn_about
+from eh_gym.recordings.reader import read_recording, warn_about
+
+_SINCE = {"arrivals": 2, "reported_gains": 3}  # A file has the oldest version that can hold it.
 
 
 def load_episodes(path: PathLike) -> list[Episode]:
@@ -18,7 +20,8 @@ def load_episodes(path: PathLike) -> list[Episode]:
 
     The file holds `gains`, linear power gains of the shape (E, T, N, J) for E episodes, T TTIs,
     N subcarriers and J users, and `harvest` (E, T) in watts. It may hold `arrivals` (E, T, J) in
-    bits and `start_hour` (E,). For a single episode, the first axis may be left out.
+    bits, `start_hour` (E,) and `reported_gains` (E, T, N, J). For a single episode, the first axis
+    may be left out.
 
     Args:
         path: The file. MATLAB files, of formats 5 to 7.3, need the [data] extra.
@@ -31,14 +34,14 @@ def load_episodes(path: PathLike) -> list[Episode]:
             wrong shape or with values that are negative, complex or not finite.
         OSError: It cannot be opened.
     """
-    gains, harvest, hours, arrivals = read_recording(path)
+    gains, harvest, hours, *optional = read_recording(path)
     if harvest is None:
         raise ValueError(
             f"{path} has gains but no 'harvest': play it with gym.make(..., recording=path)"
         )
     warn_about(path)
-    packets = [None] * len(gains) if arrivals is None else list(arrivals)
-    return [episode_view(*parts) for parts in zip(gains, harvest, hours, packets, strict=True)]
+    others: list[Any] = [[None] * len(gains) if each is None else each for each in optional]
+    return [episode_view(*parts) for parts in zip(gains, harvest, hours, *others, strict=True)]
 
 
 def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None:
@@ -48,11 +51,12 @@ def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None
 
     Args:
         path: The file, whose ending chooses the format. A .mat file needs the [data] extra.
-        episodes: One `Episode`, or several of one shape. All have arrivals, or none does.
+        episodes: One `Episode`, or several of one shape. All have arrivals or none does, and the
+            same goes for reported gains.
 
     Raises:
         ValueError: The ending is unknown, there is no episode, the episodes differ in shape or
-            in having arrivals, or they hold over 200 million gains.
+            in the arrays that they have, or they hold over 200 million gains.
         OSError: The file cannot be written.
 
     Example:
@@ -79,10 +83,11 @@ def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None
         "harvest": np.stack([item.harvest for item in items]),
         "start_hour": np.array([item.start_hour for item in items]),
     }
-    if packets := [item.arrivals for item in items if item.arrivals is not None]:
-        if len(packets) < len(items):
-            raise ValueError("episodes in one file must all have arrivals, or none")
-        arrays.update(eh_gym_version=VERSION, arrivals=np.stack(packets))
+    for name, version in _SINCE.items():
+        if parts := [part for item in items if (part := getattr(item, name)) is not None]:
+            if len(parts) < len(items):
+                raise ValueError(f"episodes in one file must all have {name}, or none")
+            arrays |= {"eh_gym_version": version, name: np.stack(parts)}
     with atomic(path) as file:
         if suffix == ".npz":
             np.savez(file, **arrays)

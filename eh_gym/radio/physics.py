@@ -16,9 +16,11 @@ Physics = Any  # One record of _FIELDS, which a kernel receives as a single poin
 # The orders in which steps can be ranked: the rows of `rank` and `envelope`.
 PER_BIT, BY_POWER, ON_HULL = range(3)
 
+_MARGINS = -3.0, 15.0  # dB: the outer loop's range, unless `link_margin` lies outside it
 _SCALARS = (
     *("noise", "capacity", "initial", "grid", "efficiency", "keep", "circuit", "slack"),
     *("max_harvest", "penalty", "probe"),
+    *("first_margin", "least_margin", "most_margin", "olla_up", "olla_down"),
 )
 _FIELDS = record_type(
     [(name, "f8") for name in _SCALARS]
@@ -65,6 +67,11 @@ def physics_of(scenario: Scenario, asleep: bool = False) -> Physics:
         "max_harvest": s.max_harvest,
         "penalty": s.qos_penalty,
         "probe": s.probe_power / s.noise_power,
+        "first_margin": s.link_margin,
+        "least_margin": min(_MARGINS[0], s.link_margin),
+        "most_margin": max(_MARGINS[1], s.link_margin),
+        "olla_up": s.olla_step,
+        "olla_down": s.olla_step * s.target_bler / (1 - s.target_bler),
         "top": top,
         "snr": np.pad(snr, (0, MAX_MCS_LEVELS - 1 - top), constant_values=np.inf),
         "rates": np.pad(rates, (0, MAX_MCS_LEVELS - 1 - top), mode="edge"),

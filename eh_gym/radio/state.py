@@ -27,6 +27,7 @@ class State(Generic[Whole, Real, Flag]):
         battery: The charge after this TTI's harvest, in watts for one TTI.
         harvest: This TTI's harvest, in watts.
         gains: Linear power gains, (N, J). MCS level m needs `mcs_snr[m] * noise_power / gain` W.
+            On imperfect links they are the believed gains: the reports, lowered by `margins`.
         need: What each user still lacks of its minimum rate, (J,), in bit/s.
         hour: The time of day, from 0 to 23.
         awake: Whether the TTI before transmitted, so that no `wake_energy` is due.
@@ -34,6 +35,10 @@ class State(Generic[Whole, Real, Flag]):
             Column k is the packet that has k more TTIs after this one, so column 0 is due now.
             None without traffic.
         packet_size: With traffic, the whole size of each of those packets, (J, D), in bits.
+        margins: On imperfect links, the outer loop's margin for each user, (J,), in dB. None on
+            perfect ones, as are the next two.
+        acks: How many of its blocks each user received in the TTI before, (J,).
+        nacks: How many of them failed, (J,).
 
     Example:
         >>> import gymnasium as gym, eh_gym
@@ -52,6 +57,9 @@ class State(Generic[Whole, Real, Flag]):
     awake: Flag = None  # type: ignore[assignment]  # Programs may make a State without it.
     unsent: Integers | None = None  # (J, D)
     packet_size: Integers | None = None  # (J, D)
+    margins: Floats | None = None  # (J,)
+    acks: Integers | None = None  # (J,)
+    nacks: Integers | None = None  # (J,)
 
 
 OneState = State[int, float, bool]

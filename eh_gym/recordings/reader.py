@@ -12,7 +12,7 @@ from eh_gym._utils.checks import GAIN_AXES
 from eh_gym._utils.files import check_version
 from eh_gym.recordings import doubts
 
-VERSION = 2  # Version 1 has no arrivals.
+VERSION = 3  # Version 2 added arrivals, and version 3 reported_gains.
 
 
 class Recording(NamedTuple):
@@ -20,6 +20,7 @@ class Recording(NamedTuple):
     harvest: np.ndarray | None  # (E, T)
     start_hour: np.ndarray  # (E,)
     arrivals: np.ndarray | None  # (E, T, J)
+    reported_gains: np.ndarray | None  # (E, T, N, J)
 
 
 def read_recording(path: Any, n_users: int | None = None) -> Recording:
@@ -89,11 +90,15 @@ def _gains(arrays: dict[str, np.ndarray], matlab: bool, one_user: bool) -> np.nd
         raise ValueError(
             f"gains must have the shape ({axes}) or (episodes, {axes}), not {gains.shape}: {cure}"
         )
+    return _linear("gains", gains)
+
+
+def _linear(name: str, gains: np.ndarray) -> np.ndarray:
     if doubts.looks_like_db(gains):
         raise ValueError(
-            "gains must be linear and not negative, but these look like dB: give 10**(gains/10)"
+            f"{name} must be linear and not negative, but these look like dB: give 10**({name}/10)"
         )
-    checked = checks.array("gains", gains, ("episodes", *GAIN_AXES)[-gains.ndim :])
+    checked = checks.array(name, gains, ("episodes", *GAIN_AXES)[-gains.ndim :])
     return checked if gains.ndim == 4 else checked[None]
 
 
@@ -119,4 +124,11 @@ def _shaped(arrays: dict[str, np.ndarray], gains: np.ndarray) -> Recording:
                 "(episodes, TTIs, users)"
             )
         arrivals = checks.packets(arrivals.reshape(shape), ("episodes", "TTIs", "users"))
-    return Recording(gains, harvest, hours.astype(np.int64), arrivals)
+    if (reports := arrays.get("reported_gains")) is not None:
+        if reports.shape != arrays["gains"].shape:
+            raise ValueError(
+                f"reported_gains has the shape {reports.shape}, but gains has "
+                f"{arrays['gains'].shape}"
+            )
+        reports = _linear("reported_gains", reports.reshape(gains.shape))
+    return Recording(gains, harvest, hours.astype(np.int64), arrivals, reports)

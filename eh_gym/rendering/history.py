@@ -18,11 +18,18 @@ class History(NamedTuple):
     mcs: np.ndarray  # (t, N)
     dropped: np.ndarray | None = None  # (t,), bits; None without traffic
     queued: np.ndarray | None = None  # (t, J), the unsent bits as the TTI began
+    margins: np.ndarray | None = None  # (t, J), dB; None on perfect links
+    failed: np.ndarray | None = None  # (t, N)
 
     @property
     def asleep(self) -> np.ndarray:
         """Whether each TTI was silent on every subcarrier, (t,)."""
         return np.count_nonzero(self.mcs, axis=1) == 0
+
+    @property
+    def lost(self) -> np.ndarray:
+        """`failed`, which on perfect links is False everywhere."""
+        return np.zeros(self.mcs.shape, bool) if self.failed is None else self.failed
 
     def first(self, ttis: int) -> "History":
         """The history as it stood after `ttis` TTIs."""

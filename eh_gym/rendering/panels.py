@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
 from eh_gym.rendering.text import power_unit, sleeps, user_rates
-from eh_gym.scenario.features import SUNLIGHT, has, info_keys
+from eh_gym.scenario.features import LINKS, SUNLIGHT, has, info_keys
 from eh_gym.scenario.scenario import Scenario, per_user
 
 LOOKS: dict[str, dict[str, Any]] = {
@@ -21,12 +21,14 @@ LOOKS: dict[str, dict[str, Any]] = {
     "asleep": {"facecolor": "#E4E4E4", "linewidth": 0},
     "delivered": {"facecolor": SKY, "linewidth": 0},
     "dropped": {"facecolor": BLACK, "linewidth": 0},
+    "failed block": {"color": "#E8112D", "marker": "x", "markersize": 5, "linestyle": ""},
 }
 
 
 def looks_of(scenario: Scenario) -> dict[str, dict[str, Any]]:
     """The looks that a scenario's picture uses, for its legend."""
     used = {"from the grid": scenario.grid_power > 0, "asleep": sleeps(scenario)}
+    used["failed block"] = has(scenario, LINKS)
     used |= {key: key in info_keys(scenario) for key in ("delivered", "dropped")}
     return {name: look for name, look in LOOKS.items() if used.get(name, True)}
 

@@ -8,11 +8,12 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patheffects import withStroke
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D, IdentityTransform
 
 from eh_gym.rendering.history import History
-from eh_gym.rendering.panels import Panel, whole_ticks
+from eh_gym.rendering.panels import LOOKS, Panel, whole_ticks
 
 # Paul Tol's muted scheme, which is colour-blind safe, and a grey.
 USER_COLOURS = ["#332288", "#88CCEE", "#44AA99", "#117733", "#999933"]
@@ -62,12 +63,24 @@ class Users(_Grid):
 
 class Levels(_Grid):
     key = "MCS level"
+    aside = 0.0  # how far to the right of a cell's centre its cross stands, in TTIs
 
     def set_up(self) -> None:
         self._set_up(colormaps["viridis"].resampled(len(self.scenario.mcs_rates) - 1), 1)
 
     def draw(self, history: History) -> list[Any]:
-        return [self._cells(history, history.mcs)]
+        return [self._cells(history, history.mcs), *self._crosses(history)]
+
+    def _crosses(self, history: History) -> list[Any]:
+        """On the failed blocks."""
+        ttis, subcarriers = np.nonzero(history.lost)
+        if not len(ttis):
+            return []
+        box, s = self.axes.get_window_extent(), self.scenario
+        cell = min(box.width / s.n_ttis, box.height / s.n_subcarriers) * 72 / self.axes.figure.dpi
+        look = LOOKS["failed block"] | {"markersize": float(np.clip(0.7 * cell, 1.5, 5))}
+        edge = [withStroke(linewidth=2.2, foreground="white")]
+        return self.axes.plot(ttis + self.aside, subcarriers, path_effects=edge, **look)
 
 
 class NumberedLevels(Levels):
@@ -75,6 +88,7 @@ class NumberedLevels(Levels):
 
     height = 2.5
     key = "MCS level (digits: the user served)"
+    aside = 0.3
 
     def draw(self, history: History) -> list[Any]:
         ttis, subcarriers = np.nonzero(history.mcs)

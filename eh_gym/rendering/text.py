@@ -22,7 +22,7 @@ def sleeps(scenario: Scenario) -> bool:
 
 
 def user_rates(scenario: Scenario, history: History) -> np.ndarray:
-    bits = np.array(scenario.mcs_rates)[history.mcs]
+    bits = np.array(scenario.mcs_rates)[history.mcs] * ~history.lost
     return np.bincount(history.users.ravel(), bits.ravel(), scenario.n_users)
 
 
@@ -64,14 +64,19 @@ def as_text(scenario: Scenario, history: History) -> str:
         rows["radio"] = ["sleep" if asleep else "on" for asleep in history.asleep[-_SHOWN:]]
     for name, bits in _bit_rows(history).items():
         rows[name] = [f"{bits[tti]:.0f}" for tti in ttis]
-    rows["user:MCS on"] = []
+    for j, margins in enumerate([] if history.margins is None else history.margins.T):
+        rows[f"margin {j} (dB)"] = [f"{margins[tti]:z.1f}" for tti in ttis]
+    rows["user:MCS on"], marks = [], np.where(history.lost, "x", ":")
     for n in range(scenario.n_subcarriers):
-        cells = zip(history.users[-_SHOWN:, n], history.mcs[-_SHOWN:, n], strict=True)
-        rows[f"subcarrier {n}"] = [f"{user}:{mcs}" if mcs else "." for user, mcs in cells]
+        cells = [(history.users[tti, n], marks[tti, n], history.mcs[tti, n]) for tti in ttis]
+        rows[f"subcarrier {n}"] = [
+            f"{user}{mark}{mcs}" if mcs else "." for user, mark, mcs in cells
+        ]
     margin = max(map(len, rows))
     width = 1 + max([5, *(len(cell) for row in rows.values() for cell in row)])
     lines = [
         (name.ljust(margin) + "".join(cell.rjust(width) for cell in row)).rstrip()
         for name, row in rows.items()
     ]
-    return "\n".join([caption(scenario, history), *lines, ""])
+    key = [] if history.failed is None else ["An x in place of the colon marks a failed block."]
+    return "\n".join([caption(scenario, history), *lines, *key, ""])

@@ -105,3 +105,22 @@ def why_nothing_is_sent(scenario: Scenario, modelled: bool = True) -> str | None
     elif modelled and 100 * most * usual_gains(s).max() < s.mcs_snr[1] * s.noise_power:
         cause = f"a TTI has at most {most:g} W, which reach no MCS level at these gains and noise"
     return cause and f"nothing can be sent in this scenario: {cause}"
+
+
+def has_own_reports(scenario: Scenario) -> bool:
+    path = scenario.recording
+    return path is not None and read_recording(path, scenario.n_users).reported_gains is not None
+
+
+def why_half_fail(scenario: Scenario, own_reports: bool = False) -> str | None:
+    """Say so if the station would trust reports that are as often too high as too low."""
+    s = scenario
+    if s.link_margin or s.olla_step:
+        return None
+    still = s.recording is None and s.doppler is not None and not np.any(s.doppler)
+    if not (own_reports or has_own_reports(s) or s.csi_error_db or (s.csi_delay and not still)):
+        return None
+    return (
+        "the channel reports are imperfect, but there is no margin and no outer loop, so half of "
+        "the blocks or more may fail: set link_margin (such as 2.5) or olla_step (such as 0.2)"
+    )

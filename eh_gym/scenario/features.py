@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
-from eh_gym.scenario import traffic_fields
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.scenario import LINK_FIELDS, Scenario, per_user
+from eh_gym.scenario.user_fields import TRAFFIC_FIELDS
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ CELL = Feature(
         *("n_ttis", "n_subcarriers", "n_users", "max_harvest", "transition_matrix", "split"),
         *("battery_capacity", "initial_battery", "noise_power", "mcs_snr", "mcs_rates"),
         *("min_distance", "cell_radius", "reference_distance", "reference_gain"),
-        *("path_loss_exponent", "probe_power", "qos_penalty"),
+        *("path_loss_exponent", "probe_power", "qos_penalty", "link_action"),
     ),
     test=lambda scenario: True,
     observation=("battery", "harvest", "time_left", "channel"),
@@ -66,16 +66,24 @@ WAKING = Feature("wake energy", fields=("wake_energy",), observation=("awake",))
 FULL_BUFFER = Feature("users who always have data", test=lambda s: not s.has_traffic)
 TRAFFIC = Feature(
     "traffic",
-    fields=traffic_fields.FIELDS,
+    fields=TRAFFIC_FIELDS,
     observation=("awake", "unsent", "packet_size"),
     info=("delivered", "dropped", "cost"),
     modes=("bid",),
 )
+LINKS = Feature("imperfect links", fields=LINK_FIELDS, observation=("margin", "acks", "nacks"))
+LATE_OR_NOISY = Feature("late or noisy reports", test=lambda s: bool(s.csi_delay or s.csi_error_db))
+# What EHOFDMALink-v0 is about. It has rules' constants, a reference and an agent of its own.
+LINK_TRAFFIC = Feature(
+    "traffic with late or noisy reports",
+    test=lambda s: s.has_traffic and bool(s.csi_delay or s.csi_error_db),
+)
+ALL_LINKS = (LINKS, LATE_OR_NOISY, LINK_TRAFFIC)
 
 # From the general to the special: where two features bring different things, the later one wins.
 FEATURES = (
     *(CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS),
-    *(BATTERY_LOSSES, CIRCUIT, WAKING, FULL_BUFFER, TRAFFIC),
+    *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC, LINK_TRAFFIC),
 )
 
 
@@ -140,9 +148,15 @@ def info_keys(scenario: Scenario) -> list[str]:
 
 
 def modes_of(scenario: Scenario) -> list[str]:
-    """The action modes that a scenario offers."""
-    return list(dict.fromkeys(mode for feature in features_of(scenario) for mode in feature.modes))
+    """The action modes that a scenario calls for. "link" can be played in any."""
+    modes = dict.fromkeys(mode for feature in features_of(scenario) for mode in feature.modes)
+    return [*modes, "link"] if scenario.link_action or has(scenario, LINKS) else [*modes]
+
+
+def usual_mode(scenario: Scenario) -> str:
+    """The action mode that "link" begins with."""
+    return [feature.modes[0] for feature in features_of(scenario) if feature.modes][-1]
 
 
 def default_mode(scenario: Scenario) -> str:
-    return [feature.modes[0] for feature in features_of(scenario) if feature.modes][-1]
+    return "link" if scenario.link_action else usual_mode(scenario)

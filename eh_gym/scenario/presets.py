@@ -12,6 +12,17 @@ QOS_LEVELS = {"low": -1, "middle": 0, "high": 1}
 _WEIGHTS = [[0.3 ** abs(s - k) * 0.95**k for k in range(7)] for s in range(7)]
 TRANSITION_MATRIX = tuple(tuple(weight / sum(row) for weight in row) for row in _WEIGHTS)
 
+_TRAFFIC = {
+    "n_ttis": 64,
+    "n_subcarriers": 12,
+    "n_users": 6,
+    "initial_battery": 0.104,
+    "circuit_power": 0.02,
+    "wake_energy": 0.02,
+    "arrival_rate": 0.1,
+    "packet_bits": (1500, 1500, 4000, 4000, 8000, 8000),
+    "deadline": (2, 2, 5, 5, 12, 12),
+}
 PRESETS: dict[str, dict[str, Any]] = {
     "EHOFDMA-v0": {},
     "EHOFDMAHybrid-v0": {
@@ -23,16 +34,16 @@ PRESETS: dict[str, dict[str, Any]] = {
         "qos": "middle",
     },
     "EHOFDMASolar-v0": {"n_ttis": 168, "battery_capacity": 0.448, "site": "greensboro"},
-    "EHOFDMATraffic-v0": {
-        "n_ttis": 64,
-        "n_subcarriers": 12,
-        "n_users": 6,
-        "initial_battery": 0.104,
-        "circuit_power": 0.02,
-        "wake_energy": 0.02,
-        "arrival_rate": 0.1,
-        "packet_bits": (1500, 1500, 4000, 4000, 8000, 8000),
-        "deadline": (2, 2, 5, 5, 12, 12),
+    "EHOFDMATraffic-v0": _TRAFFIC,
+    "EHOFDMALink-v0": {
+        **_TRAFFIC,
+        "arrival_rate": 0.07,
+        "doppler": (10, 40, 10, 40, 10, 40),
+        "csi_delay": 2,
+        "csi_error_db": 1,
+        "link_margin": 2.5,
+        "olla_step": 0.2,
+        "link_action": True,
     },
 }
 

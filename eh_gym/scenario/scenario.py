@@ -11,12 +11,17 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.files import check_version
 from eh_gym.recordings.reader import read_recording
-from eh_gym.scenario import presets, traffic_fields
+from eh_gym.scenario import presets, user_fields
 from eh_gym.scenario.validation import DerivedRate, validated
 from eh_gym.solar import Sunlight, load_site
 
-_VERSION = 2
-_SINCE_VERSION_2 = ("probe_power", *traffic_fields.FIELDS, "wake_energy")
+LINK_FIELDS = ("csi_delay", "csi_error_db", "link_margin", "olla_step", "target_bler")
+# The fields that each version of the JSON added. Version 3 also has a `doppler` for each user.
+_ADDED = {
+    2: ("probe_power", *user_fields.TRAFFIC_FIELDS, "wake_energy"),
+    3: (*LINK_FIELDS, "link_action"),
+}
+_VERSION = max(_ADDED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +55,8 @@ class Scenario:
         reference_gain: The mean linear power gain there.
         path_loss_exponent: The mean gain falls as the distance to this power.
         shadowing_db: The standard deviation of log-normal shadowing, dB.
-        doppler: The largest Doppler shift in Hz, or None for fading that is independent in time.
+        doppler: The largest Doppler shift in Hz, for all users or for each. None is fading that is
+            independent in time.
         tti_duration: The seconds between steps, which only `doppler` uses.
         delay_spread: The RMS delay spread in seconds, or None for independent subcarriers.
         subcarrier_spacing: In Hz, which only `delay_spread` uses.
@@ -66,6 +72,13 @@ class Scenario:
         arrival_rate: The probability of a packet in each TTI, for all users or for each.
         deadline: The TTIs in which a packet can be sent, for all users or for each.
         wake_energy: What a TTI that transmits pays if the one before was silent, W.
+        csi_delay: How many TTIs old the channel reports are.
+        csi_error_db: The standard deviation of the reports' log-normal error, dB.
+        link_margin: What the station takes off each report as an episode begins, dB.
+        olla_step: What the outer loop adds to a user's margin for each failed block, dB.
+        target_bler: The share of failed blocks at which the outer loop rests.
+        link_action: Whether "link" is the default action. It changes nothing in the cell, so
+            scenarios that differ only in this are equal.
 
     Raises:
         ValueError: A field is out of range, or two fields conflict. The message names it.
@@ -102,7 +115,7 @@ class Scenario:
     reference_gain: float = 2.4e-11
     path_loss_exponent: float = 2.4
     shadowing_db: float = 0.0
-    doppler: float | None = None
+    doppler: float | tuple[float, ...] | None = None
     tti_duration: float = 1e-3
     delay_spread: float | None = None
     subcarrier_spacing: float = 15e3
@@ -119,6 +132,13 @@ class Scenario:
     arrival_rate: float | tuple[float, ...] | None = None
     deadline: int | tuple[int, ...] | None = None
     wake_energy: float = 0.0
+
+    csi_delay: int = 0
+    csi_error_db: float = 0.0
+    link_margin: float = 0.0
+    olla_step: float = 0.0
+    target_bler: float = 0.1
+    link_action: bool = dataclasses.field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         for name, value in validated(dict(vars(self))).items():
@@ -146,7 +166,7 @@ class Scenario:
         """A copy with some fields changed.
 
         `qos` and `min_rate` displace each other, as do `site` and `trace`. A new `recording`
-        brings its sizes with it. The traffic preset's lists follow a change of `n_users`.
+        brings its sizes with it. The presets' lists follow a change of `n_users`.
 
         Args:
             **changes: The fields' new values.
@@ -171,7 +191,7 @@ class Scenario:
             shape = read_recording(changes["recording"], changes.get("n_users")).gains.shape[1:]
             changes = {**dict(zip(names[:3], shape, strict=True)), **changes}
         fields = {name: getattr(self, name) for name in names}
-        return dataclasses.replace(self, **traffic_fields.followed(fields, changes) | changes)
+        return dataclasses.replace(self, **user_fields.followed(fields, changes) | changes)
 
     def to_json(self) -> str:
         """The scenario as JSON, with a solar trace's hours and a recording's path.
@@ -184,10 +204,11 @@ class Scenario:
             fields["min_rate"] = None
         if self.trace is not None:
             fields["trace"] = self.trace.to_json()
-        if all(fields[name] == getattr(Scenario, name) for name in _SINCE_VERSION_2):
-            old = {name: value for name, value in fields.items() if name not in _SINCE_VERSION_2}
-            return json.dumps({"version": 1, **old})
-        return json.dumps({"version": _VERSION, **fields})
+        version, least = _VERSION, 3 if isinstance(self.doppler, tuple) else 1
+        while version > least and all(fields[x] == getattr(Scenario, x) for x in _ADDED[version]):
+            fields = {name: x for name, x in fields.items() if name not in _ADDED[version]}
+            version -= 1
+        return json.dumps({"version": version, **fields})
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Scenario":
@@ -216,9 +237,8 @@ class Scenario:
     def __hash__(self) -> int:
         """Kept, since every table by scenario is looked up with it."""
         if "_hash" not in vars(self):
-            vars(self)["_hash"] = hash(
-                tuple(getattr(self, name) for name in Scenario.__annotations__)
-            )
+            names = [field.name for field in dataclasses.fields(Scenario) if field.compare]
+            vars(self)["_hash"] = hash(tuple(getattr(self, name) for name in names))
         return vars(self)["_hash"]
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Checks a scenario's fields and puts each in its one hashable form."""
 
 import math
+import numbers
 import os
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from eh_gym._utils import checks, limits
 from eh_gym.scenario import presets
-from eh_gym.scenario.traffic_fields import check_traffic
+from eh_gym.scenario.user_fields import check_traffic, one_or_each
 from eh_gym.solar import SITES, as_sunlight
 
+_MOST_DB = 100
 _SIZES = ("n_ttis", "n_subcarriers", "n_users")
 _POSITIVE = (
     *("noise_power", "min_distance", "cell_radius", "reference_distance", "reference_gain"),
@@ -27,7 +29,7 @@ class DerivedRate(float):
 
 
 def validated(fields: dict[str, Any]) -> dict[str, Any]:
-    for check in (_sizes, _numbers, _mcs_table, _chain, _qos, check_traffic, _sources):
+    for check in (_sizes, _numbers, _mcs_table, _chain, _qos, check_traffic, _links, _sources):
         check(fields)
     return fields
 
@@ -49,13 +51,13 @@ def _numbers(fields: dict[str, Any]) -> None:
         check(name, positive=True)
     for name in _NOT_NEGATIVE:
         check(name)
-    for name in ("doppler", "delay_spread"):
-        if fields[name] is not None:
-            check(name)
+    if (doppler := fields["doppler"]) is not None:
+        fields["doppler"] = one_or_each("doppler", doppler, fields["n_users"], checks.number)
     if fields["delay_spread"] is not None:
+        check("delay_spread")
         most = limits.MAX_CORRELATED_SUBCARRIERS
         checks.integer("with a delay_spread, n_subcarriers", fields["n_subcarriers"], most=most)
-    check("shadowing_db", most=100)
+    check("shadowing_db", most=_MOST_DB)
     check("charge_efficiency", positive=True, most=1)
     check("leakage", most=1)
     for low, high in (("initial_battery", "battery_capacity"), ("min_distance", "cell_radius")):
@@ -106,6 +108,21 @@ def _qos(fields: dict[str, Any]) -> None:
         fields.update(qos=None, min_rate=tuple(rates.tolist()))
     elif rate is not None:
         fields.update(qos=None, min_rate=checks.number("min_rate", rate))
+
+
+def _links(fields: dict[str, Any]) -> None:
+    fields["csi_delay"] = checks.integer("csi_delay", fields["csi_delay"], least=0, most=10**9)
+    for name, most in (("csi_error_db", _MOST_DB), ("olla_step", _MOST_DB), ("target_bler", 1)):
+        fields[name] = checks.number(name, fields[name], most=most)
+    if fields["target_bler"] == 1:
+        raise ValueError("target_bler must be below 1, or no block would be meant to arrive")
+    margin = fields["link_margin"]
+    real = isinstance(margin, numbers.Real) and not isinstance(margin, bool)
+    if not (real and abs(margin) <= _MOST_DB):
+        raise ValueError(f"link_margin must be a number of dB within ±{_MOST_DB}, not {margin!r}")
+    if not isinstance(fields["link_action"], bool | np.bool_):
+        raise ValueError(f"link_action must be True or False, not {fields['link_action']!r}")
+    fields.update(link_margin=float(margin), link_action=bool(fields["link_action"]))
 
 
 def _sources(fields: dict[str, Any]) -> None:

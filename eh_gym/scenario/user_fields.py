@@ -1,0 +1,86 @@
+"""The fields that are one number or one for each user: the three of traffic, and `doppler`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from eh_gym._utils import checks, limits
+from eh_gym.scenario.presets import PRESETS
+
+_SPEEDS = PRESETS["EHOFDMALink-v0"]["doppler"]
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "packet_bits": partial(checks.integer, most=limits.MAX_PACKET_BITS),
+    "arrival_rate": partial(checks.number, most=1),
+    "deadline": partial(checks.integer, most=limits.MAX_DEADLINE),
+}
+TRAFFIC_FIELDS = tuple(_CHECKS)
+
+
+def one_or_each(name: str, given: Any, n_users: int, check: Callable[[str, Any], Any]) -> Any:
+    value = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(value, list | tuple | range):
+        return check(name, value)
+    if len(value) != n_users:
+        raise ValueError(
+            f"{name} has {len(value)} values for {n_users} users: "
+            "give one number, or one for each user"
+        )
+    return tuple(check(f"{name}[{j}]", each) for j, each in enumerate(value))
+
+
+def check_traffic(fields: dict[str, Any]) -> None:
+    missing = [name for name in TRAFFIC_FIELDS if fields[name] is None]
+    if len(missing) == len(TRAFFIC_FIELDS):
+        return
+    if missing:
+        raise ValueError(
+            f"traffic needs {' and '.join(missing)} too: give all of "
+            f"{', '.join(TRAFFIC_FIELDS)}, or start from EHOFDMATraffic-v0"
+        )
+    if fields["min_rate"] is not None:
+        raise ValueError(
+            "traffic cannot be combined with minimum rates: leave out qos and min_rate"
+        )
+    for name, check in _CHECKS.items():
+        fields[name] = one_or_each(name, fields[name], fields["n_users"], check)
+    slots = fields["n_users"] * int(np.max(fields["deadline"]))
+    checks.integer("n_users × the longest deadline", slots, most=limits.MAX_QUEUE_SLOTS)
+
+
+def followed(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """What `fields` become under `changes` that do not name them.
+
+    None for a field of traffic takes the traffic away. The presets' lists follow `n_users` and keep
+    their mix, and their starting charge gives way to a smaller battery.
+    """
+    named = [changes[name] for name in TRAFFIC_FIELDS if name in changes]
+    result: dict[str, Any] = {}
+    count = changes.get("n_users", fields["n_users"])
+    if "n_users" in changes and isinstance(fields["doppler"], tuple):
+        count = checks.integer("n_users", count, most=limits.MAX_QUEUE_SLOTS)
+        if fields["doppler"] == _in_turn(_SPEEDS, fields["n_users"]):
+            result["doppler"] = _in_turn(_SPEEDS, count)
+    if fields["deadline"] is None:
+        return result
+    preset = PRESETS["EHOFDMATraffic-v0"]
+    if "battery_capacity" in changes and fields["initial_battery"] == preset["initial_battery"]:
+        capacity = checks.number("battery_capacity", changes["battery_capacity"])
+        result["initial_battery"] = min(capacity, preset["initial_battery"])
+    if named and all(value is None for value in named):
+        return result | dict.fromkeys(TRAFFIC_FIELDS)
+    if "n_users" in changes:
+        count = checks.integer("n_users", count, most=limits.MAX_QUEUE_SLOTS)
+        for name in ("packet_bits", "deadline"):
+            if fields[name] == _stretched(preset[name], fields["n_users"]):
+                result[name] = _stretched(preset[name], count)
+    return result
+
+
+def _stretched(values: tuple[int, ...], count: int) -> tuple[int, ...]:
+    return tuple(values[(2 * j + 1) * len(values) // (2 * count)] for j in range(count))
+
+
+def _in_turn(values: tuple[int, ...], count: int) -> tuple[int, ...]:
+    return tuple(values[j % len(values)] for j in range(count))
