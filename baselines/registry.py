@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 from eh_gym._utils import checks
 from eh_gym.scenario.features import (
+    ALL_LINKS,
     BATTERY_LOSSES,
     CELL,
     CHANNEL,
     CIRCUIT,
     FULL_BUFFER,
     GRID,
+    LINK_TRAFFIC,
     NEED,
     QOS,
     RECORDING,
@@ -44,12 +46,14 @@ class Baseline:
         return getattr(importlib.import_module(f"eh_gym.baselines.{module}"), name)
 
 
-_EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED)  # They leave the paper's problem as it is.
+# These leave the paper's problem as it is: on imperfect links, causal policies solve it for the
+# believed gains, and offline ones for the true gains.
+_EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED, *ALL_LINKS)
 _PAPER = (*_EPISODES, FULL_BUFFER)
 _HYBRID = (*_PAPER, GRID, QOS)
 _LOSSES = (BATTERY_LOSSES, CIRCUIT)
 _QUEUES = (*_EPISODES, GRID, *_LOSSES, WAKING, TRAFFIC)
-ONE_CELL = (*_QUEUES, FULL_BUFFER, QOS)  # One station on a perfect link, in all its forms.
+ONE_CELL = (*_QUEUES, FULL_BUFFER, QOS)  # One station, in all its forms.
 
 BASELINES = {
     "random": Baseline("random_policy:Random", ONE_CELL),
@@ -81,7 +85,9 @@ BASELINES = {
     "shortest-packet": Baseline("traffic.queue_rules:ShortestPacket", _QUEUES),
     "drift-plus-penalty": Baseline("traffic.queue_rules:DriftPlusPenalty", _QUEUES),
     "traffic-online": Baseline("traffic.online:TrafficOnline", _QUEUES),
+    "link-online": Baseline("traffic.link_online:LinkOnline", _QUEUES),
 }
+_SCHEDULERS = tuple(name for name in BASELINES if BASELINES[name].target.startswith("traffic."))
 
 
 class Usual(NamedTuple):
@@ -117,8 +123,16 @@ USUAL = {
         episodes=1000,
         references=("traffic-online",),
         rivals=("traffic-online",),
-        compared=tuple(name for name in BASELINES if BASELINES[name].target.startswith("traffic.")),
+        compared=tuple(name for name in _SCHEDULERS if name != "link-online"),
         pictured=("proportional-fair", "traffic-online"),
+        best=(),
+    ),
+    LINK_TRAFFIC: Usual(
+        episodes=1000,
+        references=("link-online",),
+        rivals=("link-online",),
+        compared=_SCHEDULERS,
+        pictured=("earliest-deadline", "link-online"),
         best=(),
     ),
 }

@@ -15,9 +15,10 @@ from eh_gym import Scenario
 from eh_gym._utils.files import write_text
 from eh_gym.baselines import tune
 from eh_gym.baselines.traffic import tuned
-from eh_gym.baselines.traffic.options import WITH_SUNLIGHT, WITHOUT_TRAFFIC
+from eh_gym.baselines.traffic.options import WITH_LINKS, WITH_SUNLIGHT, WITHOUT_TRAFFIC
 
 PLAIN, SOLAR, TRAFFIC = "EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0"
+LINK = "EHOFDMALink-v0"
 
 
 def around(env: str, *variants: dict[str, Any]) -> list[Scenario]:
@@ -59,6 +60,15 @@ SCENARIOS = {
         {"site": "miami"},
         {"site": "sand-point", "max_harvest": 0.4, "battery_capacity": 0.8},
     ),
+    WITH_LINKS: with_preset(
+        LINK,
+        {"csi_delay": 1, "csi_error_db": 0, "arrival_rate": 0.14},
+        {"csi_delay": 4, "n_users": 3},
+        {"csi_error_db": 2, "n_users": 12, "battery_capacity": 1.0},
+        {"csi_delay": 0, "arrival_rate": 0.3, "packet_bits": 800},
+        _LOSSY,
+        {"grid_power": 0.05, "max_harvest": 0, "initial_battery": 0},
+    ),
     WITHOUT_TRAFFIC: with_preset(
         PLAIN,
         {"circuit_power": 0.02, "wake_energy": 0.02},
@@ -73,6 +83,12 @@ SCENARIOS = {
         {"n_ttis": 48, "site": "miami", "circuit_power": 0.02, "wake_energy": 0.02},
         {"n_ttis": 72, "site": "sand-point", "battery_capacity": 1.8},
     ),
+}
+_REPORTS = {"doppler": 25, "csi_delay": 2, "csi_error_db": 1, "link_margin": 2.5, "olla_step": 0.2}
+# By entry: link-online is for imperfect links alone.
+OWN_SCENARIOS = {
+    "link-online": SCENARIOS[WITH_LINKS],
+    "link-online" + WITH_SUNLIGHT: [each.replace(**_REPORTS) for each in SCENARIOS[WITH_SUNLIGHT]],
 }
 
 
@@ -102,7 +118,8 @@ def main(argv: list[str] | None = None) -> None:
         parser.error(f"unknown entry {unknown[0]!r}: choose from {', '.join(table)}")
     for entry in entries or list(table):
         rule = entry.partition(" ")[0]
-        table[entry] = tune(rule, SCENARIOS[entry.removeprefix(rule)], **search)
+        scenarios = OWN_SCENARIOS.get(entry) or SCENARIOS[entry.removeprefix(rule)]
+        table[entry] = tune(rule, scenarios, **search)
         write(table, out)
         print(entry, table[entry], flush=True)
 

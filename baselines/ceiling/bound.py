@@ -18,7 +18,7 @@ from .planner import Versions, best_total
 
 _SUPPORTED = (
     *(features.CELL, features.CHANNEL, features.FULL_BUFFER, features.NEED),
-    *(features.GRID, features.BATTERY_LOSSES, features.CIRCUIT),
+    *(features.GRID, features.BATTERY_LOSSES, features.CIRCUIT, *features.ALL_LINKS),
 )
 _HARVESTS = 96  # samples of each TTI
 _CHANNELS = (4, 8, 16, 32)  # Wide channels vary less, and so do with fewer.

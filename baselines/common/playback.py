@@ -67,10 +67,15 @@ def play(policy: Causal, batch: Batch) -> Playback:
     return Playback(cells, altered_actions(cells.state))
 
 
-def play_back(scenario: Scenario, batch: Batch, allocations: np.ndarray) -> Playback:
-    """Users and levels that are already chosen, (B, T, 2, N). Raises `Overdrawn`."""
-    cells = Cells(scenario, batch, record=True)
-    cells.replay(allocations)
+def play_back(
+    scenario: Scenario, batch: Batch, allocations: np.ndarray, margins: np.ndarray | None
+) -> Playback:
+    """Users and levels that are already chosen, (B, T, 2, N). Raises `Overdrawn`.
+
+    `margins` (B, T, J) are those that were played. An offline solver has None, and the true gains.
+    """
+    cells = Cells(scenario, batch, record=True, exact=margins is None)
+    cells.replay(allocations, margins)
     played = Playback(cells)
     if np.count_nonzero(repaired := played.log.outcome["repaired"]):
         tti = np.argwhere(repaired)[0, 1]
@@ -79,9 +84,9 @@ def play_back(scenario: Scenario, batch: Batch, allocations: np.ndarray) -> Play
 
 
 def replay(scenario: Scenario, episode: Episode, plan: Plan) -> Schedule:
-    """The same for one episode's plan."""
+    """The same for an offline solver's plan of one episode."""
     allocations = np.empty((1, scenario.n_ttis, 2, scenario.n_subcarriers))
     allocations[0, :, 0], allocations[0, :, 1] = plan.users, plan.mcs
     batch = Batch.empty(scenario, 1)
-    batch.put(0, episode)
-    return play_back(scenario, batch, allocations).schedule(0, plan.bound, plan.proven)
+    batch.put(scenario, 0, episode)
+    return play_back(scenario, batch, allocations, None).schedule(0, plan.bound, plan.proven)

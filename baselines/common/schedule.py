@@ -18,7 +18,8 @@ class Schedule:
     """The decisions of one episode, and what they give when the environment plays them.
 
     `solve` returns one. Powers and charges are in watts. With traffic, the rates count the bits of
-    the packets that were delivered; without it, the last four attributes are None.
+    the packets that were delivered; without it, the four attributes from `dropped` on are None. The
+    last two are None on perfect links, and for an offline solver, which plays the true gains.
 
     Attributes:
         users: The user of each subcarrier, (T, N).
@@ -36,6 +37,8 @@ class Schedule:
         user_dropped: Each user's dropped bits, (J,).
         delays: How many packets were delivered after 1, 2, ... D TTIs, (D,).
         queued: Each user's unsent bits as each TTI began, (T, J).
+        margins: Each user's margin as it was played, (T, J), in dB.
+        failed: Whether each subcarrier's block failed, (T, N).
     """
 
     users: np.ndarray
@@ -53,6 +56,8 @@ class Schedule:
     user_dropped: np.ndarray | None = None
     delays: np.ndarray | None = None
     queued: np.ndarray | None = None
+    margins: np.ndarray | None = None
+    failed: np.ndarray | None = None
 
     @property
     def total_rate(self) -> int:
@@ -68,7 +73,11 @@ class Schedule:
 
     @property
     def actions(self) -> np.ndarray:
-        """(T, 2N): a row for each step of an environment with `action="allocation"`."""
+        """(T, 2N): a row for each step of an environment with `action="allocation"`.
+
+        On imperfect links they give this schedule again only if it left the margins to the outer
+        loop, and was made for the believed gains.
+        """
         return np.hstack([self.users, self.mcs])
 
     def __repr__(self) -> str:

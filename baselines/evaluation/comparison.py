@@ -23,7 +23,7 @@ from .policies.policy import Policy, Wrapper
 from .policies.rows import labelled, seeds_of
 from .policies.user_player import UserPlayer
 from .reports.draws import draws_by_content, draws_of
-from .reports.measures import stored_names
+from .reports.measures import BLOCKS, stored_names
 from .reports.report import Report, fields_of
 from .running.checkpoints import check_writable
 from .running.cluster import resumable
@@ -175,8 +175,14 @@ class Comparison:
     def _report(self, results: Chunk, said: list[str]) -> Report:
         job, episodes = self.job, part_of(results, "episodes")
         values, name = yardsticks.values(results, job, self.count)
-        runs = {label: [self._kept(results, i) for i in row] for label, row in self.rows.items()}
-        references = {name: self._kept(results, i) for name, i in self.references.items()}
+        # Chunks from an older checkpoint have no blocks, and none of theirs could fail.
+        failed = [results.get(f"{part}.{BLOCKS[0]}", np.zeros(0)) for part in job.players]
+        lossy = all(len(x) == self.count for x in failed) and bool(np.nansum(failed))
+        names = stored_names(self.scenario, BLOCKS if lossy else ())
+        runs = {label: [_kept(results, i, names) for i in row] for label, row in self.rows.items()}
+        references = {name: _kept(results, i, names) for name, i in self.references.items()}
+        if BLOCKS[0] in names:
+            said = notes.on_links(job, self.episodes) + said
         if "prints" in episodes:
             draws = draws_by_content(episodes["prints"])
         else:
@@ -206,10 +212,11 @@ class Comparison:
             for label, row in rows.items()
         }
 
-    def _kept(self, results: Chunk, part: str) -> Chunk:
-        """The arrays of a player's measures: ours, and then the user's."""
-        arrays = part_of(results, part)
-        return {name: arrays[name] for name in stored_names(self.scenario)} | part_of(arrays, "own")
+
+def _kept(results: Chunk, part: str, names: list[str]) -> Chunk:
+    """The arrays of a player's measures: ours, and then the user's."""
+    arrays = part_of(results, part)
+    return {name: arrays[name] for name in names} | part_of(arrays, "own")
 
 
 def _episodes(maker: Maker, episodes: Any) -> int | list[Episode]:

@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym.scenario.diagnosis import why_channel_is_clipped, why_nothing_is_sent
-from eh_gym.scenario.features import QOS, TRAFFIC, WAKING, has
+from eh_gym.episodes.episode import Episode
+from eh_gym.scenario.diagnosis import (
+    has_own_reports,
+    why_channel_is_clipped,
+    why_half_fail,
+    why_nothing_is_sent,
+)
+from eh_gym.scenario.features import LATE_OR_NOISY, QOS, TRAFFIC, WAKING, has
 from eh_gym.scenario.scenario import Scenario
 
 from ..optimal.exact import fits
@@ -85,6 +91,22 @@ def on_gains(job: Job, gains: np.ndarray | None) -> list[str]:
     observed = doubt is None and any(player.observes for player in job.players.values())
     if observed and (doubt := why_channel_is_clipped(job.scenario, gains)):
         checks.warn(doubt)
+    return _sentence(doubt)
+
+
+def on_links(job: Job, episodes: int | list[Episode]) -> list[str]:
+    """For a comparison in which blocks can fail."""
+    s, notes = job.scenario, []
+    if job.yardstick or any(player.offline for player in job.players.values()):
+        notes.append("Offline solvers and the yardstick work on the true gains, with no margin.")
+    given = [] if isinstance(episodes, int) else episodes
+    own = any(each.reported_gains is not None for each in given) or has_own_reports(s)
+    if own and has(s, LATE_OR_NOISY):
+        notes.append("The episodes' own reported_gains stand in for csi_delay and csi_error_db.")
+    return notes + _sentence(why_half_fail(s, own))
+
+
+def _sentence(doubt: str | None) -> list[str]:
     return [f"{doubt[0].upper()}{doubt[1:]}."] if doubt else []
 
 

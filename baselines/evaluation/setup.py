@@ -51,7 +51,7 @@ def changed_fields(scenario: Scenario, preset: str) -> dict[str, Any]:
         for name, value in own.items()
         if value != getattr(usual, name, None) and not isinstance(value, DerivedRate)
     }
-    for name in reversed(list(changed)):
+    for name in reversed([name for name in changed if name != "link_action"]):  # `==` ignores it.
         others = {key: value for key, value in changed.items() if key != name}
         with suppress(ValueError, OSError):
             if test_scenario(usual.replace(**others)) == scenario:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
+from eh_gym.envs.actions import speaks, widened
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.scenario.diagnosis import why_channel_is_clipped
@@ -94,7 +95,8 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
         policy: An online baseline, an agent, a Stable-Baselines3 model that needs no wrapper, or
             a `Policy` that sees the state, which must be batched for a vector environment.
         env: An environment from `gym.make` or `gym.make_vec`. It has the policy's own action
-            mode, which is "budget" for watts, or "allocation", which suits them all.
+            mode, which is "budget" for watts. "allocation" suits all that set no margins, and
+            "link" those that have the scenario's usual mode.
         seed: The seed of "random".
 
     Returns:
@@ -114,15 +116,18 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
     if not hasattr(core, "_cells"):
         raise ValueError("env must be an eh-gym environment from gym.make or gym.make_vec")
     # A model's own mode is inferred where the environment's suits them all.
-    asked = core.action_mode if policy == "random" or core.action_mode != "allocation" else None
-    in_watts = policy == "online-dp" and core.action_mode == "budget"  # It may prefer to allocate.
-    player = player_of(policy, core.scenario, {"mode": "budget"} if in_watts else {}, asked)
+    s, played = core.scenario, core.action_mode
+    asked = played if policy == "random" or played not in ("allocation", "link") else None
+    in_watts = policy == "online-dp" and speaks(s, "budget", played)  # It may prefer to allocate.
+    player = player_of(policy, s, {"mode": "budget"} if in_watts else {}, asked)
     name = policy if isinstance(policy, str) else "this policy"
 
     def check(mode: str) -> None:
-        if core.action_mode not in (mode, "allocation"):
-            modes = " or ".join(map(repr, dict.fromkeys([mode, "allocation"])))
-            raise ValueError(f"{name} needs action={modes}, not {core.action_mode!r}")
+        suited = dict.fromkeys([mode] if mode == "link" else [mode, "allocation"])
+        if played not in suited and not speaks(s, mode, played):
+            raise ValueError(
+                f"{name} needs action={' or '.join(map(repr, suited))}, not {played!r}"
+            )
 
     if isinstance(player, Online):
         decide = _of_causal(player, seed, check)
@@ -134,11 +139,13 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
     def act() -> Any:
         cells, space = core._readable_cells("episode for the controller"), core.action_space
         mode, actions = decide(cells)
-        if mode != core.action_mode:
-            check(mode)
+        check(mode)
+        if played == "allocation" != mode:
             actions = cells.allocations(mode, actions)
         elif mode == "budget":  # Watts above what there is lie past the box.
             actions = actions.clip(-1, 1)
+        if played == "link":
+            actions = widened(actions, space.shape[-1])
         return actions.astype(space.dtype).reshape(space.shape)[()]
 
     return act

@@ -124,8 +124,11 @@ def _persistence(scenario: Scenario, swings: np.ndarray) -> float:
     if s.doppler is None:
         return 0.0
     lags, angles = np.arange(1, 100), np.pi * (np.arange(256) + 0.5) / 256
-    turns = 2 * np.pi * min(s.doppler * s.tti_duration, 0.4) * lags
-    clarke = np.cos(np.outer(turns, np.cos(angles))).mean(axis=1) ** 2  # J0 squared
+    shifts, counts = np.unique(s.doppler, return_counts=True)
+    clarke = np.zeros(len(lags))  # J0 squared, averaged over the users
+    for shift, share in zip(shifts, counts / counts.sum(), strict=True):
+        turns = 2 * np.pi * min(shift * s.tti_duration, 0.4) * lags
+        clarke += share * np.cos(np.outer(turns, np.cos(angles))).mean(axis=1) ** 2
     choices = 1 - np.geomspace(1e-3, 1, 60)
     misfit = (choices[:, None] ** lags - clarke)[:, : s.n_ttis] ** 2
     return float(choices[misfit.sum(axis=1).argmin()])

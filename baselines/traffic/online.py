@@ -3,7 +3,7 @@
 import numpy as np
 
 from eh_gym.radio.bids import bid_action
-from eh_gym.radio.state import packets_of
+from eh_gym.radio.state import States, packets_of
 
 from ..common.causal import View
 from .rule import Rule, oldest, remembered
@@ -28,7 +28,10 @@ class TrafficOnline(Rule):
     name = "traffic-online"
 
     def act(self, view: View) -> np.ndarray:
-        now, c, energy = view.present(), self.c, self.energy
+        return self.bid(view.present())
+
+    def bid(self, now: States) -> np.ndarray:
+        c, energy = self.c, self.energy
         queued, unit = self.survey(now)
         level, head = energy.level(now, queued, unit)[:, None], oldest(now)
         step = 1 / np.minimum(now.tti + 1, _CHANNEL_MEMORY)[:, None]

@@ -5,18 +5,19 @@ from types import SimpleNamespace
 from typing import Any
 
 from eh_gym._utils import checks
-from eh_gym.scenario.features import CELL, GRID, SUNLIGHT, has
+from eh_gym.scenario.features import CELL, GRID, LINK_TRAFFIC, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 from .tuned import TUNED
 
-WITHOUT_TRAFFIC, WITH_SUNLIGHT = " without traffic", " with sunlight"
+WITHOUT_TRAFFIC, WITH_SUNLIGHT, WITH_LINKS = " without traffic", " with sunlight", " with links"
 RULES = tuple(name for name in TUNED if " " not in name)
-TUNED_ON = ("EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0")  # among many variants of them
+# The presets that the defaults were tuned on, among many variants of them.
+TUNED_ON = ("EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0", "EHOFDMALink-v0")
 
 # The largest value of each constant. None has a unit, and none may be negative.
-_EXPONENTS = ("load_exponent", "relative", "progress", "hurry")
-LIMITS = dict.fromkeys(_EXPONENTS, 8.0) | {"fullness": 20.0, "relative": 1.0}
+_EXPONENTS = ("load_exponent", "relative", "progress", "hurry", "spread")
+LIMITS = dict.fromkeys(_EXPONENTS, 8.0) | {"fullness": 20.0, "relative": 1.0, "trust": 1.0}
 _LARGE = 1e6
 _AT_LEAST_ONE = ("horizon", "window")
 # Tuning for bits alone would take these to where a scheduler is max-rate under another name.
@@ -44,7 +45,9 @@ def table_of(name: str, scenario: Scenario) -> str:
     """The entry of `TUNED` that has a rule's defaults for a scenario."""
     if not scenario.has_traffic:
         name += WITHOUT_TRAFFIC
-    return name + WITH_SUNLIGHT if has(scenario, SUNLIGHT) else name
+    if has(scenario, SUNLIGHT):  # Nights change the constants more than failed blocks do.
+        return name + WITH_SUNLIGHT
+    return name + WITH_LINKS if has(scenario, LINK_TRAFFIC) and name + WITH_LINKS in TUNED else name
 
 
 def constants_of(name: str, scenario: Scenario, options: dict[str, Any]) -> SimpleNamespace:

@@ -56,6 +56,14 @@ TUNED: dict[str, dict[str, float]] = {
         "hurry": 0.512, "pace": 2.32, "ceiling": 1.13, "give_up": 3.33,
         "daylight": 1.0, "grid_price": 12.2,
     },
+    "link-online": {
+        "price": 11.9, "horizon": 8.76, "inflow": 0.244, "fullness": 0.522,
+        "ending": 0.424, "load_exponent": 0.489, "floor": 0.861, "waste": 1.75,
+        "stay": 0.243, "wake": 1.5, "due": 1.14, "progress": 0.0822,
+        "hurry": 0.735, "pace": 2.04, "ceiling": 0.57, "give_up": 5.03,
+        "daylight": 1.0, "grid_price": 10.4, "trust": 0.374, "caution": 0.924,
+        "last_chance": 1.63, "spread": 0.708,
+    },
     "round-robin without traffic": {
         "horizon": 3.6, "inflow": 0.48, "waste": 0.196, "stay": 1.64,
         "wake": 1.7, "daylight": 1.0,
@@ -125,5 +133,67 @@ TUNED: dict[str, dict[str, float]] = {
     "proportional-fair without traffic with sunlight": {
         "horizon": 14.5, "inflow": 0.075, "waste": 0.069, "stay": 1.84,
         "wake": 1.45, "window": 32.0, "daylight": 0.526,
+    },
+    "link-online with sunlight": {
+        "price": 4.49, "horizon": 37.0, "inflow": 0.128, "fullness": 0.778,
+        "ending": 0.587, "load_exponent": 0.943, "floor": 0.542, "waste": 0.835,
+        "stay": 0.123, "wake": 2.02, "due": 2.19, "progress": 0.187,
+        "hurry": 0.385, "pace": 2.58, "ceiling": 0.997, "give_up": 3.33,
+        "daylight": 1.3, "grid_price": 7.57, "trust": 0.3, "caution": 0.9,
+        "last_chance": 1.2, "spread": 1.0,
+    },
+    "max-rate with links": {
+        "price": 2.04, "horizon": 3.2, "inflow": 1.19, "fullness": 0.124,
+        "ending": 2.83, "load_exponent": 0.282, "floor": 2.15, "waste": 1.81,
+        "stay": 0.161, "wake": 1.25, "daylight": 1.0, "grid_price": 9.42,
+    },
+    "max-weight with links": {
+        "price": 1.23, "horizon": 1.69, "inflow": 0.783, "fullness": 0.403,
+        "ending": 5.4, "load_exponent": 0.66, "floor": 2.79, "waste": 1.07,
+        "stay": 0.0435, "wake": 0.899, "relative": 1.0, "daylight": 1.0,
+        "grid_price": 12.7,
+    },
+    "earliest-deadline with links": {
+        "price": 6.44, "horizon": 3.05, "inflow": 1.1, "fullness": 0.673,
+        "ending": 2.45, "load_exponent": 0.348, "floor": 0.673, "waste": 2.3,
+        "stay": 0.0146, "wake": 1.24, "relative": 0.364, "daylight": 1.0,
+        "grid_price": 25.0,
+    },
+    "shortest-packet with links": {
+        "price": 0.74, "horizon": 1.0, "inflow": 2.32, "fullness": 0.154,
+        "ending": 4.61, "load_exponent": 0.277, "floor": 0.895, "waste": 1.09,
+        "stay": 0.026, "wake": 1.11, "relative": 0.107, "progress": 0.301,
+        "daylight": 1.0, "grid_price": 8.46,
+    },
+    "drift-plus-penalty with links": {
+        "price": 0.824, "horizon": 1.0, "inflow": 1.52, "fullness": 0.187,
+        "ending": 5.83, "load_exponent": 0.173, "floor": 1.89, "waste": 1.42,
+        "stay": 0.0134, "wake": 1.42, "relative": 1.0, "penalty": 0.4,
+        "daylight": 1.0, "grid_price": 4.76,
+    },
+    "round-robin with links": {
+        "price": 1.75, "horizon": 3.96, "inflow": 1.23, "fullness": 0.56,
+        "ending": 11.3, "load_exponent": 0.161, "floor": 1.95, "waste": 0.945,
+        "stay": 0.0101, "wake": 1.5, "relative": 1.0, "daylight": 1.0,
+        "grid_price": 13.7,
+    },
+    "proportional-fair with links": {
+        "price": 1.37, "horizon": 3.29, "inflow": 1.45, "fullness": 0.449,
+        "ending": 14.2, "load_exponent": 0.232, "floor": 2.82, "waste": 1.29,
+        "stay": 0.011, "wake": 1.65, "relative": 1.0, "window": 32.0,
+        "daylight": 1.0, "grid_price": 6.13,
+    },
+    "m-lwdf with links": {
+        "price": 1.38, "horizon": 1.52, "inflow": 3.11, "fullness": 0.233,
+        "ending": 2.22, "load_exponent": 1.01, "floor": 1.86, "waste": 1.13,
+        "stay": 0.00548, "wake": 1.71, "relative": 0.631, "window": 32.0,
+        "daylight": 1.0, "grid_price": 7.88,
+    },
+    "traffic-online with links": {
+        "price": 8.8, "horizon": 9.57, "inflow": 0.294, "fullness": 0.809,
+        "ending": 0.173, "load_exponent": 0.336, "floor": 1.4, "waste": 2.33,
+        "stay": 0.194, "wake": 1.05, "due": 1.07, "progress": 0.109,
+        "hurry": 0.463, "pace": 2.7, "ceiling": 0.808, "give_up": 1.2,
+        "daylight": 1.0, "grid_price": 22.4,
     },
 }

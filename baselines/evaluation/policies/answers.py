@@ -59,7 +59,7 @@ def checked_plan(answer: Any, scenario: Scenario, episode: Batch) -> np.ndarray:
         )
     chosen = _allocation(answer, scenario, scenario.shape[:2])[None]
     try:
-        play_back(scenario, episode, chosen)
+        play_back(scenario, episode, chosen, None)
     except Overdrawn as error:
         raise ValueError(f"{error}, counting from 0") from None
     return chosen

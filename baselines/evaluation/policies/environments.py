@@ -21,7 +21,7 @@ from eh_gym.scenario.presets import PRESETS
 from eh_gym.scenario.scenario import Scenario
 
 _CHECKERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
-_MODELLED = Scenario.__dataclass_fields__.keys() - {"split", "probe_power"}
+_MODELLED = Scenario.__dataclass_fields__.keys() - {"split", "probe_power", "link_action"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def test_scenario(scenario: Scenario) -> Scenario:
 
 
 def alike(one: Scenario, other: Scenario) -> bool:
-    """Whether they differ at most in the split, and in the observation's scale."""
+    """Whether they differ at most in the split, the observation's scale and the default action."""
     return all(getattr(one, name) == getattr(other, name) for name in _MODELLED)
 
 
@@ -137,5 +137,6 @@ def _made(spec: EnvSpec, keywords: dict[str, Any]) -> gym.Env:
 def _quiet() -> Iterator[None]:
     """A comparison makes many environments, and gives their warnings once itself."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "nothing can be sent|the observation `channel` is clip")
+        told = "nothing can be sent|the observation `channel` is clip|the channel reports"
+        warnings.filterwarnings("ignore", told)
         yield

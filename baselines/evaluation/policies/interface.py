@@ -60,7 +60,7 @@ class Solver(Player):
             else:
                 allocations[row, :, 0], allocations[row, :, 1] = plan.users, plan.mcs
                 bounds[row], proven[row] = np.nan if plan.bound is None else plan.bound, plan.proven
-        played = play_back(self.scenario, batch, allocations)
+        played = play_back(self.scenario, batch, allocations, None)
         played.extras = {"bound": bounds, "proven": proven, "solved": solved}
         return played
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from eh_gym.scenario.features import LINKS
 from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import Causal, View
@@ -75,6 +76,7 @@ class Model:
         self._state_goes_second = _second_is_state(self.policy.predict)
         self._stages: list[Any] = []
         self._flat: list[str] | None = None
+        self._hidden: tuple[str, ...] = ()
         for layer in reversed(vec_layers(model)):
             if is_a(layer, "VecNormalize"):
                 self._stages.insert(0, layer)
@@ -85,6 +87,11 @@ class Model:
 
     def flatten_if_needed(self, space: spaces.Space) -> spaces.Space:
         """What the model will be shown of observations in `space`."""
+        if isinstance(space, spaces.Dict) and space.keys() >= set(LINKS.observation):
+            # A model from perfect links plays as it was trained, on the believed gains.
+            plain = spaces.Dict([(k, x) for k, x in space.items() if k not in LINKS.observation])
+            if spaces.flatdim(plain) == spaces.flatdim(self.observation_space):
+                space, self._hidden = plain, LINKS.observation
         if not isinstance(space, spaces.Dict) or not all(
             isinstance(part, spaces.Box) for part in (self.observation_space, *space.values())
         ):
@@ -99,6 +106,8 @@ class Model:
 
     def __call__(self, seen: Any, masks: Callable[[], np.ndarray], batched: bool) -> Any:
         """The likeliest action."""
+        if self._hidden:
+            seen = {key: x for key, x in seen.items() if key not in self._hidden}
         if self._flat or self._stages:
             seen = self._prepared(seen if batched else _each(seen, lambda x: np.asarray(x)[None]))
             seen = seen if batched else _each(seen, lambda x: x[0])

@@ -10,11 +10,11 @@ from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.referee import Referee, now
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
+from eh_gym.episodes.source import Batch
 from eh_gym.scenario.features import THROUGHPUT, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from ...common.playback import Overdrawn, replay
-from ...common.schedule import Plan
+from ...common.playback import Overdrawn, play_back
 from .environments import Maker, layers
 from .policy import Wrapper
 from .sb3_models import is_a
@@ -123,17 +123,18 @@ class Stack:
         if self._steps > _MOST_STEPS * (played + 1):
             raise ValueError(f"{self._names()} took {_MOST_STEPS:,} steps without playing a TTI")
 
-    def finish(self) -> tuple[np.ndarray, np.ndarray]:
-        """The allocations (T, 2, N), and the cell's last state."""
+    def finish(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The allocations (T, 2, N), the margins (T, J), and the cell's last state."""
         self._referee.playing = False
         if not self._plain:
             self._audit()
-        return self._referee.allocations, self._referee.last_state
+        return self._referee.allocations, self._referee.margins, self._referee.last_state
 
     def _audit(self) -> None:
         referee, scenario, schedule = self._referee, self.core.scenario, None
         with suppress(Overdrawn):
-            schedule = replay(scenario, referee.episode, Plan(*referee.allocations.swapaxes(0, 1)))
+            batch, chosen = Batch.of(scenario, [referee.episode]), referee.allocations[None]
+            schedule = play_back(scenario, batch, chosen, referee.margins[None]).schedule(0)
         played = len(referee.batteries)
         if (
             schedule is None

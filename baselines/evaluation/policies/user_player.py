@@ -31,7 +31,8 @@ from .sb3_models import Model
 from .stack import Stack, wrapped
 from .stages import Staged, Staging
 
-Turn = tuple[np.ndarray, np.ndarray]  # allocations (B, T, 2, N), and the cells' last STATE (B,)
+# Allocations (B, T, 2, N), margins (B, T, J), and the cells' last STATE (B,).
+Turn = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _NOT_RESET = (
     "has a reset() that needs arguments, so it was not called before each episode. If it should "
@@ -70,8 +71,8 @@ class UserPlayer(Player):
             for row in range(0, count, size):
                 episodes = Batch(*(part[row : row + size] for part in batch))
                 turns.append(self._turn(episodes, seed, first + row))
-        allocations, states = map(np.concatenate, zip(*turns, strict=True))
-        played = play_back(self.scenario, batch, allocations)
+        allocations, margins, states = map(np.concatenate, zip(*turns, strict=True))
+        played = play_back(self.scenario, batch, allocations, None if self.offline else margins)
         played.extras = altered_actions(states) | {"remarks": np.array(self._noticed, str)}
         return played
 
@@ -157,8 +158,8 @@ class EnvPlayer(UserPlayer):
         else:
             while not stack.done:
                 stack.step(act(stack.observation))
-        allocations, states = zip(*(stack.finish() for stack in stacks), strict=True)
-        return np.array(allocations), np.concatenate(states)
+        allocations, margins, states = zip(*(stack.finish() for stack in stacks), strict=True)
+        return np.array(allocations), np.array(margins), np.concatenate(states)
 
     def wrappers(self) -> list[Any]:
         """Those that it has played through here, from the outside in."""
@@ -224,15 +225,18 @@ class CellsPlayer(UserPlayer):
         return self.staging or Staging((), plain or ())
 
     def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
-        n_ttis, n_subcarriers, _ = self.scenario.shape
+        n_ttis, n_subcarriers, n_users = self.scenario.shape
         cells = Cells(self.scenario, batch)
         staged = Staged(cells, self._staging.makers)
         allocations = np.empty((cells.size, n_ttis, 2, n_subcarriers), np.int64)
+        margins = np.zeros((cells.size, n_ttis, n_users))
         self._begin()
         for tti in range(n_ttis):
             cells.step(*self.ask(cells, staged))
             allocations[:, tti] = cells.allocation
-        return allocations, cells.state
+            if cells.links is not None:
+                margins[:, tti] = cells.latest.margins
+        return allocations, margins, cells.state
 
 
 @dataclass
@@ -244,4 +248,4 @@ class EpisodePlayer(UserPlayer):
         # Torch writes even into a read-only array, and the others play this episode too.
         own = Batch(*(part.copy() for part in batch)).episode(0)
         allocations = checked_plan(self.policy(self.scenario, own), self.scenario, batch)
-        return allocations, np.zeros(1, STATE)
+        return allocations, np.zeros(0), np.zeros(1, STATE)

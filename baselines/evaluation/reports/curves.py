@@ -126,16 +126,19 @@ class Curves:
 
 
 def _rows(summaries: dict[float, Summary]) -> dict[float, dict[str, Row]]:
-    """Each value's rows. In a sweep of minimum rates, one of 0 is always met."""
-    if not any("score" in row for each in summaries.values() for row in each.rows.values()):
-        return {value: each.rows for value, each in summaries.items()}
-    met = {"qos_met": 1.0, "qos_met_low": 1.0, "qos_met_high": 1.0}
-    met |= {"shortfall": 0.0, "shortfall_ci": 0.0}
+    """Each value's rows. A minimum rate of 0 is always met, and on perfect links no block fails."""
+    keys = {key for each in summaries.values() for row in each.rows.values() for key in row}
+
+    def filled(row: Row) -> Row:
+        known = {"bler": 0.0, "bler_ci": 0.0} if "bler" in keys else {}
+        if "score" in keys:
+            known |= {"qos_met": 1.0, "qos_met_low": 1.0, "qos_met_high": 1.0}
+            known |= {"shortfall": 0.0, "shortfall_ci": 0.0}
+            known |= {"score": row["share"], "score_ci": row["share_ci"]}
+        return known | row
+
     return {
-        value: {
-            label: met | {"score": row["share"], "score_ci": row["share_ci"]} | row
-            for label, row in each.rows.items()
-        }
+        value: {label: filled(row) for label, row in each.rows.items()}
         for value, each in summaries.items()
     }
 

@@ -40,6 +40,11 @@ _AXES = {
     "packet_bits": "Mean packet size (bits)",
     "arrival_rate": "Arrival rate (packets per user and TTI)",
     "deadline": "Deadline (TTIs)",
+    "csi_delay": "Delay of the channel reports (TTIs)",
+    "csi_error_db": "Error of the channel reports (dB)",
+    "link_margin": "First margin (dB)",
+    "olla_step": "Step of the outer loop (dB)",
+    "target_bler": "Target share of failed blocks",
 }
 _UNITS = {"power": " (W)", "distance": " (m)", "radius": " (m)"}
 

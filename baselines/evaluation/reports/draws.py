@@ -48,7 +48,7 @@ def draws_by_content(prints: np.ndarray) -> np.ndarray | None:
 
 def _recorded(scenario: Scenario, pieces: np.ndarray, cuts: int) -> list[np.ndarray]:
     """The recorded episode of each piece, and which of those hold the same data."""
-    gains, harvest, _, arrivals = read_recording(scenario.recording)
+    gains, harvest, _, arrivals, _ = read_recording(scenario.recording)
     parts: list[Any] = [each for each in (gains, harvest) if each is not None]
     parts += [arrivals] if arrivals is not None and scenario.has_traffic else []
     units = pieces // cuts  # Pieces of one recorded episode share its users' positions.

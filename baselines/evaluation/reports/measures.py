@@ -3,13 +3,23 @@
 A new column is one more entry in `_table`. Summaries, tables, files and plots follow it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from eh_gym.scenario.features import CELL, GRID, QOS, THROUGHPUT, TRAFFIC, Feature, has, look_up
+from eh_gym.scenario.features import (
+    CELL,
+    GRID,
+    LINKS,
+    QOS,
+    THROUGHPUT,
+    TRAFFIC,
+    Feature,
+    has,
+    look_up,
+)
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ...common.playback import Playback
@@ -21,10 +31,14 @@ Arrays = dict[str, np.ndarray]
 GOAL = "online-dp"  # `covered` is the share of the way from the reference to this policy.
 CAUSAL, NO_YARDSTICK = "causal ceiling", "none"  # as `Report.yardstick_name`
 IN_EVERY_REPORT = ("rates", "spilled", "grid", "shortfall", "fairness")
+# Blocks can fail in any scenario, through own reports or the "link" action. So these are always
+# collected, and a report keeps them on imperfect links or if a block did fail.
+BLOCKS = ("failed_blocks", "sent_blocks")
 # Names that reports read a meaning into, whatever the scenario.
 _RESERVED = (
     *("episodes", "seeds", "draws", "offline", "policy", "references", "infeasible", "way_to_goal"),
     *("covered", "score", "qos_met", "offered", "delivered", "dropped", "delays", "asleep"),
+    *("bler", *BLOCKS),
 )
 
 
@@ -63,10 +77,16 @@ class Measure:
 
 
 def measures_for(
-    scenario: Scenario, yardstick: str = "optimum", reference: str = "the reference"
+    scenario: Scenario,
+    yardstick: str = "optimum",
+    reference: str = "the reference",
+    kept: Container[str] = (),
 ) -> list[Measure]:
-    """Those that apply to a scenario, in the order of its summary."""
-    return [each for each in _table(scenario, yardstick, reference) if has(scenario, *each.needs)]
+    """Those that apply to a scenario, or to a report that has `kept` its BLOCKS, in their order."""
+    table = _table(scenario, yardstick, reference)
+    return [
+        x for x in table if has(scenario, *x.needs) or (x.reads == BLOCKS and BLOCKS[0] in kept)
+    ]
 
 
 def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list[Measure]:
@@ -163,6 +183,10 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
             "delay_95", ("95% delay", "(TTIs)"), ".0f", "95th-percentile delay (TTIs)", place=32,
             needs=(TRAFFIC,), reads=("delays",), interval="percentile", paired=True,
         ),
+        Measure(
+            "bler", ("Failed", "blocks"), ".2%", "Failed blocks (%)", place=34, needs=(LINKS,),
+            reads=BLOCKS, paired=traffic,
+        ),
     ]
     # fmt: on
 
@@ -201,14 +225,18 @@ def _collected(scenario: Scenario) -> dict[str, Callable[[Playback], np.ndarray]
     }
 
 
-def stored_names(scenario: Scenario) -> list[str]:
+def stored_names(scenario: Scenario, kept: Container[str] = ()) -> list[str]:
     """The arrays that a report on this scenario keeps of each policy, a user's own apart."""
-    return list(_collected(scenario))
+    return [*_collected(scenario), *(BLOCKS if has(scenario, LINKS) or BLOCKS[0] in kept else ())]
 
 
 def collect(played: Playback) -> Arrays:
     """Those arrays, with NaN in the episodes that have no schedule."""
     arrays = {name: f(played).astype(float) for name, f in _collected(played.scenario).items()}
+    blocks = played.log.failed, played.log.allocation[:, :, 1]
+    arrays |= {
+        k: 1.0 * np.count_nonzero(x, axis=(1, 2)) for k, x in zip(BLOCKS, blocks, strict=True)
+    }
     if "solved" in played.extras:
         for values in arrays.values():
             values[~played.extras["solved"]] = np.nan

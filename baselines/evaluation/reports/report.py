@@ -55,7 +55,7 @@ class Report:
         asleep: By label, the number of silent TTIs.
         reference_measures: The first reference's arrays, under the names of the fields by label.
         measures: By name and then by label, your own measures, as in `measures["cycles"]["naive"]`.
-            None where there are none.
+            On imperfect links it also has "sent_blocks" and "failed_blocks". None if it is empty.
         setup: What made the report, or None in one of an older version. It is a dict of:
 
             - `env` and `preset`: the id that was played, and the preset that `changes` start from;
@@ -159,6 +159,7 @@ class Report:
               packets' mean and 95th-percentile delay in TTIs; `asleep`: the share of silent TTIs.
               These, `spent` and `bits_per_energy` then also have `key_difference` and
               `key_difference_ci`, paired with the reference.
+            - On imperfect links, `bler`: the share of the blocks sent that failed.
             - Your own measures: their means, also with `key_difference` and `key_difference_ci`.
             - `episodes`, `draws`, `seeds`: how many of each the figures rest on.
             - `offline`: 1 if the policy sees the future, else 0.
@@ -281,9 +282,10 @@ def summarise(report: Report) -> Summary:
 
 
 def _measures(report: Report) -> list[Measure]:
-    ours = measures_for(report.scenario, report.yardstick_name, next(iter(report.references), ""))
-    stored = stored_names(report.scenario)
-    return ours + [own_measure(name) for name in report.measures or () if name not in stored]
+    reference, others = next(iter(report.references), ""), report.measures or {}
+    ours = measures_for(report.scenario, report.yardstick_name, reference, others)
+    stored = stored_names(report.scenario, others)
+    return ours + [own_measure(name) for name in others if name not in stored]
 
 
 def _arrays(report: Report, label: str) -> Arrays:

@@ -114,7 +114,8 @@ def _check(fields: dict[str, Any]) -> None:
     count, scenario, labels = fields["yardstick"].size, fields["scenario"], fields["rates"].keys()
     if not labels:
         raise ValueError("it has no policy")
-    stored, others = stored_names(scenario), fields.get("measures", {})
+    others = fields.get("measures", {})
+    stored = stored_names(scenario, others)
     check_names([name for name in others if name in BY_LABEL or name not in stored], scenario)
     present = {name: fields[name] for name in BY_LABEL if name in fields} | others
     shapes: dict[str, tuple[int, ...]] = {}

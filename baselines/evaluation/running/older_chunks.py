@@ -45,7 +45,7 @@ def _first_identity(job: Job, task: Task, player: Player, results: Chunk) -> byt
     """Version 1 summed a function's results as a solver's: pairwise, with no bound and no proof."""
     if not isinstance(player, UserPlayer):
         return identity(player, results)
-    outcome = play_back(job.scenario, job.batch(task), results["allocations"]).log.outcome
+    outcome = play_back(job.scenario, job.batch(task), results["allocations"], None).log.outcome
     sums = {name: outcome[name].copy().sum(axis=1) for name in ("spilled", "grid")}
     return (
         identity(player, results | sums) + np.full(task.size, np.nan).tobytes() + bytes(task.size)
