@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.envs.actions import action_space, speaks, widened
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.scenario.features import LINKS
 from eh_gym.scenario.scenario import Scenario
 
 from .agent_policy import AgentPolicy
@@ -36,6 +38,8 @@ class Agent:
         True
     """
 
+    _width = 0  # of the "link" action, where it gives that though it sets no margins
+
     def __init__(self, run: Run, network: Network, played: Scenario | None = None) -> None:
         self.scenario, self.action = run.scenario, run.action
         self._run, self._network, self._trained_on = run, network, run.split("train")
@@ -63,14 +67,22 @@ class Agent:
             env: A single or vector environment.
 
         Returns:
-            A new agent that reads its observations.
+            A new agent that reads its observations. One that sets no margins also gives the "link"
+            action, in which it leaves them alone.
 
         Raises:
             ValueError: The agent cannot play the scenario, or needs another action mode.
         """
-        agent = Agent(self._run, self._network, env.unwrapped.scenario)
-        if (mode := env.unwrapped.action_mode) != self.action:
+        scenario, mode = env.unwrapped.scenario, env.unwrapped.action_mode
+        agent = self._fitted(scenario, mode)
+        if not speaks(scenario, self.action, mode):
             raise ValueError(f"the agent needs action={self.action!r}, not {mode!r}")
+        return agent
+
+    def _fitted(self, scenario: Scenario, mode: str) -> "Agent":
+        agent = Agent(self._run, self._network, scenario)
+        if mode != self.action and speaks(scenario, self.action, mode):
+            (agent._width,) = action_space(scenario, mode).shape or ()
         return agent
 
     def __call__(self, observation: Observation, action_masks: np.ndarray | None = None) -> Any:
@@ -86,7 +98,8 @@ class Agent:
         Raises:
             ValueError: The observation is not that of the agent's scenario.
         """
-        if not isinstance(observation, dict) or observation.keys() != self._shapes.keys():
+        given = observation.keys() if isinstance(observation, dict) else set()
+        if not set(self._shapes) <= given <= {*self._shapes, *LINKS.observation}:
             raise ValueError(f"the agent needs the plain observation, of {', '.join(self._shapes)}")
         single = np.ndim(observation["battery"]) == 1
         batch = {key: np.asarray(x)[None] if single else x for key, x in observation.items()}
@@ -99,6 +112,7 @@ class Agent:
             raise ValueError("give action_masks to a maskable-ppo agent, and to no other")
         masks = None if action_masks is None else np.atleast_2d(action_masks)
         actions = self._player.decide(batch, masks)
+        actions = widened(actions, self._width) if self._width else actions
         return actions[0] if single else actions
 
     def _remarks(self, scenario: Scenario) -> list[str]:

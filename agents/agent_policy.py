@@ -8,7 +8,15 @@ from eh_gym.baselines.common.causal import Causal, View
 from eh_gym.baselines.registry import ONE_CELL
 from eh_gym.envs.actions import action_space
 from eh_gym.envs.observations import Observation, scaled_channel, unclipped, unscale
-from eh_gym.scenario.features import NEED, SUNLIGHT, TRAFFIC, check_support, has
+from eh_gym.scenario.features import (
+    LINKS,
+    NEED,
+    SUNLIGHT,
+    TRAFFIC,
+    check_support,
+    has,
+    observation_keys,
+)
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from .networks import charge_value, charge_value_v1
@@ -24,6 +32,8 @@ def _layout(run: Run, s: Scenario) -> dict[str, Any]:
     layout: dict[str, Any] = {
         name: "yes" if has(s, each) else "no" for name, each in inputs.items()
     }
+    if not run.hyperparameters.get("features", True) and has(run.scenario, LINKS):
+        layout["imperfect links"] = "yes" if has(s, LINKS) else "no"  # It reads their keys.
     if not run.is_shared:
         layout |= {name: getattr(s, name) for name in ("n_ttis", "n_subcarriers", "n_users")}
         layout |= {"MCS levels": len(s.mcs_rates), "longest deadline": per_user(s).deadlines.max()}
@@ -85,6 +95,7 @@ class AgentPolicy(Causal):
             return charge_value_v1.spend(recipe.memory, self._network(recipe.memory.outlook()))
         inputs = recipe.observe(observations)
         if isinstance(inputs, dict):
+            inputs = {key: inputs[key] for key in observation_keys(self._run.scenario)}
             inputs = np.hstack([part.reshape(len(part), -1) for _, part in sorted(inputs.items())])
         masks = None if masks is None else recipe.masks(masks)
         return recipe.action(self._likeliest(self._network(inputs), masks))

@@ -5,7 +5,15 @@ from pathlib import Path
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
-from eh_gym.scenario.features import CELL, NEED, SUNLIGHT, TRAFFIC, look_up
+from eh_gym.scenario.features import (
+    CELL,
+    LINK_TRAFFIC,
+    NEED,
+    SUNLIGHT,
+    TRAFFIC,
+    default_mode,
+    look_up,
+)
 from eh_gym.scenario.scenario import Scenario
 
 from .agent import Agent
@@ -20,6 +28,7 @@ _ENV_IDS = {
     SUNLIGHT: "EHOFDMASolar-v0",
     NEED: "EHOFDMAHybrid-v0",
     TRAFFIC: "EHOFDMATraffic-v0",
+    LINK_TRAFFIC: "EHOFDMALink-v0",
 }
 
 
@@ -46,8 +55,9 @@ def load(name: PathLike, env_id: str | None = None) -> Agent:
         raise ValueError(f"{checks.unknown('agent', str(name), _NAMES)} (or give a run folder)")
     if env_id is not None:
         agent.causal(scenario)
-        if agent.scenario.shape != scenario.shape:  # It could not read the id's observations.
-            return Agent(agent._run, agent._network, scenario)
+        # Or it could not read the id's observations, or give its actions.
+        if agent.scenario.shape != scenario.shape or scenario.link_action:
+            return agent._fitted(scenario, default_mode(scenario))
     return agent
 
 

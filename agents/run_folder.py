@@ -27,7 +27,7 @@ from .features.portable.energy import ValueRecipe
 from .features.wrapped.recipe import WrapperRecipe
 from .learnable.ranges import Range, range_of
 from .learnable.variation import most_users, varied
-from .training.hyperparameters import ALGORITHMS
+from .training.hyperparameters import ALGORITHMS, QUEUED
 
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"
 _FORMAT, _VERSION = "eh-gym run", VERSION
@@ -57,7 +57,7 @@ class Run:
     def is_portable(self) -> bool:
         """Whether its features come from a portable recipe."""
         # A critic of actions loses a price's small gain beside its cliff, so only these have one.
-        able = self.algorithm in ("ppo", "maskable-ppo", "value") or self.action == "bid"
+        able = self.algorithm in ("ppo", "maskable-ppo", "value") or self.action in QUEUED
         wanted = (
             able
             and self.version > 1

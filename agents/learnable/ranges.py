@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from eh_gym.scenario.diagnosis import usual_gains
-from eh_gym.scenario.features import NEED, TRAFFIC, has
+from eh_gym.scenario.features import LINKS, NEED, TRAFFIC, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..features.portable.outlook import nominal_power, reach, steadiness
@@ -36,6 +36,8 @@ def traits(s: Scenario) -> dict[str, float]:
         gain = np.median(usual_gains(s.replace(shadowing_db=0)))
         found["SNR of the supply"] = gain * supply / s.n_subcarriers / s.noise_power
     users = per_user(s)
+    if has(s, LINKS):
+        found |= {"csi_delay": s.csi_delay, "csi_error_db": s.csi_error_db}
     if has(s, NEED):
         found["minimum rates / capacity"] = users.min_rates.sum() / (s.n_ttis * most)
     if has(s, TRAFFIC):
@@ -47,7 +49,7 @@ def traits(s: Scenario) -> dict[str, float]:
 
 def range_of(scenarios: Iterable[Scenario]) -> Range:
     rows = [traits(s) for s in scenarios]
-    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    columns = {name: [row.get(name, 0) for row in rows] for name in rows[0]}
     return {name: [float(f"{x:.4g}") for x in (min(c), max(c))] for name, c in columns.items()}
 
 

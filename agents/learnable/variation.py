@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.scenario.features import CELL, NEED, SUNLIGHT, TRAFFIC, has, look_up
+from eh_gym.scenario.features import CELL, LINKS, NEED, SUNLIGHT, TRAFFIC, has, look_up
 from eh_gym.scenario.scenario import Scenario, per_user
 
 # The least and the most factor on an episode's length, and the chance of a change.
@@ -18,7 +18,7 @@ def most_users(base: Scenario) -> int:
 
 
 def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario:
-    """Another size, battery, channel, hardware or load.
+    """Another size, battery, channel, hardware, load or link.
 
     Powers are not scaled, since the features have no units. `max_users` holds where an action
     names users.
@@ -32,7 +32,7 @@ def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario
     def whole(value: float, least: float, most: float, chance: float) -> int:
         return max(round(around(value, least, most, chance)), 1)
 
-    def sometimes(name: str, value: float, chance: float) -> None:
+    def sometimes(name: str, value: float | None, chance: float) -> None:
         if rng.random() < chance:
             changes[name] = value
 
@@ -92,4 +92,15 @@ def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario
             changes["n_subcarriers"] = max(round(n_users * crowding), 1)
             rate = per_user(s).min_rates.mean() * n_ttis / s.n_ttis
             changes["min_rate"] = around(rate, 0.4, 1.4, 0.4)
+    if isinstance(s.doppler, tuple):
+        shifts = rng.permutation(np.resize(s.doppler, changes["n_users"]))
+        changes.setdefault("doppler", shifts * around(1, 0.3, 2.5, 0.4))
+    if has(s, LINKS):
+        late, margin = max(s.csi_delay, 1), s.link_margin
+        sometimes("csi_delay", round(late * rng.choice([0, 0.5, 1.5, 2, 3, 4])), 0.55)
+        sometimes("csi_error_db", max(s.csi_error_db, 0.5) * max(rng.uniform(-0.8, 3), 0), 0.55)
+        sometimes("link_margin", max(margin + rng.uniform(-3.5, 3), min(margin, 0)), 0.3)
+        sometimes("olla_step", around(s.olla_step, 0.25, 4, 1) * (rng.random() < 0.6), 0.3)
+        sometimes("target_bler", min(around(s.target_bler, 0.2, 3, 1), 0.9), 0.15)
+        sometimes("doppler", None, 0.08)
     return s.replace(**changes)

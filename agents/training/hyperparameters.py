@@ -9,13 +9,14 @@ from typing import Any
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
 from eh_gym.envs.actions import mode_of
-from eh_gym.scenario.features import CELL, NEED, QOS, SUNLIGHT, TRAFFIC, has, look_up
+from eh_gym.scenario.features import CELL, NEED, QOS, SUNLIGHT, TRAFFIC, has, look_up, usual_mode
 from eh_gym.scenario.scenario import Scenario
 
 from ..learnable.groups import share_of
 
 _FOLDER = Path(__file__).parents[1] / "hyperparameters"
-_CONTINUOUS = ("budget", "weighted", "power", "bid")
+_CONTINUOUS = ("budget", "weighted", "power", "bid", "link")
+QUEUED = ("bid", "link")  # With traffic, these have features that show the queues.
 # The action modes that each algorithm can speak.
 ALGORITHMS = {
     "ppo": (*_CONTINUOUS, "discrete", "allocation"),
@@ -47,12 +48,19 @@ def mode_for(algorithm: str, scenario: Scenario, action: str | None) -> str:
     """The action mode to train in. Refuses a pairing that cannot work."""
     modes = ALGORITHMS[checks.choice("algorithm", algorithm, ALGORITHMS)]
     mode = mode_of(scenario, action)
+    if action is None and not scenario.has_traffic:
+        mode = usual_mode(scenario)
     if action is None and mode not in modes:
         mode = modes[0]
     if mode not in modes:
         raise ValueError(f"{algorithm} cannot use action {mode!r}: it needs {' or '.join(modes)}")
     if algorithm == "value" and scenario.has_traffic:
         raise ValueError("value knows nothing of queues, so it cannot serve traffic: use ppo")
+    if mode == "link" and not scenario.has_traffic:
+        raise ValueError(
+            f"agents learn action='link' only with traffic: use action={usual_mode(scenario)!r}, "
+            "which leaves the margins to the outer loop"
+        )
     if has(scenario, QOS) and mode not in ("weighted", "allocation"):
         raise ValueError(
             f"{algorithm} with action {mode!r} cannot choose users, so it cannot meet minimum "
@@ -79,7 +87,7 @@ def hyperparameters(
     values = _read(_FOLDER / "all.toml", scenario) | _read(_FOLDER / f"{algorithm}.toml", scenario)
     if values.get("guided_action") and mode not in ("budget", "weighted"):
         values["guided_action"] = False
-    if values.get("features") and scenario.has_traffic and mode != "bid":  # They hide the queues.
+    if values.get("features") and scenario.has_traffic and mode not in QUEUED:
         values.update(features=False, shaped_reward=False)
     if file == "untuned":
         if algorithm != "ppo":

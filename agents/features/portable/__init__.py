@@ -6,13 +6,14 @@ from eh_gym.scenario.scenario import Scenario
 from .allocation import AllocationRecipe
 from .base import PortableRecipe
 from .energy import EnergyRecipe
+from .link import LinkRecipe
 from .minimum_rates import MinimumRateRecipe
 from .traffic import TrafficRecipe
 
 _BY_MODE: dict[Feature, dict[str, type[PortableRecipe]]] = {
     CELL: {"budget": EnergyRecipe, "discrete": EnergyRecipe, "allocation": AllocationRecipe},
     NEED: {"weighted": MinimumRateRecipe},
-    TRAFFIC: {"bid": TrafficRecipe},
+    TRAFFIC: {"bid": TrafficRecipe, "link": LinkRecipe},
 }
 
 

@@ -32,7 +32,10 @@ def reach(s: Scenario) -> float:
 
 def steadiness(s: Scenario) -> float:
     """From 0, where the fading is new in each TTI, to 1, where it lasts the episode."""
-    return 0.0 if s.doppler is None else 1 / (1 + 40 * s.doppler * s.tti_duration)
+    if s.doppler is None:
+        return 0.0
+    shifts = s.doppler if isinstance(s.doppler, tuple) else (s.doppler,)
+    return sum(1 / (1 + 40 * each * s.tti_duration) for each in shifts) / len(shifts)
 
 
 class Outlook:

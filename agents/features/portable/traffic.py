@@ -45,6 +45,7 @@ _TOTALS = record_type(
 class TrafficRecipe(PortableRecipe):
     """The network's outputs are the action itself. Bits are in units of a TTI at the top level."""
 
+    outputs = 2  # for each user
     user_names = _USER.names or ()
 
     def __init__(
@@ -63,8 +64,16 @@ class TrafficRecipe(PortableRecipe):
         self._kinds = np.column_stack([np.log(deadlines) - 1.5, sizes, 4 * rates])
 
     def see(self, now: States) -> np.ndarray:
+        named, users = self._survey(now)
+        cell = self._cell_columns(len(users), named)
+        self.wiring = Wiring("users", cell.shape[1], users.shape[2], self.outputs)
+        return np.hstack([cell, np.clip(users, -BOUND, BOUND).reshape(len(users), -1)])
+
+    def _survey(self, now: States) -> tuple[Named, np.ndarray]:
+        """The cell's features, and the users' as float32 (B, J, G)."""
         s, size, watts = self.scenario, len(now.tti), self._watts
         weight, harvest = self._count.update(now.tti), s.charge_efficiency * now.harvest / watts
+        self._weight = weight
         snr = np.einsum("bnj->bj", now.gains) * (watts / s.noise_power / s.n_subcarriers**2)
         self._gains = running(self._gains, snr, weight)
         self._harvest = running(
@@ -111,10 +120,7 @@ class TrafficRecipe(PortableRecipe):
             named["spare_power"] = np.log(spare / watts + 0.1)
             margin = available - s.circuit_power - s.wake_energy
             named["could_wake"] = 1.5 * np.tanh(2 * margin / watts) - 1.5
-        cell = self._cell_columns(size, named)
-        by_user = users.view(np.float32)
-        self.wiring = Wiring("users", cell.shape[1], by_user.shape[1] // s.n_users, 2)
-        return np.hstack([cell, np.clip(by_user, -BOUND, BOUND)])
+        return named, users.view(np.float32).reshape(size, s.n_users, -1)
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
         return np.hstack([chosen[:, :1], chosen[:, 1::2], chosen[:, 2::2]])

@@ -10,6 +10,7 @@ from eh_gym._utils import checks
 from eh_gym.baselines.common.causal import budget_action
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.scenario.features import (
+    ALL_LINKS,
     BATTERY_LOSSES,
     CELL,
     CHANNEL,
@@ -35,7 +36,18 @@ from .reward_shaping import luck, savings
 from .users import UserMemory
 
 _REACH = 1.5  # A guided action multiplies the even-spending rule by up to e to this power.
-_HEEDED = (CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS, BATTERY_LOSSES, FULL_BUFFER)
+_HEEDED = (
+    CELL,
+    CHANNEL,
+    RECORDING,
+    SUNLIGHT,
+    GRID,
+    NEED,
+    QOS,
+    BATTERY_LOSSES,
+    FULL_BUFFER,
+    *ALL_LINKS,
+)
 _STATES = {TRAFFIC: "the users' queues", WAKING: "whether the station is asleep"}
 
 
