@@ -26,6 +26,7 @@ nav:
       - EHOFDMAHybrid-v0: hybrid.md
       - EHOFDMASolar-v0: solar.md
       - EHOFDMATraffic-v0: traffic.md
+      - EHOFDMALink-v0: link.md
       - Scenarios: scenario.md
       - What a learner sees: features.md
       - Baselines: baselines.md

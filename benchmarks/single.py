@@ -13,6 +13,7 @@ _TARGETS = {
     "EHOFDMASolar-v0": None,
     "EHOFDMAHybrid-v0": 0.6,
     "EHOFDMATraffic-v0": 0.3,
+    "EHOFDMALink-v0": 0.35,
 }
 
 

@@ -33,3 +33,11 @@ def rows() -> Iterator[Row]:
         ours, numpy = race(work, draw, rounds=31 if target else 7)
         reference = "NumPy drawing 150 float32 fading samples"
         yield Row(what, steps / ours, "steps/s", reference, _DRAWS * _ENVS / numpy, target)
+
+    traffic, their_steps = vector("EHOFDMATraffic-v0", _ENVS)
+    for env_id, target in (("EHOFDMALink-v0", 0.4),):
+        work, steps = vector(env_id, _ENVS)
+        ours, theirs = race(work, traffic, rounds=7)
+        yield Row(
+            env_id, steps / ours, "steps/s", "EHOFDMATraffic-v0", their_steps / theirs, target
+        )

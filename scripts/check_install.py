@@ -22,6 +22,7 @@ BASELINES = {
     "EHOFDMASolar-v0": "online-know online-dp offline-optimal",
     "EHOFDMAHybrid-v0": "hybrid-online hybrid-heuristic hybrid-rounded",
     "EHOFDMATraffic-v0": "traffic-online round-robin",
+    "EHOFDMALink-v0": "link-online",
 }
 
 

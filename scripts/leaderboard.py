@@ -28,13 +28,34 @@ RENEWABLE = (
     "random naive online-general online-know online-dp hybrid-online offline-heuristic "
     "offline-optimal"
 )
-TRAFFIC = "EHOFDMATraffic-v0"
+TRAFFIC, LINK = "EHOFDMATraffic-v0", "EHOFDMALink-v0"
+SCHEDULERS = (
+    "random round-robin max-rate proportional-fair max-weight m-lwdf earliest-deadline "
+    "shortest-packet drift-plus-penalty traffic-online"
+)
 BASELINES = {
     "EHOFDMA-v0": f"{RENEWABLE} round-robin proportional-fair",
     "EHOFDMASolar-v0": RENEWABLE,
     "EHOFDMAHybrid-v0": "random naive hybrid-online hybrid-heuristic hybrid-rounded",
-    TRAFFIC: "random round-robin max-rate proportional-fair max-weight m-lwdf earliest-deadline "
-    "shortest-packet drift-plus-penalty traffic-online",
+    TRAFFIC: SCHEDULERS,
+    LINK: f"{SCHEDULERS} link-online",
+}
+# What an id's agent plays besides, with no further training.
+VARIANTS: dict[str, dict[str, dict[str, float]]] = {
+    TRAFFIC: {
+        "3 users": {"n_users": 3},
+        "12 users": {"n_users": 12},
+        "Half the load": {"arrival_rate": 0.05},
+        "Twice the load": {"arrival_rate": 0.2},
+    },
+    LINK: {
+        "A delay of 1": {"csi_delay": 1},
+        "A delay of 4": {"csi_delay": 4},
+        "No error": {"csi_error_db": 0},
+        "An error of 2 dB": {"csi_error_db": 2},
+        "3 users": {"n_users": 3},
+        "12 users": {"n_users": 12},
+    },
 }
 # Each takes seconds an episode, so it plays a few, beside the nearest quick baseline.
 SLOW = {
@@ -73,11 +94,10 @@ No policy that cannot see the future has a higher expected rate than the
 [causal ceiling](baselines.md#the-causal-ceiling), which these episodes put at {:,.0f} bit/s. It
 bounds the mean, and not each episode. Intervals are 95%.
 """
-LOADS = f"""### Other loads
+OFF_THE_PRESET = f"""### Off the preset
 
-The same `ppo`, with no further training, on {EPISODES:,} episodes. The users keep the preset's
-three kinds of packet and deadline in equal parts. Figures are shares of the offered bits.
-The rule is [tuned](tuning.md) for each scenario, with the defaults of `tune`.
+The same `ppo`, with no further training, on {EPISODES:,} episodes. Figures are shares of the offered
+bits. The rule is [tuned](tuning.md) for each scenario, with the defaults of `tune`.
 """
 
 
@@ -179,53 +199,53 @@ def other_scenarios(run: Compare) -> list[str]:
     return [OTHERS, table(rows), mean]
 
 
-def other_loads(run: Compare) -> list[str]:
-    s: Any = Scenario.of(TRAFFIC)
-    cases = {
-        "3 users": {"n_users": 3, "packet_bits": s.packet_bits[::2], "deadline": s.deadline[::2]},
-        "12 users": {"n_users": 12, "packet_bits": 2 * s.packet_bits, "deadline": 2 * s.deadline},
-        "Half the load": {"arrival_rate": s.arrival_rate / 2},
-        "Twice the load": {"arrival_rate": s.arrival_rate * 2},
-    }
-    rows = [["Scenario", "traffic-online, tuned", "ppo (3 seeds)", "Difference", "LP bound"]]
-    for name, changes in cases.items():
-        rule, scenario = "traffic-online", s.replace(**changes)
+def off_the_preset(run: Compare, env: str, rule: str) -> list[str]:
+    rows = [["Scenario", f"{rule}, tuned", "ppo (3 seeds)", "Difference", "LP bound"]]
+    for name, changes in VARIANTS[env].items():
+        scenario = Scenario.of(env, **changes)
         fair = {"options": {rule: tune(rule, scenario)}, "references": rule}
-        report = run({rule: rule} | shipped_of(TRAFFIC), scenario, episodes=EPISODES, **fair)
+        report = run({rule: rule} | shipped_of(env), scenario, episodes=EPISODES, **fair)
         rows.append([name, *delivered(report)])
-    return [LOADS, table(rows)]
+    return [OFF_THE_PRESET, table(rows)]
 
 
 def delivered(report: Report) -> list[str]:
-    rule, agent = (report.summary()[name] for name in ("traffic-online", "ppo"))
+    rule, agent = (report.summary()[name] for name in (next(iter(report.references)), "ppo"))
     shares = (f"{row['delivered']:.2%}" for row in (rule, agent))
     bound = f"{rule['delivered'] / rule['share']:.2%}"
     return [*shares, cell(agent, "delivered_difference", "+.2%", True), bound]
 
 
+def section(run: Compare, env: str) -> tuple[str, list[list[str]]]:
+    """An id's part of the page, and its rows of the table of training runs."""
+    policies = {name: name for name in BASELINES[env].split()} | agents_of(env)
+    report = run(policies, env, episodes=None if Scenario.of(env).site else EPISODES)
+    parts = [f"## {env}\n", ranking(report)]
+    if env in SLOW:
+        limit = {SLOW[env][0]: {"time_limit": TIME_LIMIT}}
+        few = run(list(SLOW[env]), env, episodes=SUBSET, options=limit).summary()
+        shares = " and ".join(f"{few[name]['share']:.2%}" for name in SLOW[env])
+        parts += [
+            f"{SLOW[env][0]} takes seconds an episode, and is given at most {TIME_LIMIT}. On "
+            f"the first {SUBSET} episodes,\nit and {SLOW[env][1]} have {shares} of the "
+            f"{report.yardstick_name}.\n"
+        ]
+    if env == "EHOFDMA-v0":
+        causal = {name: policies[name] for name in CAUSAL}
+        parts += under_the_ceiling(run(causal, env, episodes=EPISODES, yardstick="causal"))
+    if env in VARIANTS:
+        (rule,), (*_, difference, bound) = report.references, delivered(report)
+        parts += [f"ppo leads {rule} by {difference}. The LP bound is {bound}.\n"]
+        parts += off_the_preset(run, env, rule)
+    return "\n".join(parts), training_rows(env, report)
+
+
 def page(run: Compare) -> str:
     parts, trainings = [HEAD], [["Id", "Agent", "Lead of each seed", "Steps", "Training"]]
-    for env, baselines in BASELINES.items():
-        policies = {name: name for name in baselines.split()} | agents_of(env)
-        report = run(policies, env, episodes=None if Scenario.of(env).site else EPISODES)
-        parts += [f"## {env}\n", ranking(report)]
-        trainings += training_rows(env, report)
-        if env in SLOW:
-            limit = {SLOW[env][0]: {"time_limit": TIME_LIMIT}}
-            few = run(list(SLOW[env]), env, episodes=SUBSET, options=limit).summary()
-            shares = " and ".join(f"{few[name]['share']:.2%}" for name in SLOW[env])
-            parts += [
-                f"{SLOW[env][0]} takes seconds an episode, and is given at most {TIME_LIMIT}. On "
-                f"the first {SUBSET} episodes,\nit and {SLOW[env][1]} have {shares} of the "
-                f"{report.yardstick_name}.\n"
-            ]
-        if env == "EHOFDMA-v0":
-            causal = {name: policies[name] for name in CAUSAL}
-            parts += under_the_ceiling(run(causal, env, episodes=EPISODES, yardstick="causal"))
-        if env == TRAFFIC:
-            *_, difference, bound = delivered(report)
-            parts += [f"ppo leads traffic-online by {difference}. The LP bound is {bound}.\n"]
-            parts += other_loads(run)
+    for env in BASELINES:
+        text, rows = section(run, env)
+        parts.append(text)
+        trainings += rows
     parts += [*other_scenarios(run), "## Training runs\n"]
     parts += [
         "A lead is over the id's reference, in bit/s or bits. The time is the slowest seed's, in"

@@ -28,7 +28,7 @@ SHIPPED = {
     "EHOFDMATraffic-v0/ppo": "--steps 2.4e7 --hyper vary=0.25 n_envs=2048 batch_size=2048 "
     "layers=[96,96,96] critic_layers=[96,96] learning_rate=0.0025 validations=2 "
     "validation_episodes=2000",
-    "EHOFDMALink-v0/ppo": "--steps 1.8e7 --hyper vary=0.25 n_envs=2048 batch_size=2048 "
+    "EHOFDMALink-v0/ppo": "--steps 1.6e7 --hyper vary=0.25 n_envs=2048 batch_size=2048 "
     "layers=[96,96,96] critic_layers=[96,96] learning_rate=0.0025 validations=2 "
     "validation_episodes=2000",
 }

@@ -24,6 +24,7 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     The action is a price of energy, from dear at -1 to cheap at 1. With minimum rates, a weight for
     each user follows. With traffic it is the choice to wake, and then each user's two bids in turn.
+    With `action="link"`, a user's bids are followed by its margin: a plays 3 + 7a dB.
 
     The reward has most of the luck taken out, and `info` is the environment's own. A wrapper or
     subclass underneath may change the reward, or the observation within its space: both carry over.

@@ -44,8 +44,11 @@ class Playback:
         return getattr(self.cells.queues, name)
 
     def schedule(self, row: int, bound: float | None = None, proven: bool = False) -> Schedule:
-        parts, queues = self.cells.history(row)._asdict(), self.cells.queues
+        history, queues = self.cells.history(row), self.cells.queues
+        parts = history._asdict() | {"failed": history.lost}
         del parts["harvest"]
+        if history.margins is None:
+            parts["margins"] = np.zeros_like(self.log.user_rates[row])
         parts["user_rates"] = self.user_rates[row].copy()
         if queues is not None:
             parts["user_dropped"] = 1.0 * queues.dropped[row]

@@ -19,7 +19,7 @@ class Schedule:
 
     `solve` returns one. Powers and charges are in watts. With traffic, the rates count the bits of
     the packets that were delivered; without it, the four attributes from `dropped` on are None. The
-    last two are None on perfect links, and for an offline solver, which plays the true gains.
+    last two are all 0 on perfect links, and for an offline solver, which plays the true gains.
 
     Attributes:
         users: The user of each subcarrier, (T, N).

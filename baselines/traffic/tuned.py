@@ -135,12 +135,12 @@ TUNED: dict[str, dict[str, float]] = {
         "wake": 1.45, "window": 32.0, "daylight": 0.526,
     },
     "link-online with sunlight": {
-        "price": 4.49, "horizon": 37.0, "inflow": 0.128, "fullness": 0.778,
-        "ending": 0.587, "load_exponent": 0.943, "floor": 0.542, "waste": 0.835,
-        "stay": 0.123, "wake": 2.02, "due": 2.19, "progress": 0.187,
-        "hurry": 0.385, "pace": 2.58, "ceiling": 0.997, "give_up": 3.33,
-        "daylight": 1.3, "grid_price": 7.57, "trust": 0.3, "caution": 0.9,
-        "last_chance": 1.2, "spread": 1.0,
+        "price": 4.01, "horizon": 55.8, "inflow": 0.105, "fullness": 0.644,
+        "ending": 0.4, "load_exponent": 1.05, "floor": 0.367, "waste": 0.559,
+        "stay": 0.219, "wake": 1.85, "due": 2.24, "progress": 0.145,
+        "hurry": 0.132, "pace": 2.13, "ceiling": 1.2, "give_up": 5.33,
+        "daylight": 2.02, "grid_price": 5.2, "trust": 0.412, "caution": 1.07,
+        "last_chance": 1.63, "spread": 0.246,
     },
     "max-rate with links": {
         "price": 2.04, "horizon": 3.2, "inflow": 1.19, "fullness": 0.124,

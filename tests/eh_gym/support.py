@@ -11,11 +11,17 @@ import eh_gym
 IDS = ("EHOFDMA-v0", "EHOFDMAHybrid-v0", "EHOFDMASolar-v0")
 MODES = ("budget", "discrete", "power", "allocation", "weighted")
 
-TRAFFIC = "EHOFDMATraffic-v0"
+TRAFFIC, LINK = "EHOFDMATraffic-v0", "EHOFDMALink-v0"
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_id_and_mode = pytest.mark.parametrize(
-    ("env_id", "mode"), [*product((*IDS, TRAFFIC), MODES), (TRAFFIC, "bid")]
+    ("env_id", "mode"),
+    [
+        *product((*IDS, TRAFFIC), MODES),
+        (TRAFFIC, "bid"),
+        *product([LINK], ("link", "bid", "allocation")),
+        ("EHOFDMAHybrid-v0", "link"),
+    ],
 )
 every_mode = pytest.mark.parametrize("mode", MODES)
 

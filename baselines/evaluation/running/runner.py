@@ -106,6 +106,6 @@ class Runner:
         self.job.remember(chunk)
         self._chunks[index] |= measured(self.job, self.tasks[index], chunk, self.measures)
         for key, values in chunk.items():
-            # Allocations take much room, and only the first are read again.
-            if index == 0 or not key.endswith(".allocations"):
+            # These take much room, and only the first are read again.
+            if index == 0 or key.partition(".")[2] not in ("allocations", "margins"):
                 self._chunks[index][key] = values

@@ -18,6 +18,7 @@ KINDS = [
     ("EHOFDMASolar-v0", "budget"),
     ("EHOFDMAHybrid-v0", "weighted"),
     ("EHOFDMATraffic-v0", "bid"),
+    ("EHOFDMALink-v0", "link"),
 ]
 POWERS = "max_harvest battery_capacity initial_battery grid_power circuit_power wake_energy"
 
@@ -68,11 +69,9 @@ def test_features_have_no_units(env_id, mode, k):
 def test_features_show_nothing_ahead(env_id, mode):
     s = Scenario.of(env_id)
     batch, other = Source(s).draw(1, 0, 4), Source(s).draw(2, 0, 4)
-    spliced = batch._replace(
-        gains=np.concatenate([batch.gains[:, :3], other.gains[:, 3:]], axis=1),
-        harvest=np.concatenate([batch.harvest[:, :3], other.harvest[:, 3:]], axis=1),
-        arrivals=np.concatenate([batch.arrivals[:, :3], other.arrivals[:, 3:]], axis=1),
-    )
+    spliced = Batch(*(part.copy() for part in batch))
+    for name in ("gains", "harvest", "arrivals", "reports"):
+        getattr(spliced, name)[:, 3:] = getattr(other, name)[:, 3:]
     one, two = (features(s, mode, each)[0] for each in (batch, spliced))
     np.testing.assert_array_equal(one[:3], two[:3])
     assert not np.array_equal(one[3], two[3])
@@ -90,5 +89,5 @@ def test_a_cell_s_features_do_not_depend_on_its_neighbours(env_id, mode):
 def test_a_cell_with_no_energy_or_no_channel_has_finite_features(env_id, mode):
     s = Scenario.of(env_id)
     batch = Source(s).draw(1, 0, 2)
-    batch.gains[0], batch.harvest[1] = 0, 0
+    batch.gains[0] = batch.reports[0] = batch.harvest[1] = 0
     assert np.isfinite(features(s, mode, batch)[0]).all()

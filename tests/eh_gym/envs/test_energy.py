@@ -25,6 +25,7 @@ SUPPLIES = st.fixed_dictionaries(
         "charge_efficiency": st.floats(0.1, 1),
         "leakage": st.floats(0, 1),
         "circuit_power": st.floats(0, 0.05),
+        "link_margin": st.floats(0, 5),
     },
 )
 GAINS = episodes(1, n_ttis=3)[0].gains

@@ -7,6 +7,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 
 from tests.eh_gym.support import (
+    IDS,
     actions_for,
     assert_same,
     episodes,
@@ -38,7 +39,7 @@ def run(envs, actions):
 @every_id_and_mode
 @every_autoreset
 def test_it_equals_single_environments_across_resets(env_id, mode, autoreset):
-    busy = {"arrival_rate": 0.6, "deadline": 2} if "Traffic" in env_id else {}
+    busy = {"arrival_rate": 0.6, "deadline": 2} if env_id not in IDS else {}
     native, sync = pair(env_id, autoreset, action=mode, n_ttis=4, **busy)
     assert type(native) is not type(sync)
     assert native.observation_space == sync.observation_space
@@ -54,6 +55,7 @@ def test_it_equals_single_environments_across_resets(env_id, mode, autoreset):
         {"doppler": 30, "delay_spread": 1e-6, "shadowing_db": 8},
         {"charge_efficiency": 0.8, "leakage": 0.1, "circuit_power": 0.01, "grid_power": 0.02},
         {"site": "miami", "split": "test"},
+        {"csi_delay": 1, "csi_error_db": 2, "olla_step": 0.5, "full_info": True},
     ],
 )
 def test_it_equals_them_with_options(autoreset, changes):

@@ -4,7 +4,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from eh_gym import Scenario
 from eh_gym.episodes import fading
 from tests.eh_gym.support import episodes
 
@@ -91,7 +90,7 @@ def test_doppler_and_delay_spread_give_the_theoretical_correlations(n_ttis, coun
     [(14, 0.05, 1e-6), (3000, 0.02, 1e-6), (1024, 0.08, 0.03), (256, 0.5, 0.03), (14, 7.3, 0.03)],
 )
 def test_the_doppler_filters_exact_correlation_at_every_lag(n_ttis, cycles, error):
-    colouring = fading.Fading(Scenario(n_ttis=n_ttis, doppler=cycles * 1e3))._in_time
+    colouring = fading._in_time(n_ttis, cycles)
     response = colouring.colour(np.eye(colouring.inputs, dtype=complex))
     angles = np.pi * (np.arange(1500) + 0.5) / 1500
     theory = np.cos(2 * np.pi * cycles * np.outer(range(n_ttis), np.cos(angles))).mean(axis=1)

@@ -12,10 +12,11 @@ import pytest
 from gymnasium.error import ResetNeeded
 
 from eh_gym import Episode, Scenario
-from tests.eh_gym.support import IDS, assert_same, episodes, start
+from tests.eh_gym.support import IDS, LINK, assert_same, episodes, start
 
 SCENARIOS = [
-    *map(Scenario.of, IDS),
+    *map(Scenario.of, (*IDS, LINK)),
+    Scenario(n_users=2, doppler=np.array([0, 7.5])),
     Scenario(min_rate=np.arange(10), n_ttis=np.int32(3), doppler=np.float32(5)),
     Scenario(mcs_snr=np.array([0, 2.5]), mcs_rates=[0.0, 7.0], transition_matrix=np.eye(2)),
     Scenario(trace={"values": [0, 1.5, np.nan], "start_hour": 5}, split="all"),
@@ -35,7 +36,7 @@ def test_a_scenario_survives_json_and_pickle(scenario):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"version": 3}', "upgrade"),
+        ('{"version": 4}', "upgrade"),
         ("{", "not valid JSON"),
         ("[]", "JSON object"),
         ('{"n_user": 2}', "'n_users'"),
@@ -52,7 +53,7 @@ def test_format_version_1_opens_whole():
     assert Scenario.from_json(stored) == expected
 
 
-@pytest.mark.parametrize("name", ["v1", "v1-solar", "v2"])
+@pytest.mark.parametrize("name", ["v1", "v1-solar", "v2", "v3"])
 def test_stored_scenarios_lose_no_field(name):
     stored = (Path(__file__).parents[2] / "data" / f"scenario-{name}.json").read_text()
     assert json.loads(Scenario.from_json(stored).to_json()) == json.loads(stored)
