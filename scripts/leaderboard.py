@@ -96,8 +96,8 @@ bounds the mean, and not each episode. Intervals are 95%.
 """
 OFF_THE_PRESET = f"""### Off the preset
 
-The same `ppo`, with no further training, on {EPISODES:,} episodes. Figures are shares of the offered
-bits. The rule is [tuned](tuning.md) for each scenario, with the defaults of `tune`.
+The same `ppo`, with no further training, on {EPISODES:,} episodes. Figures are shares of the
+offered bits. The rule is [tuned](tuning.md) for each scenario, with the defaults of `tune`.
 """
 
 

@@ -85,11 +85,14 @@ SCENARIOS = {
     ),
 }
 _REPORTS = {"doppler": 25, "csi_delay": 2, "csi_error_db": 1, "link_margin": 2.5, "olla_step": 0.2}
-# By entry: link-online is for imperfect links alone.
-OWN_SCENARIOS = {
-    "link-online": SCENARIOS[WITH_LINKS],
-    "link-online" + WITH_SUNLIGHT: [each.replace(**_REPORTS) for each in SCENARIOS[WITH_SUNLIGHT]],
-}
+
+
+def scenarios_of(entry: str) -> list[Scenario]:
+    if entry == "link-online":  # It is for imperfect links alone.
+        return SCENARIOS[WITH_LINKS]
+    if entry == "link-online" + WITH_SUNLIGHT:
+        return [each.replace(**_REPORTS) for each in SCENARIOS[WITH_SUNLIGHT]]
+    return SCENARIOS[entry.removeprefix(entry.partition(" ")[0])]
 
 
 def write(table: dict[str, dict[str, float]], path: Path) -> None:
@@ -117,9 +120,7 @@ def main(argv: list[str] | None = None) -> None:
     if unknown := [entry for entry in entries if entry not in table]:
         parser.error(f"unknown entry {unknown[0]!r}: choose from {', '.join(table)}")
     for entry in entries or list(table):
-        rule = entry.partition(" ")[0]
-        scenarios = OWN_SCENARIOS.get(entry) or SCENARIOS[entry.removeprefix(rule)]
-        table[entry] = tune(rule, scenarios, **search)
+        table[entry] = tune(entry.partition(" ")[0], scenarios_of(entry), **search)
         write(table, out)
         print(entry, table[entry], flush=True)
 

@@ -103,6 +103,9 @@ def on_links(job: Job, episodes: int | list[Episode]) -> list[str]:
     own = any(each.reported_gains is not None for each in given) or has_own_reports(s)
     if own and has(s, LATE_OR_NOISY):
         notes.append("The episodes' own reported_gains stand in for csi_delay and csi_error_db.")
+    modelled = not (given or job.generator or s.recording)
+    if modelled and s.csi_delay and s.doppler is None:
+        notes.append("Without doppler the fading is new in each TTI, so every delay is as bad.")
     return notes + _sentence(why_half_fail(s, own))
 
 

@@ -61,6 +61,9 @@ class State(Generic[Whole, Real, Flag]):
     acks: Integers | None = None  # (J,)
     nacks: Integers | None = None  # (J,)
 
+    def __setstate__(self, pickled: tuple[None, dict[str, Any]]) -> None:
+        State.__init__(self, **pickled[1])  # An older pickle lacks the newer fields.
+
 
 OneState = State[int, float, bool]
 States = State[Integers, Floats, Flags]  # Every field has a first axis of B cells.

@@ -122,6 +122,12 @@ def test_a_sweep_over_the_delay():
     assert 0 == rows[0]["bler"] < rows[1]["bler"] < rows[2]["bler"]
 
 
+def test_a_delay_without_doppler_is_noted():
+    for doppler, noted in ((None, True), (20, False)):
+        report = compare("naive", episodes=2, csi_delay=1, link_margin=3, doppler=doppler)
+        assert any("Without doppler" in note for note in report.notes) == noted
+
+
 def test_link_online_leads_the_rules_that_leave_margins_to_the_outer_loop():
     names = ["link-online", "traffic-online", "earliest-deadline"]
     report = compare(names, LINK, episodes=300, yardstick="none")

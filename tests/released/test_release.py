@@ -115,7 +115,8 @@ def test_a_stored_traffic_schedule_replays_to_every_figure_that_it_had():
     old = unpickled(SECOND, "traffic-schedule")
     (episode,) = load_episodes(SECOND / "episodes.npz")
     again = Policy(lambda *_: old, sees="episode")
-    np.testing.assert_equal(vars(solve(again, objects()["traffic-scenario"], episode)), vars(old))
+    new = solve(again, objects()["traffic-scenario"], episode)
+    np.testing.assert_equal({name: getattr(new, name) for name in vars(old)}, vars(old))
 
 
 @every_release

@@ -38,7 +38,12 @@ def plot_report(report: Report, path: PathLike, measure: Keys = None) -> None:
 
 def _overview(summary: Summary) -> Any:
     known = with_differences(summary.measures, summary.reference)
-    keys = usable(_panels(list(known)), known, summary.yardstick, summary.reference)
+    keys = usable(
+        [*_panels(list(known)), *known.keys() & {"bler"}],
+        known,
+        summary.yardstick,
+        summary.reference,
+    )
     notes = ["Bars are 95% intervals.", *notes_of(summary, keys), *origin_of(summary)[:1]]
     lines = [line for note in notes for line in textwrap.wrap(note, 125)]
     across = min(len(keys), _ACROSS)

@@ -169,7 +169,8 @@ def older(env):
 def test_compare_plays_our_wrappers_in_batches_as_a_loop_would(
     env_id, action, wrapper, monkeypatch
 ):
-    s = Scenario.of(env_id, n_ttis=8, **({"split": "test"} if "Solar" in env_id else {}))
+    own = {"EHOFDMASolar-v0": {"split": "test"}, "EHOFDMALink-v0": {"arrival_rate": 0.5}}
+    s = Scenario.of(env_id, n_ttis=8, **own.get(env_id, {}))
     env, masked = wrapper(gym.make(env_id, scenario=s, action=action)), action == "allocation"
     policy = "MultiInputPolicy" if env.observation_space.shape is None else "MlpPolicy"
     model = (MaskablePPO if masked else PPO)(policy, env, seed=1000)

@@ -14,7 +14,7 @@ from eh_gym.baselines.registry import BASELINES
 from eh_gym.baselines.traffic.options import limits_of
 from eh_gym.baselines.traffic.tuned import TUNED
 from eh_gym.radio.bids import bid_unit
-from tests.eh_gym.support import TRAFFIC, episodes
+from tests.eh_gym.support import LINK, TRAFFIC, episodes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -191,11 +191,12 @@ def test_the_future_changes_nothing_before_it(name):
 @every_rule
 def test_a_rule_remembers_neither_other_cells_nor_earlier_episodes(name):
     changes = {"n_ttis": 16, "arrival_rate": 0.3}
-    envs = gym.make_vec(TRAFFIC, 2, autoreset_mode="same-step", **changes)
+    env_id = LINK if name == "link-online" else TRAFFIC
+    envs = gym.make_vec(env_id, 2, autoreset_mode="same-step", **changes)
     envs.reset(seed=0)
     act = controller(name, envs)
     rewards = [envs.step(act())[1][1] for _ in range(32)]
-    second = episodes(2, TRAFFIC, seed=1, **changes)[1]
+    second = episodes(2, env_id, seed=1, **changes)[1]
     alone = solve(name, envs.unwrapped.scenario, second)
     assert np.multiply(rewards[16:], CAPACITY) == pytest.approx(alone.rates)
 
@@ -228,6 +229,10 @@ def test_every_option_acts_and_works_at_its_limits(name):
         for tti, (battery, awake) in enumerate([(0.05, True), (0.05, False), (0.17, False)])
     ]
     needs = {"daylight": {"site": "miami"}, "grid_price": {"grid_power": 0.001}}
+    needs |= {option: {"csi_delay": 2} for option in ("trust", "caution", "last_chance", "spread")}
+    views.append(view(unsent, size, 3, 0.02))
+    for each in views:
+        each.present().margins = np.full((1, 4), 2.0)
     for option in TUNED[name]:
         s = SMALL.replace(**needs.get(option, {}))
         rules = (BASELINES[name].load()(s, **{option: x}) for x in limits_of(option))

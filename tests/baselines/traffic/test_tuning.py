@@ -18,7 +18,7 @@ def test_the_committed_file_is_one_that_the_script_writes(tmp_path):
     assert (tmp_path / "tuned.py").read_text() == Path(tuned.__file__).read_text()
     for name, constants in tuned.TUNED.items():
         rule = name.partition(" ")[0]
-        assert {table_of(rule, s) for s in SCRIPT["SCENARIOS"][name.removeprefix(rule)]} == {name}
+        assert {table_of(rule, s) for s in SCRIPT["scenarios_of"](name)} == {name}
         for option, value in constants.items():
             least, most = limits_of(option)
             assert least <= value <= most
@@ -36,6 +36,7 @@ def test_the_script_changes_one_entry_to_what_tune_finds(tmp_path, monkeypatch):
 
 
 def test_the_manual_explains_every_option():
-    page = (ROOT / "docs" / "traffic-baselines.md").read_text("utf-8")
+    pages = "traffic-baselines.md", "link.md"
+    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in pages)
     options = {option for constants in tuned.TUNED.values() for option in constants}
     assert [name for name in sorted(options) if f"`{name}`" not in page] == []
