@@ -230,7 +230,7 @@ def test_every_option_acts_and_works_at_its_limits(name):
     ]
     needs = {"daylight": {"site": "miami"}, "grid_price": {"grid_power": 0.001}}
     needs |= {option: {"csi_delay": 2} for option in ("trust", "caution", "last_chance", "spread")}
-    views.append(view(unsent, size, 3, 0.02))
+    views.append(view([[0, 0, 0, 0], [0, 20_000, 0, 0], [0] * 4, [0] * 4], tti=3, battery=0.2))
     for each in views:
         each.present().margins = np.full((1, 4), 2.0)
     for option in TUNED[name]:
