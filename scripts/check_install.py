@@ -1,7 +1,8 @@
 """Install the project as users do, and try it outside the checkout.
 
 The wheel goes into a clean environment with the oldest Gymnasium and NumPy that we declare, where
-the core tests then run. A second one installs from a git URL (the last commit) and trains.
+the core tests then run with every index checked. A second one installs from a git URL (the last
+commit) and trains.
 """
 
 import os
@@ -26,8 +27,8 @@ BASELINES = {
 }
 
 
-def run(*command: str | Path, cwd: Path, expect: str = "", status: int = 0) -> str:
-    settings = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": ""}
+def run(*command: str | Path, cwd: Path, expect: str = "", status: int = 0, **more: str) -> str:
+    settings = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": "", **more}
     done = subprocess.run(command, cwd=cwd, env=settings, capture_output=True, text=True)
     output = done.stdout + done.stderr
     if done.returncode != status or expect not in output:
@@ -85,7 +86,8 @@ def from_wheel(folder: Path) -> str:
     for name in ("tests", "docs", "results", "scripts"):  # The tests read the other three.
         shutil.copytree(source / name, work / name)
     options = ["--quiet", "--numprocesses", "2", "--dist", "loadfile", "-m", "not slow"]
-    tests = run(programs / "pytest", *options, "tests/eh_gym", "tests/baselines", cwd=work)
+    options += ["tests/eh_gym", "tests/baselines"]
+    tests = run(programs / "pytest", *options, cwd=work, NUMBA_BOUNDSCHECK="1")
     return f"wheel, with {' and '.join(oldest)}:\n{tests.splitlines()[-1]}"
 
 
