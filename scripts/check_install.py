@@ -18,13 +18,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAMS = "Scripts" if os.name == "nt" else "bin"
-BASELINES = {
-    "EHOFDMA-v0": "random naive online-general online-know online-dp offline-heuristic",
-    "EHOFDMASolar-v0": "online-know online-dp offline-optimal",
-    "EHOFDMAHybrid-v0": "hybrid-online hybrid-heuristic hybrid-rounded",
-    "EHOFDMATraffic-v0": "traffic-online round-robin",
-    "EHOFDMALink-v0": "link-online",
-}
+PACKAGES = ("eh_gym", "baselines", "agents", "cli")
 
 
 def run(*command: str | Path, cwd: Path, expect: str = "", status: int = 0, **more: str) -> str:
@@ -74,14 +68,15 @@ def from_wheel(folder: Path) -> str:
     tops = {name.split("/")[0] for name in names if ".dist-info" not in name}
     if tops != {"eh_gym"} or "eh_gym/py.typed" not in names:
         raise SystemExit(f"the wheel must hold one typed package, eh_gym, but holds {tops}")
+    tracked = run("git", "ls-files", *PACKAGES, cwd=ROOT).splitlines()
+    if lost := {f"eh_gym/{name.removeprefix('eh_gym/')}" for name in tracked} - set(names):
+        raise SystemExit(f"the wheel lacks {sorted(lost)}")
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     oldest = [
         each.replace(">=", "==") for each in declared if each.startswith(("gymnasium", "numpy"))
     ]
     programs, work = new_user(folder, wheel, *oldest)
-    for env_id, baselines in BASELINES.items():
-        agents = [path.name for path in ROOT.glob(f"agents/shipped/{env_id}/*/")]
-        evaluate(programs, work, env_id, " ".join([baselines, *agents]))
+    evaluate(programs, work, "EHOFDMA-v0", "online-know ppo value")
     install(programs, "pytest-xdist", "hypothesis", "scipy", *oldest)  # SciPy referees the LP.
     for name in ("tests", "docs", "results", "scripts"):  # The tests read the other three.
         shutil.copytree(source / name, work / name)

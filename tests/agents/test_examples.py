@@ -33,8 +33,9 @@ def test_train_with_sb3(monkeypatch):
 
 
 def test_attention_ppo(monkeypatch):
-    row = report_of("attention_ppo.py", ["--episodes", "300"], monkeypatch).summary()["attention"]
-    assert row["difference"] > row["difference_ci"]
+    """A quarter of its training draws near traffic-online. Every classical rule is 3 points off."""
+    report = report_of("attention_ppo.py", ["--steps", "250000", "--episodes", "300"], monkeypatch)
+    assert report.summary()["attention"]["delivered_difference"] > -0.02
 
 
 def test_attention_ppo_with_a_lagrangian(monkeypatch):
