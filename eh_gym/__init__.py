@@ -1,7 +1,7 @@
 """The Gymnasium benchmark for energy-harvesting radio scheduling.
 
-Importing it registers EHOFDMA-v0, EHOFDMAHybrid-v0, EHOFDMASolar-v0, EHOFDMATraffic-v0 and
-EHOFDMALink-v0.
+Importing it registers EHOFDMA-v0, EHOFDMAHybrid-v0, EHOFDMASolar-v0, EHOFDMATraffic-v0,
+EHOFDMALink-v0 and EHOFDMANetwork-v0.
 """
 
 from pathlib import Path as _Path
@@ -23,6 +23,7 @@ from eh_gym import _old_paths  # noqa: F401
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.markov_chain import fit_chain
 from eh_gym.episodes.storage import load_episodes, save_episodes
+from eh_gym.multi_agent import parallel_env
 from eh_gym.radio.state import State
 from eh_gym.scenario.presets import PRESETS as _PRESETS
 from eh_gym.scenario.scenario import Scenario
@@ -36,6 +37,7 @@ __all__ = [
     "Trace",
     "fit_chain",
     "load_episodes",
+    "parallel_env",
     "read_trace",
     "save_episodes",
 ]

@@ -13,6 +13,7 @@ import numpy as np
 from eh_gym._utils.limits import MAX_PACKET_BITS
 
 GAIN_AXES = ("TTIs", "subcarriers", "users")
+NETWORK_AXES = ("TTIs", "stations", "subcarriers", "users")
 _LIBRARIES = ("eh_gym", "gymnasium")
 
 

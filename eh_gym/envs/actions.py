@@ -14,11 +14,11 @@ from eh_gym.radio.physics import PER_BIT, Physics, best_users, unit_power
 from eh_gym.radio.queues import backlog
 from eh_gym.radio.weighted_loader import load_weighted
 from eh_gym.scenario.features import FEATURES, default_mode, modes_of, usual_mode
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, station_axis
 
-MODES = ("budget", "discrete", "power", "allocation", "weighted", "bid", "link")
-# Kernels get "link" as the scenario's usual mode, with J more entries.
-BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID, _ = range(len(MODES))
+WIDER = ("link", "handover")  # Kernels get these as the modes that they begin with.
+MODES = ("budget", "discrete", "power", "allocation", "weighted", "bid", *WIDER)
+BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID, *_ = range(len(MODES))
 BUDGET_STEPS = 20
 _ROUNDING = 1e-6  # An action this far outside its box does not count as clipped.
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
@@ -27,33 +27,45 @@ _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 def mode_of(scenario: Scenario, action: str | None) -> str:
     if action is None:
         return default_mode(scenario)
-    if checks.choice("action mode", action, MODES) not in [*modes_of(scenario), "link"]:
+    if checks.choice("action mode", action, MODES) == "link":
+        if station_axis(scenario):
+            raise ValueError("a network cannot have imperfect links: use another action")
+    elif action not in modes_of(scenario):
         needed = next(feature.name for feature in FEATURES if action in feature.modes)
-        raise ValueError(
-            f"action={action!r} needs {needed}: use EHOFDMATraffic-v0, or another action"
-        )
+        env_id = "EHOFDMANetwork-v0" if action == "handover" else "EHOFDMATraffic-v0"
+        raise ValueError(f"action={action!r} needs {needed}: use {env_id}, or another action")
     return action
 
 
 def action_space(scenario: Scenario, mode: str) -> spaces.Space:
-    n, j = scenario.n_subcarriers, scenario.n_users
+    """In a network, the stations' actions end to end."""
+    k, n, j = scenario.n_stations, scenario.n_subcarriers, scenario.n_users
     if mode == "discrete":
-        return spaces.Discrete(BUDGET_STEPS + 1)
+        steps = BUDGET_STEPS + 1
+        return (
+            spaces.MultiDiscrete([steps] * k) if station_axis(scenario) else spaces.Discrete(steps)
+        )
     if mode == "allocation":
-        return spaces.MultiDiscrete([j] * n + [len(scenario.mcs_rates)] * n)
+        return spaces.MultiDiscrete(([j] * n + [len(scenario.mcs_rates)] * n) * k)
     sizes = {"budget": 1, "power": n, "weighted": 1 + j, "bid": 1 + 2 * j}
-    size = sizes[usual_mode(scenario)] + j if mode == "link" else sizes[mode]
-    return spaces.Box(-1.0, 1.0, (size,), np.float32)
+    first = begins_with(scenario, mode)
+    return spaces.Box(-1.0, 1.0, (k * (sizes[first] + j * (first != mode)),), np.float32)
+
+
+def begins_with(scenario: Scenario, mode: str) -> str:
+    """The mode to which "link" and "handover" add an entry for each user. Any other is itself."""
+    return usual_mode(scenario) if mode == "link" else "bid" if mode == "handover" else mode
 
 
 def speaks(scenario: Scenario, mode: str, played: str) -> bool:
     """Whether `widened` makes actions of `mode` fit an environment whose mode is `played`."""
-    return mode == played or (played == "link" and mode == usual_mode(scenario))
+    return mode in (played, begins_with(scenario, played))
 
 
-def widened(actions: np.ndarray, width: int) -> np.ndarray:
-    """Rows of the usual actions as "link" actions that leave the margins alone."""
-    return np.pad(actions, [(0, 0), (0, width - actions.shape[1])])
+def widened(scenario: Scenario, actions: np.ndarray) -> np.ndarray:
+    """Rows of actions with a 0 for each user added, which moves no margin and no user."""
+    own = actions.reshape(len(actions) * scenario.n_stations, -1)
+    return np.pad(own, [(0, 0), (0, scenario.n_users)]).reshape(len(actions), -1)
 
 
 def as_rows(action: Any, shape: tuple[int, ...], rows: int) -> np.ndarray:
@@ -82,7 +94,11 @@ def _plain(action: Any) -> Any:
     return action.tolist() if hasattr(action, "tolist") else float(action)
 
 
-def refusal(scenario: Scenario, mode: str, actions: np.ndarray, position: int) -> ValueError:
+class InvalidAction(ValueError):
+    position: int  # in the flat actions
+
+
+def refusal(scenario: Scenario, mode: str, actions: np.ndarray, position: int) -> InvalidAction:
     """The error for the entry that `first_invalid` found."""
     row, column = divmod(position, actions.shape[1])
     value = actions[row, column]
@@ -90,10 +106,13 @@ def refusal(scenario: Scenario, mode: str, actions: np.ndarray, position: int) -
     if len(actions) > 1:
         where += f" of environment {row}"
     if np.isnan(value):
-        return ValueError(f"{where} is NaN")
-    space: Any = action_space(scenario, mode)
-    count = space.n if mode == "discrete" else space.nvec[column]
-    return ValueError(f"{where} must be a whole number from 0 to {count - 1}, not {value:g}")
+        error = InvalidAction(f"{where} is NaN")
+    else:
+        space: Any = action_space(scenario, mode)
+        most = BUDGET_STEPS if mode == "discrete" else space.nvec[column] - 1
+        error = InvalidAction(f"{where} must be a whole number from 0 to {most}, not {value:g}")
+    error.position = position
+    return error
 
 
 @lean

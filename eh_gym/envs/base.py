@@ -9,6 +9,7 @@ from eh_gym._utils import checks
 from eh_gym.envs import actions
 from eh_gym.envs.arguments import NoEpisode
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.networks import cells_of
 from eh_gym.envs.referee import check_in_play
 from eh_gym.envs.spec import named, storable
 from eh_gym.episodes.source import Batch, Generator, Source
@@ -48,7 +49,7 @@ class CellsInPlay:
         self._viewer = make_viewer(scenario, render_mode)
         by_name = isinstance(generator, str) and ":" in generator
         self._source = Source(scenario, named(str(generator)) if by_name else generator)
-        self._cells = Cells(scenario, Batch.empty(scenario, size), render_mode is not None)
+        self._cells = cells_of(scenario, Batch.empty(scenario, size), render_mode is not None)
         if self._action_mode == "link":
             self._cells.add_links()
         self._keys = info_keys(scenario)
@@ -121,12 +122,14 @@ class CellsInPlay:
             return {"user_rates": cells.user_rates} if "cost" in self._keys else {}
         details = {
             "user_rates": cells.user_rates,
-            "users": cells.allocation[:, 0],
-            "mcs": cells.allocation[:, 1],
+            "users": cells.allocation[..., 0, :],
+            "mcs": cells.allocation[..., 1, :],
             "battery": cells.state["battery"],
         }
         if cells.links is not None:
             details |= {"margins": cells.latest.margins, "failed": cells.latest.failed}
+        elif cells.choices is not None:
+            details["serving"] = cells.choices
         return details
 
 

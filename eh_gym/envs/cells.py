@@ -44,7 +44,7 @@ class Cells:
         self, scenario: Scenario, batch: Batch, record: bool = False, exact: bool = False
     ) -> None:
         self.scenario, self.batch, self.size = scenario, batch, len(batch.harvest)
-        n_ttis, n, j = scenario.shape
+        n_ttis, n, j = scenario.n_ttis, scenario.n_subcarriers, scenario.n_users
         # Python hands a kernel an array of records much faster than a record.
         self._constants = constants_of(scenario)
         self._min_rates, self._usual = per_user(scenario).min_rates, usual_mode(scenario)
@@ -67,6 +67,20 @@ class Cells:
         self.begin(self.rows)
         if has(scenario, LINKS):
             self.add_links()
+
+    @property
+    def stations(self) -> "Cells":
+        """The cells with a row for each station. Only a network has others."""
+        return self
+
+    @property
+    def choices(self) -> np.ndarray | None:
+        """What else the latest step chose for each user, (B, J): its margin, or its station."""
+        return self.links and self.latest.margins
+
+    @property
+    def logged_choices(self) -> np.ndarray | None:
+        return self.links and self.log and self.log.margins
 
     def add_links(self) -> None:
         if self.links is not None or self._exact:

@@ -24,7 +24,7 @@ _REWARD, _DONE = _PLACES["reward"], _PLACES["done"]
 
 
 class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
-    """One base station that runs on harvested energy: the environment behind every id.
+    """A base station, or several, on harvested energy: the environment behind every id.
 
     An episode has T TTIs. In each, the harvest arrives, and the action gives each of N subcarriers
     to one of J users at an MCS level. An action that asks for too much power is cut back.
@@ -33,8 +33,9 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
     from 0 to 1, and `channel`, (N, J), the SNR of `probe_power` in dB over 60. Minimum rates add
     `need` (J,), sunlight adds `time_of_day` (2,), and traffic adds `awake` (1,), `unsent` (J, D)
     and `packet_size` (J, D). On imperfect links `channel` shows the believed gains, and `margin`,
-    `acks` and `nacks`, each (J,), are added. The reward is the TTI's rate, or with traffic its
-    delivered bits, over N × the top MCS rate.
+    `acks` and `nacks`, each (J,), are added. A network adds `served` and `strength`, each (J,),
+    and every key gains a first axis of its K stations. The reward is the TTI's rate, or with
+    traffic its delivered bits, over N × the top MCS rate.
 
     To change the reward or the observation, subclass it and override `step` and `reset`. A
     subclass cannot change the physics that `compare` ranks: reports count what was sent underneath.
@@ -47,13 +48,15 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             "weighted", the default with minimum rates, is a budget and a weight for each user.
             "bid", the default with traffic, is a choice to wake and two bids for each user.
             "link", the default of EHOFDMALink-v0, is the scenario's usual action and then an entry
-            a for each user, which adds 8a dB to its margin in this TTI.
+            a for each user, which adds 8a dB to its margin in this TTI. "handover", the default in
+            a network, is each station's bids and then an entry a for each user, which adds 20a dB
+            to the station's strength. In a network, every mode is the stations' actions in turn.
         generator: A function `(scenario, rng) -> Episode` that replaces the scenario's random
             models, or its name as "module:name".
         render_mode: None, "rgb_array", "human" or "ansi".
         full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
-            `margins` (J,) in dB and `failed` (N,) on imperfect links, and have `reset` give the
-            same keys as `step`.
+            `margins` (J,) in dB and `failed` (N,) on imperfect links or `serving` (J,) in a
+            network, and have `reset` give the same keys as `step`.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
     Raises:

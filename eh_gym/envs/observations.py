@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from gymnasium import spaces
 
-from eh_gym._utils.compilation import lean
+from eh_gym._utils.compilation import kernel, lean
 from eh_gym._utils.lanes import LANES, repeat, where
 from eh_gym._utils.simd import prefetch, read, write
 from eh_gym.episodes.random_streams import log
@@ -14,27 +14,27 @@ from eh_gym.radio.links import ACKS, NACKS
 from eh_gym.radio.physics import Physics, physics_of
 from eh_gym.radio.state import State, States
 from eh_gym.scenario.diagnosis import CHANNEL_RANGE
-from eh_gym.scenario.features import LINKS, observation_keys
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.features import LINKS, NETWORK, observation_keys
+from eh_gym.scenario.scenario import Scenario, per_user, station_axis
 
 Observation = dict[str, np.ndarray]
 
 # `channel` is the SNR that the probe's power gives, in dB, over the range that it shows.
 _PER_NEPER = 10 / math.log(10) / CHANNEL_RANGE
 _MOST_SNR = 10 ** (CHANNEL_RANGE / 10)
-_SIGNED = ("channel", "time_of_day", "margin")  # These start at -1, and the others at 0.
+_SIGNED = ("channel", "time_of_day", "margin", "strength")  # These start at -1, not at 0.
 
 _ANGLES = 2 * np.pi * np.arange(24) / 24
 CLOCK = np.stack([np.sin(_ANGLES), np.cos(_ANGLES)], axis=1).astype(np.float32)
 
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
-    _, n, j = scenario.shape
+    n, j, stations = scenario.n_subcarriers, scenario.n_users, station_axis(scenario)
     queues = j, int(per_user(scenario).deadlines.max())
-    shapes = {"channel": (n, j), "need": (j,), "time_of_day": (2,)}
-    shapes |= {"unsent": queues, "packet_size": queues} | dict.fromkeys(LINKS.observation, (j,))
+    shapes = {"channel": (n, j), "time_of_day": (2,), "unsent": queues, "packet_size": queues}
+    shapes |= dict.fromkeys(("need", *LINKS.observation, *NETWORK.observation), (j,))
     boxes: dict[str, spaces.Space] = {
-        key: spaces.Box(-1 if key in _SIGNED else 0, 1.0, shapes.get(key, (1,)), np.float32)
+        key: spaces.Box(-(key in _SIGNED), 1.0, (*stations, *shapes.get(key, (1,))), np.float32)
         for key in observation_keys(scenario)
     }
     return spaces.Dict(boxes)
@@ -69,7 +69,12 @@ def unclipped(s: Scenario, observations: Observation, present: Callable[[], Stat
 
 
 def unscale(scenario: Scenario, observations: Observation) -> States:
-    """Batched observations in physical units again, as exactly as float32 allows."""
+    """Batched observations in physical units again, as exactly as float32 allows.
+
+    Networks give a row for each station.
+    """
+    if station_axis(scenario):
+        observations = {key: x.reshape(-1, *x.shape[2:]) for key, x in observations.items()}
 
     def column(name: str) -> np.ndarray:
         return observations[name][:, 0].astype(np.float64)
@@ -83,7 +88,7 @@ def unscale(scenario: Scenario, observations: Observation) -> States:
     gains = np.exp(channel / _PER_NEPER) * (s.noise_power / s.probe_power) * (channel != -1)
     shares = observations.get("need", np.zeros((len(channel), 1)))
     sine, cosine = observations.get("time_of_day", CLOCK[np.zeros(len(channel), int)]).T
-    margins = observations.get("margin")
+    margins, served, strength = map(observations.get, ("margin", "served", "strength"))
     return State(
         tti=np.rint((1 - column("time_left")) * s.n_ttis).astype(np.int64),
         battery=column("battery") * s.battery_capacity,
@@ -97,7 +102,15 @@ def unscale(scenario: Scenario, observations: Observation) -> States:
         margins=None if margins is None else margins.astype(np.float64) * largest_margin(s),
         acks=whole("acks", s.n_subcarriers),
         nacks=whole("nacks", s.n_subcarriers),
+        served=None if served is None else served > 0,
+        strength=None if strength is None else strength.astype(np.float64) * CHANNEL_RANGE,
     )
+
+
+def are_over(observations: Observation) -> np.ndarray:
+    """Whether each of a batch's episodes has ended, (B,)."""
+    left = observations["time_left"]
+    return left.reshape(len(left), -1)[:, 0] == 0
 
 
 def share_spans(scenario: Scenario, count: int) -> list[tuple[str, slice]]:
@@ -177,3 +190,23 @@ def observe_links(
             shares[0, row, j] = margins[row, j] / largest
             shares[1, row, j] = blocks[row, ACKS, j] / n_subcarriers
             shares[2, row, j] = blocks[row, NACKS, j] / n_subcarriers
+
+
+@kernel
+def observe_stations(serving: np.ndarray, strengths: np.ndarray, shares: np.ndarray) -> None:
+    """Fill `shares` (2, B·K, J) with `served` and `strength`, from `strengths` (B, K, J)."""
+    size, k, n_users = strengths.shape
+    best, ratios = np.empty(n_users), np.empty((k, n_users))
+    for row in range(size):
+        best[:] = 1e-300
+        for station in range(k):
+            for j in range(n_users):
+                best[j] = max(best[j], strengths[row, station, j])
+        for station in range(k):
+            for j in range(n_users):
+                shares[0, row * k + station, j] = serving[row, j] == station
+                own = max(strengths[row, station, j], 1e-300)
+                ratios[station, j] = max(own / best[j], 1 / _MOST_SNR)
+        seen = shares[1, row * k : (row + 1) * k]
+        for first in range(0, ratios.size, LANES):
+            write(seen, first, log(read(ratios, first)) * _PER_NEPER)

@@ -37,13 +37,20 @@ def check_in_play(latest_reset: int) -> None:
         raise ValueError(NOT_IN_PLAY)
 
 
+def blank_record(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """Room for the allocations and the choices of the cells' episodes, as `replay` takes them."""
+    s = cells.scenario
+    allocations = np.zeros((*cells.batch.harvest.shape, 2, s.n_subcarriers), np.int64)
+    return allocations, np.zeros((cells.size, s.n_ttis, s.n_users))
+
+
 class Referee:
     """Hands one environment the episode to play, and records it from underneath any wrappers."""
 
     episode: Episode
-    allocations: np.ndarray  # (T, 2, N), silent where no TTI was played
-    margins: np.ndarray  # (T, J), as played
-    batteries: list[float]  # as each TTI began
+    allocations: np.ndarray  # (T, 2, N) or (K, T, 2, N), silent where no TTI was played
+    choices: np.ndarray  # (T, J): each user's margin as played, or its serving station
+    batteries: list[np.ndarray]  # each station's, as each TTI began
     last_state: np.ndarray  # the cell's, after the latest of those TTIs
 
     def __init__(self) -> None:
@@ -69,22 +76,23 @@ class Referee:
         if self._resets > _MOST_RESETS:
             raise ValueError("a wrapper keeps resetting, but it may not choose among the episodes")
         held, wanted, told = cells.batch, self.episode, self.episode.reported_gains
+        gains, harvest = held.by_tti(0)
         self.has_episode = self.playing = bool(
-            held.harvest.tobytes() == wanted.harvest.tobytes()
-            and held.gains.tobytes() == wanted.gains.tobytes()
+            harvest.tobytes() == wanted.harvest.tobytes()
+            and gains.tobytes() == wanted.gains.tobytes()
             and held.start_hour[0] == wanted.start_hour
             and (wanted.arrivals is None or np.array_equal(held.arrivals[0], wanted.arrivals))
-            and np.array_equal(held.reported[0], wanted.gains if told is None else told)
+            and np.array_equal(held.reported[0], held.gains[0] if told is None else told)
         )
-        self.allocations = np.zeros((len(wanted.harvest), *cells.allocation.shape[1:]), np.int64)
-        self.margins = np.zeros(wanted.gains.shape[::2])
+        self.allocations, self.choices = (each[0] for each in blank_record(cells))
         self.batteries, self.last_state = [], cells.state.copy()
 
     def on_step(self, cells: Cells) -> None:
         if self.playing:
-            self.allocations[len(self.batteries)] = cells.allocation[0]
-            if cells.links is not None:
-                self.margins[len(self.batteries)] = cells.latest.margins[0]
-            self.batteries.append(cells.outcome["battery"].item())
+            tti = len(self.batteries)
+            self.allocations[..., tti, :, :] = cells.allocation[0]
+            if (choices := cells.choices) is not None:
+                self.choices[tti:] = choices[0]  # An episode that ends early hands nobody over.
+            self.batteries.append(cells.stations.outcome["battery"].copy())
             self.last_state = cells.state.copy()
-            self.playing = len(self.batteries) < len(self.allocations)
+            self.playing = len(self.batteries) < len(self.choices)

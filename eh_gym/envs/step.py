@@ -70,7 +70,7 @@ class Ledger(NamedTuple):
 
     @classmethod
     def empty(cls, scenario: Scenario, axes: tuple[int, ...], with_queued: bool) -> "Ledger":
-        _, n, j = scenario.shape
+        n, j = scenario.n_subcarriers, scenario.n_users
         queued = np.zeros((*axes, j if with_queued else 0), np.int64)
         allocation = np.zeros((*axes, 2, n), np.int64)
         no_links = np.zeros((*axes, 0)), np.zeros((*axes, 0), bool)

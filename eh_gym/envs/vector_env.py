@@ -16,7 +16,7 @@ from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.envs.referee import now
-from eh_gym.episodes.episode import Episode, check_episode
+from eh_gym.episodes.episode import Episode, axes_of, check_episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Generator
 from eh_gym.radio.state import States
@@ -49,14 +49,16 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
             "weighted", the default with minimum rates, is a budget and a weight for each user.
             "bid", the default with traffic, is a choice to wake and two bids for each user.
             "link", the default of EHOFDMALink-v0, is the scenario's usual action and then an entry
-            a for each user, which adds 8a dB to its margin in this TTI.
+            a for each user, which adds 8a dB to its margin in this TTI. "handover", the default in
+            a network, is each station's bids and then an entry a for each user, which adds 20a dB
+            to the station's strength. In a network, every mode is the stations' actions in turn.
         generator: A function `(scenario, rng) -> Episode` that replaces the scenario's random
             models, or its name as "module:name".
         render_mode: None, "rgb_array", "human" or "ansi".
         autoreset_mode: When a finished episode restarts: "next-step", "same-step" or "disabled".
         full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
-            `margins` (J,) in dB and `failed` (N,) on imperfect links, and have `reset` give the
-            same keys as `step`.
+            `margins` (J,) in dB and `failed` (N,) on imperfect links or `serving` (J,) in a
+            network, and have `reset` give the same keys as `step`.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
     Raises:
@@ -91,8 +93,11 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         scenario = arguments.make_scenario(scenario, changes, keywords)
         self.num_envs = checks.integer("num_envs", num_envs, most=MAX_ENVS)
         count = self.num_envs * math.prod(scenario.shape)
-        checks.integer("num_envs × n_ttis × n_subcarriers × n_users", count, most=MAX_BATCH_GAINS)
-        slots = self.num_envs * scenario.n_users * int(per_user(scenario).deadlines.max())
+        checks.integer(
+            f"num_envs × {axes_of(scenario)[1:-1].replace(',', ' ×')}", count, most=MAX_BATCH_GAINS
+        )
+        queues = self.num_envs * scenario.n_stations * scenario.n_users
+        slots = queues * int(per_user(scenario).deadlines.max())
         checks.integer("num_envs × n_users × the longest deadline", slots, most=MAX_BATCH_GAINS)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}

@@ -1,5 +1,6 @@
 """Channel gains: users' positions, path loss, shadowing and Rayleigh fading."""
 
+import cmath
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from eh_gym._utils.lanes import LANES
 from eh_gym._utils.simd import read, write
 from eh_gym.episodes.fading import Fading
 from eh_gym.episodes.random_streams import (
+    ANGLES,
     FADING,
     POSITIONS,
     SHADOWING,
@@ -17,6 +19,7 @@ from eh_gym.episodes.random_streams import (
     uniform,
     uniform_lanes,
 )
+from eh_gym.scenario.layout import sites_of
 from eh_gym.scenario.scenario import Scenario
 
 
@@ -32,6 +35,7 @@ class Channel:
             s.path_loss_exponent,
             s.shadowing_db,
         )
+        self._sites = sites_of(s) / s.reference_distance
         independent = s.doppler is None and s.delay_spread is None
         self._fading = None if independent else Fading(s)
 
@@ -45,10 +49,11 @@ class Channel:
     ) -> None:
         """Fill `gains[rows]`, of (B, T, N, J), with episode `indices[i]` of seed `seeds[i]`.
 
+        A network's stations are K rows in turn, and the first one's seed places the users.
         With `fading_seeds`, the users stay where they are and fade otherwise.
         """
         means = np.empty((len(rows), gains.shape[3]))
-        _mean_gains(self._law, seeds, indices, means)
+        _mean_gains(self._law, self._sites, seeds, indices, means)
         seeds = seeds if fading_seeds is None else fading_seeds
         if self._fading is None:
             run = np.empty(gains.shape[3] + LANES)
@@ -61,15 +66,24 @@ class Channel:
 
 @lean
 def _mean_gains(
-    law: tuple[float, ...], seeds: np.ndarray, indices: np.ndarray, means: np.ndarray
+    law: tuple[float, ...],
+    sites: np.ndarray,
+    seeds: np.ndarray,
+    indices: np.ndarray,
+    means: np.ndarray,
 ) -> None:
-    """Each user's gain before fading, (B, J), for users uniform over the ring's area."""
+    """Each user's gain before fading, (B, J), for users uniform over their rings' areas."""
     inner, outer, reference_gain, exponent, shadowing_db = law
     for i in range(len(seeds)):
-        positions = stream(seeds[i], indices[i], POSITIONS)
+        station = i % len(sites)
+        positions = stream(seeds[i - station], indices[i], POSITIONS)
         shadows = stream(seeds[i], indices[i], SHADOWING)
         for user in range(means.shape[1]):
             squared = inner + (outer - inner) * uniform(positions, user)
+            if len(sites) > 1 and user % len(sites) != station:
+                angle = 2 * math.pi * uniform(stream(seeds[i - station], indices[i], ANGLES), user)
+                way = sites[user % len(sites)] - sites[station] + cmath.rect(squared**0.5, angle)
+                squared = max(way.real**2 + way.imag**2, inner)
             means[i, user] = reference_gain * squared ** (-exponent / 2)
             if shadowing_db > 0:
                 radius = math.sqrt(-2 * log(uniform(shadows, 2 * user)))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym._utils.checks import GAIN_AXES
-from eh_gym.scenario.scenario import Scenario
+from eh_gym._utils.checks import GAIN_AXES, NETWORK_AXES
+from eh_gym.scenario.scenario import Scenario, station_axis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,8 +15,9 @@ class Episode:
     """All the randomness of one episode. It keeps read-only copies of its arrays.
 
     Attributes:
-        gains: Linear power gains with path loss, (T, N, J): TTIs, subcarriers, users.
-        harvest: The harvest of each TTI, (T,), in watts.
+        gains: Linear power gains with path loss, (T, N, J): TTIs, subcarriers, users. A network's
+            are (T, K, N, J), for its K stations.
+        harvest: The harvest of each TTI, (T,), in watts. A network's is (T, K).
         start_hour: The time of day of the first TTI, from 0 to 23, where the scenario has one.
         arrivals: With traffic, the size of the packet that arrives for each user, (T, J), in
             whole bits, with 0 for no packet. None without traffic.
@@ -39,24 +40,28 @@ class Episode:
     reported_gains: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        gains = checks.array("gains", self.gains, GAIN_AXES)
-        harvest = checks.array("harvest", self.harvest, GAIN_AXES[:1])
-        if len(harvest) != len(gains):
+        axes = NETWORK_AXES if _depth(self.gains) == 4 else GAIN_AXES
+        gains = checks.array("gains", self.gains, axes)
+        harvest = checks.array("harvest", self.harvest, axes[:-2])
+        if harvest.shape != gains.shape[:-2]:
+            sizes = [f"{size} {axis}" for size, axis in zip(gains.shape[:-2], axes, strict=False)]
             raise ValueError(
-                f"harvest has the shape {harvest.shape}, but gains has {len(gains)} TTIs"
+                f"harvest has the shape {harvest.shape}, but gains has {' and '.join(sizes)}"
             )
         if checks.integer("start_hour", self.start_hour, least=0) > 23:
             raise ValueError(f"start_hour must be from 0 to 23, not {self.start_hour}")
         arrivals = self.arrivals
         if arrivals is not None:
             arrivals = checks.packets(arrivals, GAIN_AXES[::2])
-            if arrivals.shape != gains.shape[::2]:
+            if arrivals.shape != (len(gains), gains.shape[-1]):
                 raise ValueError(
                     f"arrivals has the shape {arrivals.shape}, but gains has "
-                    f"{gains.shape[0]} TTIs and {gains.shape[2]} users"
+                    f"{gains.shape[0]} TTIs and {gains.shape[-1]} users"
                 )
         reports = self.reported_gains
         if reports is not None:
+            if gains.ndim == 4:
+                raise ValueError("a network cannot have imperfect links: leave out reported_gains")
             reports = checks.array("reported_gains", reports, GAIN_AXES)
             if reports.shape != gains.shape:
                 raise ValueError(
@@ -76,6 +81,11 @@ class Episode:
     def __reduce__(self) -> tuple[Any, ...]:
         # NumPy's own pickling would make the arrays writable again.
         return episode_view, tuple(vars(self).values())
+
+
+def _depth(value: Any) -> int:
+    """The number of axes, even of lists whose rows differ in length."""
+    return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else np.ndim(value)
 
 
 def _fill(episode: Episode, *parts: Any) -> None:
@@ -102,6 +112,10 @@ def episode_view(
     return episode
 
 
+def axes_of(scenario: Scenario) -> str:
+    return f"(n_ttis, {'n_stations, ' if station_axis(scenario) else ''}n_subcarriers, n_users)"
+
+
 def check_episode(episode: Any, scenario: Scenario, needs_packets: bool = True) -> Episode:
     """`episode`, if the scenario can play it."""
     if not isinstance(episode, Episode):
@@ -109,7 +123,7 @@ def check_episode(episode: Any, scenario: Scenario, needs_packets: bool = True) 
     if episode.gains.shape != scenario.shape:
         raise ValueError(
             f"the episode's gains have the shape {episode.gains.shape}, but the scenario's "
-            f"(n_ttis, n_subcarriers, n_users) is {scenario.shape}"
+            f"{axes_of(scenario)} is {scenario.shape}"
         )
     if episode.arrivals is not None and not scenario.has_traffic:
         raise ValueError(

@@ -12,13 +12,16 @@ from eh_gym._utils.compilation import kernel, lean
 from eh_gym._utils.lanes import Lanes, as_float, counting, root, view
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_STATION = np.uint64(0xD1B54A32D192ED03)
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in a float64's last bits.
 _LOG_TWO = 0.6931471805599453
 
 # What an episode's streams are for. Each has its own, so an option disturbs none of the others.
-POSITIONS, FADING, HARVEST, SHADOWING, START, ACTIONS, ARRIVALS, CEILING, REPORTS = range(9)
+POSITIONS, FADING, HARVEST, SHADOWING, START, ACTIONS, ARRIVALS, CEILING, REPORTS, ANGLES = range(
+    10
+)
 
 
 @lean
@@ -101,6 +104,11 @@ def uniforms(seeds: np.ndarray, episodes: np.ndarray, purpose: int, count: int) 
         for index in range(count):
             samples[row, index] = uniform(key, index)
     return samples
+
+
+def station_seeds(seeds: np.ndarray, count: int) -> np.ndarray:
+    """A seed for each of `count` stations of each network. The first keeps the network's."""
+    return (seeds[:, None] ^ (np.arange(count, dtype=np.uint64) * _STATION)).ravel()
 
 
 def fold(seed: int) -> int:

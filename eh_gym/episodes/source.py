@@ -8,14 +8,15 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.episodes.channel import Channel
-from eh_gym.episodes.episode import Episode, check_episode, episode_view
+from eh_gym.episodes.episode import Episode, axes_of, check_episode, episode_view
 from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest, in_turn
+from eh_gym.episodes.random_streams import station_seeds
 from eh_gym.episodes.reports import draw_reports, seed_of
 from eh_gym.episodes.splits import in_split
 from eh_gym.episodes.traffic import draw_arrivals
-from eh_gym.recordings.reader import read_recording, warn_about
+from eh_gym.recordings.reader import recording_of, warn_about
 from eh_gym.scenario.features import LATE_OR_NOISY, SUNLIGHT, has
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, station_axis
 
 Generator = Callable[[Scenario, np.random.Generator], Episode]
 
@@ -25,7 +26,10 @@ RESERVED_SEEDS = 2**62
 
 @dataclass(slots=True, eq=False)
 class Batch:
-    """Episodes side by side. Iterating gives its arrays."""
+    """Episodes side by side. Iterating gives its arrays.
+
+    A network's gains are (B, K, T, N, J) and its harvest (B, K, T), so that a station is a row.
+    """
 
     gains: np.ndarray  # (B, T, N, J)
     harvest: np.ndarray  # (B, T)
@@ -35,11 +39,11 @@ class Batch:
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Batch":
-        t, n, j = scenario.shape
+        t, n, j = scenario.n_ttis, scenario.n_subcarriers, scenario.n_users
         arrivals = np.zeros((size, t, j if scenario.has_traffic else 0), np.int64)
         reports = np.zeros((size, t, n, j if has(scenario, LATE_OR_NOISY) else 0))
-        hours = np.zeros(size, np.int64)
-        return cls(np.zeros((size, t, n, j)), np.zeros((size, t)), hours, arrivals, reports)
+        hours, ttis = np.zeros(size, np.int64), (size, *station_axis(scenario), t)
+        return cls(np.zeros((*ttis, n, j)), np.zeros(ttis), hours, arrivals, reports)
 
     @classmethod
     def of(cls, scenario: Scenario, episodes: list[Episode]) -> "Batch":
@@ -56,11 +60,24 @@ class Batch:
         """What the station is told of the gains, (B, T, N, J)."""
         return self.reports if self.reports.size else self.gains
 
+    def by_station(self) -> "Batch":
+        """Networks' gains and harvests, with a row for each station. These get no packets."""
+        size, k, t, n, j = self.gains.shape
+        hours, arrivals = np.zeros(size * k, np.int64), np.zeros((size * k, t, j), np.int64)
+        gains, harvest = self.gains.reshape(-1, t, n, j), self.harvest.reshape(-1, t)
+        return Batch(gains, harvest, hours, arrivals, gains[..., :0])
+
+    def by_tti(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """Views of one row's gains and harvest, with the axes of an `Episode`."""
+        gains = self.gains[row]
+        return gains.swapaxes(0, gains.ndim - 3), self.harvest[row].T
+
     def put(
         self, scenario: Scenario, row: int, episode: Episode, draw: tuple[int, int] | None = None
     ) -> None:
         """Reports that the episode lacks are the scenario's, from the seed and index of `draw`."""
-        self.gains[row], self.harvest[row] = episode.gains, episode.harvest
+        gains, harvest = self.by_tti(row)
+        gains[:], harvest[:] = episode.gains, episode.harvest
         self.start_hour[row] = episode.start_hour
         if episode.arrivals is not None:
             self.arrivals[row] = episode.arrivals
@@ -79,7 +96,7 @@ class Batch:
     def episode(self, row: int) -> Episode:
         """A view of one row, which must not be written afterwards."""
         others = [each[row] if each.size else None for each in (self.arrivals, self.reports)]
-        return episode_view(self.gains[row], self.harvest[row], self.start_hour[row], *others)
+        return episode_view(*self.by_tti(row), self.start_hour[row], *others)
 
 
 class Source:
@@ -107,10 +124,8 @@ class Source:
                 check_episode(episode, self.scenario, needs_packets=False)
                 out.put(self.scenario, row, episode, (seed, index))
             return
-        out.start_hour[rows] = self.harvest.draw(seeds, indices, rows, out.harvest)
-        if self.replay is None:
-            self._channel.draw(seeds, indices, rows, out.gains)
-        else:
+        self._draw_models(seeds, indices, rows, out)
+        if self.replay is not None:
             self.replay.fill(seeds, indices, rows, out)
         if out.reports.size and not (self.replay and self.replay.has_reports):
             draw_reports(self.scenario, seeds, indices, rows, out.gains, out.reports)
@@ -121,17 +136,35 @@ class Source:
         self.fill(np.full(count, seed, np.uint64), first + rows, rows, batch)
         return batch
 
+    def _draw_models(
+        self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch
+    ) -> None:
+        k, gains, harvest = self.scenario.n_stations, out.gains, out.harvest
+        own, weather, places = seeds, seeds, rows
+        if gains.ndim == 5:
+            own, indices = station_seeds(seeds, k), indices.repeat(k)
+            weather = seeds.repeat(k) if isinstance(self.harvest, SolarHarvest) else own
+            places = (k * rows[:, None] + np.arange(k)).ravel()
+            gains, harvest = (
+                gains.reshape(-1, *gains.shape[2:]),
+                harvest.reshape(-1, gains.shape[2]),
+            )
+        hours = self.harvest.draw(weather, indices, places, harvest)
+        out.start_hour[rows] = hours if isinstance(hours, int) else hours[::k]
+        if self.replay is None:
+            self._channel.draw(own, indices, places, gains)
+
 
 class _Replay:
     """A recording, cut into episodes of the scenario's length and played in turn."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._recording = read_recording(scenario.recording, scenario.n_users)
+        self._recording = recording_of(scenario)
         count, length, *grid = self._recording.gains.shape
         if length < scenario.n_ttis or tuple(grid) != scenario.shape[1:]:
             raise ValueError(
                 f"{scenario.recording} has gains of the shape {(length, *grid)}, but the "
-                f"scenario's (n_ttis, n_subcarriers, n_users) is {scenario.shape}"
+                f"scenario's {axes_of(scenario)} is {scenario.shape}"
             )
         self._cuts = length // scenario.n_ttis
         pieces = np.arange(count * self._cuts)
@@ -152,16 +185,17 @@ class _Replay:
 
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
         gains, harvest, start_hour, arrivals, reports = self._recording
-        n_ttis = out.harvest.shape[1]
+        n_ttis = out.harvest.shape[-1]
         pieces = self.pieces[in_turn(seeds, indices, len(self.pieces))]
         for row, piece in zip(rows, pieces, strict=True):
             episode, cut = divmod(piece, self._cuts)
             span = slice(cut * n_ttis, (cut + 1) * n_ttis)
-            out.gains[row] = gains[episode, span]
+            own_gains, own_harvest = out.by_tti(row)
+            own_gains[:] = gains[episode, span]
             if reports is not None:
                 out.put_reports(row, reports[episode, span])
             if arrivals is not None and out.arrivals.size:
                 out.arrivals[row] = arrivals[episode, span]
             if harvest is not None:
-                out.harvest[row] = harvest[episode, span]
+                own_harvest[:] = harvest[episode, span]
                 out.start_hour[row] = (start_hour[episode] + span.start) % 24

@@ -13,6 +13,7 @@ from eh_gym.episodes.episode import Episode, episode_view
 from eh_gym.recordings.reader import read_recording, warn_about
 
 _SINCE = {"arrivals": 2, "reported_gains": 3}  # A file has the oldest version that can hold it.
+_NETWORKS_SINCE = 4
 
 
 def load_episodes(path: PathLike) -> list[Episode]:
@@ -21,7 +22,8 @@ def load_episodes(path: PathLike) -> list[Episode]:
     The file holds `gains`, linear power gains of the shape (E, T, N, J) for E episodes, T TTIs,
     N subcarriers and J users, and `harvest` (E, T) in watts. It may hold `arrivals` (E, T, J) in
     bits, `start_hour` (E,) and `reported_gains` (E, T, N, J). For a single episode, the first axis
-    may be left out.
+    may be left out. A network's file keeps it, and has gains (E, T, K, N, J) and a harvest
+    (E, T, K).
 
     Args:
         path: The file. MATLAB files, of formats 5 to 7.3, need the [data] extra.
@@ -88,6 +90,8 @@ def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None
             if len(parts) < len(items):
                 raise ValueError(f"episodes in one file must all have {name}, or none")
             arrays |= {"eh_gym_version": version, name: np.stack(parts)}
+    if items[0].gains.ndim == 4:
+        arrays["eh_gym_version"] = _NETWORKS_SINCE
     with atomic(path) as file:
         if suffix == ".npz":
             np.savez(file, **arrays)

@@ -38,7 +38,7 @@ class Auction(NamedTuple):
 
     @classmethod
     def empty(cls, scenario: Scenario) -> "Auction":
-        _, n, j = scenario.shape
+        n, j = scenario.n_subcarriers, scenario.n_users
         room = np.zeros((j + 3, n)), np.zeros((4, n), np.int64), np.zeros((n, j))
         return cls(bid_unit(scenario), np.zeros(j, BIDDER), *room)
 

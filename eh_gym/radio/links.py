@@ -29,7 +29,7 @@ class Links(NamedTuple):
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Links":
-        _, n, j = scenario.shape
+        n, j = scenario.n_subcarriers, scenario.n_users
         return cls(np.zeros((size, j)), np.zeros((size, 2, j), np.int64), np.zeros((size, 1, n, j)))
 
 

@@ -21,6 +21,7 @@ class State(Generic[Whole, Real, Flag]):
 
     `env.unwrapped.state` gives one, and so does `Policy(f, sees="state")`. Its arrays are copies.
     For a vector environment or a batched policy, every field has a first axis of environments.
+    In a network, all but `tti` and `hour` gain an axis of stations.
 
     Attributes:
         tti: The TTI about to be played, from 0. It is `n_ttis` once the episode is over.
@@ -39,6 +40,9 @@ class State(Generic[Whole, Real, Flag]):
             perfect ones, as are the next two.
         acks: How many of its blocks each user received in the TTI before, (J,).
         nacks: How many of them failed, (J,).
+        served: In a network, whether the station serves each user, (J,). It sees no other's queue.
+        strength: In a network, the station's mean gain to each user against that of the user's
+            strongest station, (J,), in dB.
 
     Example:
         >>> import gymnasium as gym, eh_gym
@@ -60,6 +64,8 @@ class State(Generic[Whole, Real, Flag]):
     margins: Floats | None = None  # (J,)
     acks: Integers | None = None  # (J,)
     nacks: Integers | None = None  # (J,)
+    served: Flags | None = None  # (J,)
+    strength: Floats | None = None  # (J,)
 
     def __setstate__(self, pickled: tuple[None, dict[str, Any]]) -> None:
         State.__init__(self, **pickled[1])  # An older pickle lacks the newer fields.

@@ -61,7 +61,7 @@ def unread_arrivals(shapes: dict[str, tuple[int, ...]], size: int) -> list[str]:
 
 def doubt_about_scale(gains: np.ndarray, harvest: np.ndarray | None, scenario: Any) -> list[str]:
     """Whether gains (E, T, N, J) cost so little or so much power that no decision matters."""
-    s, ttis = scenario, gains.reshape(-1, *gains.shape[2:])
+    s, ttis = scenario, gains.reshape(-1, *gains.shape[-2:])
     sample = ttis[:: 1 + min(len(ttis) // 20, ttis.size // 200_000)]
     best = sample.max(axis=2)
     usual = s.max_harvest / 2 if harvest is None else harvest.mean()

@@ -6,7 +6,10 @@ import numpy as np
 
 
 class History(NamedTuple):
-    """The t TTIs that one cell has played, in physical units."""
+    """The t TTIs that one cell has played, in physical units.
+
+    In a network, the energies, `users` and `mcs` have an axis of K stations after the TTI.
+    """
 
     harvest: np.ndarray  # (t,)
     battery: np.ndarray  # (t,), after the TTI's harvest
@@ -20,18 +23,24 @@ class History(NamedTuple):
     queued: np.ndarray | None = None  # (t, J), the unsent bits as the TTI began
     margins: np.ndarray | None = None  # (t, J), dB; None on perfect links
     failed: np.ndarray | None = None  # (t, N)
+    serving: np.ndarray | None = None  # (t, J); None outside a network
+    mean_gains: np.ndarray | None = None  # (t, K, J), all alike: they place the users on a map
+
+    def among(self, gains: np.ndarray) -> "History":
+        """A network's history, with the `mean_gains` of its episode's gains (T, K, N, J)."""
+        means = gains.mean(axis=(0, 2))
+        return self._replace(mean_gains=np.broadcast_to(means, (len(self.rates), *means.shape)))
 
     @property
     def asleep(self) -> np.ndarray:
         """Whether each TTI was silent on every subcarrier, (t,)."""
-        return np.count_nonzero(self.mcs, axis=1) == 0
+        return np.count_nonzero(self.mcs, axis=-1) == 0
 
     @property
     def lost(self) -> np.ndarray:
         """`failed`, which on perfect links is False everywhere."""
         return np.zeros(self.mcs.shape, bool) if self.failed is None else self.failed
 
-    def first(self, ttis: int) -> "History":
-        """The history as it stood after `ttis` TTIs."""
-        parts: list[Any] = [part if part is None else part[:ttis] for part in self]
+    def during(self, ttis: slice) -> "History":
+        parts: list[Any] = [part if part is None else part[ttis] for part in self]
         return History(*parts)

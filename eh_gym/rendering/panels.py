@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
 from eh_gym.rendering.text import power_unit, sleeps, user_rates
-from eh_gym.scenario.features import LINKS, SUNLIGHT, has, info_keys
+from eh_gym.scenario.features import LINKS, NETWORK, SUNLIGHT, has, info_keys
 from eh_gym.scenario.scenario import Scenario, per_user
 
 LOOKS: dict[str, dict[str, Any]] = {
@@ -30,6 +30,8 @@ def looks_of(scenario: Scenario) -> dict[str, dict[str, Any]]:
     used = {"from the grid": scenario.grid_power > 0, "asleep": sleeps(scenario)}
     used["failed block"] = has(scenario, LINKS)
     used |= {key: key in info_keys(scenario) for key in ("delivered", "dropped")}
+    if has(scenario, NETWORK):  # Its stations' energies have their own colours.
+        used |= dict.fromkeys(("harvest", "spilled", "battery", "spent", "from the grid"), False)
     return {name: look for name, look in LOOKS.items() if used.get(name, True)}
 
 
@@ -41,6 +43,7 @@ class Panel:
     height = 1.25  # inches
     colours: Any = None  # what a colour bar explains, where the panel needs one
     key = ""
+    over_time, of_one_tti = True, False
 
     def __init__(self, axes: Any, scenario: Scenario) -> None:
         self.axes, self.scenario = axes, scenario
@@ -58,6 +61,9 @@ class Panel:
     def draw(self, history: History) -> list[Any]:
         """Add the artists that show at least one TTI, and return them."""
         raise NotImplementedError
+
+    def laid_out(self) -> None:
+        """Hear that the axes have their final size."""
 
     def top(self, history: History) -> float | None:
         """Where the y axis must end, if that depends on what is drawn."""
@@ -131,6 +137,7 @@ class Rates(Panel):
     """How much of its minimum rate each user has had. A surplus would dwarf any shortfall."""
 
     height = 0.8
+    over_time = False
 
     def set_up(self) -> None:
         self.axes.set(xlim=(-0.5, self.scenario.n_users - 0.5), xlabel="User")

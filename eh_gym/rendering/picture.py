@@ -11,10 +11,11 @@ from matplotlib.patches import Patch
 from eh_gym._utils.files import PathLike
 from eh_gym.rendering import panels
 from eh_gym.rendering.history import History
+from eh_gym.rendering.network_panels import Awake, Charges, Map, Serving
 from eh_gym.rendering.style import new_figure, save, styled
 from eh_gym.rendering.subcarrier_panels import Levels, NumberedLevels, Users
 from eh_gym.rendering.traffic_panels import Backlog, Packets
-from eh_gym.scenario.features import CELL, QOS, SUNLIGHT, TRAFFIC, Feature, look_up
+from eh_gym.scenario.features import CELL, NETWORK, QOS, SUNLIGHT, TRAFFIC, Feature, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
 # The panels that a feature adds above the subcarriers, and below them.
@@ -38,6 +39,8 @@ class Picture:
         grids = [NumberedLevels] if numbered else [Users, Levels]
         above, below = look_up(_OWN_PANELS, s)
         kinds: list[Any] = [panels.Power, panels.Battery, *above, *grids, *below]
+        if has(s, NETWORK):
+            numbered, kinds = False, [Map, Charges, Awake, Serving, *above]
         rows = math.ceil(count / (4 if numbered else 2))
         across = math.ceil(count / rows)
         width = max(across * (max(3.3, 0.2 * s.n_ttis) if numbered else 6.4) + 1.2, 7.0)
@@ -77,7 +80,8 @@ class Picture:
     def save(self, histories: Sequence[History], titles: Sequence[str], path: PathLike) -> None:
         with styled():
             self._fit(histories)
-            artists = self._draw(histories, titles)
+            # Queues run out as an episode ends, so a still shows the map at its middle.
+            artists = self._draw(histories, titles, slice(self.scenario.n_ttis // 2 + 1))
         save(self.figure, path)
         for artist in artists:
             artist.remove()
@@ -87,7 +91,7 @@ class Picture:
             kind(self.figure.add_subplot(cell), self.scenario)
             for kind, cell in zip(kinds, cells, strict=True)
         ]
-        *upper, lowest = [panel.axes for panel in column if not isinstance(panel, panels.Rates)]
+        *upper, lowest = [panel.axes for panel in column if panel.over_time]
         lowest.set_xlabel(look_up(_TIME_AXIS, self.scenario))
         for axes in upper:
             axes.tick_params(labelbottom=False)
@@ -133,6 +137,8 @@ class Picture:
         self.figure.set_layout_engine(None)
         for column in self._columns:
             column[0].axes.set_title("")
+            for panel in column:
+                panel.laid_out()
 
     def _set_tops(self, tops: Sequence[float | None]) -> None:
         for column in self._columns:
@@ -141,12 +147,14 @@ class Picture:
                     panel.axes.set_ylim(0, top)
         self.figure.align_ylabels()
 
-    def _draw(self, histories: Sequence[History], titles: Sequence[str]) -> list[Any]:
+    def _draw(
+        self, histories: Sequence[History], titles: Sequence[str], ttis: slice = slice(None)
+    ) -> list[Any]:
         artists = []
         for column, history, title in zip(self._columns, histories, titles, strict=True):
             axes = column[0].axes
             place = {"ha": "center", "va": "bottom", "transform": axes.transAxes}
-            artists.append(axes.text(0.5, 1.04, title, size=10, **place))
-            if len(history.rates):
-                artists += [artist for panel in column for artist in panel.draw(history)]
+            artists.append(axes.text(0.5, 1 + 0.05 / column[0].height, title, size=10, **place))
+            for panel in column if len(history.rates) else ():
+                artists += panel.draw(history.during(ttis) if panel.of_one_tti else history)
         return artists

@@ -7,6 +7,7 @@ from eh_gym.scenario.features import GRID, QOS, has, observation_keys
 from eh_gym.scenario.scenario import Scenario, per_user
 
 _SHOWN = 14  # TTIs, which fill 100 columns
+_FLOWS = ("harvest", "battery", "spent", "spilled")
 _UNITS = (("kW", 1e3), ("W", 1.0), ("mW", 1e-3), ("uW", 1e-6), ("nW", 1e-9))
 
 
@@ -27,6 +28,8 @@ def user_rates(scenario: Scenario, history: History) -> np.ndarray:
 
 
 def users_short(scenario: Scenario, history: History) -> int:
+    if not has(scenario, QOS):
+        return 0
     return int((user_rates(scenario, history) < per_user(scenario).min_rates).sum())
 
 
@@ -43,35 +46,53 @@ def caption(scenario: Scenario, history: History) -> str:
     return text
 
 
-def _bit_rows(history: History) -> dict[str, np.ndarray]:
-    if history.dropped is None or history.queued is None:
-        return {"rate (bit/s)": history.rates}
-    queues = {f"queue {j}": bits for j, bits in enumerate(history.queued.T)}
-    return queues | {"delivered (bit)": history.rates, "dropped (bit)": history.dropped}
+def _bit_rows(history: History) -> dict[str, list[str]]:
+    rows = {"rate (bit/s)": history.rates}
+    if history.dropped is not None and history.queued is not None:
+        rows = {f"queue {j}": bits for j, bits in enumerate(history.queued.T)}
+        rows |= {"delivered (bit)": history.rates, "dropped (bit)": history.dropped}
+    return {name: [f"{x:.0f}" for x in bits] for name, bits in rows.items()}
+
+
+def _radio_rows(scenario: Scenario, history: History, name: str) -> dict[str, list[str]]:
+    """Of one station, whose `name` begins each row's."""
+    (unit, size), rows = power_unit(scenario), {}
+    for flow in [*_FLOWS, "grid"] if has(scenario, GRID) else _FLOWS:
+        rows[f"{name}{flow} ({unit})"] = [f"{x / size:.1f}" for x in getattr(history, flow)]
+    if sleeps(scenario):
+        rows[f"{name}radio"] = ["sleep" if asleep else "on" for asleep in history.asleep]
+    return rows
+
+
+def _cell_rows(scenario: Scenario, history: History) -> dict[str, list[str]]:
+    rows = _radio_rows(scenario, history, "") | _bit_rows(history)
+    for j, margins in enumerate([] if history.margins is None else history.margins.T):
+        rows[f"margin {j} (dB)"] = [f"{margin:z.1f}" for margin in margins]
+    rows["user:MCS on"], marks = [], np.where(history.lost, "x", ":")
+    for n in range(scenario.n_subcarriers):
+        cells = zip(history.users[:, n], marks[:, n], history.mcs[:, n], strict=True)
+        rows[f"subcarrier {n}"] = [
+            f"{user}{mark}{mcs}" if mcs else "." for user, mark, mcs in cells
+        ]
+    return rows
+
+
+def _network_rows(scenario: Scenario, history: History) -> dict[str, list[str]]:
+    assert history.serving is not None
+    rows: dict[str, list[str]] = {}
+    for k in range(scenario.n_stations):
+        own = {name: getattr(history, name)[:, k] for name in (*_FLOWS, "grid", "mcs")}
+        rows |= _radio_rows(scenario, history._replace(**own), f"station {k} ")
+    for j, stations in enumerate(history.serving.T):
+        rows[f"station of user {j}"] = [str(station) for station in stations]
+    return rows | _bit_rows(history)
 
 
 def as_text(scenario: Scenario, history: History) -> str:
     """A column for each of the latest TTIs."""
-    unit, size = power_unit(scenario)
-    ttis = range(len(history.rates))[-_SHOWN:]
-    flows = ["harvest", "battery", "spent", "spilled"]
-    if has(scenario, GRID):
-        flows.append("grid")
-    rows = {"TTI": [str(tti) for tti in ttis]}
-    for name in flows:
-        rows[f"{name} ({unit})"] = [f"{getattr(history, name)[tti] / size:.1f}" for tti in ttis]
-    if sleeps(scenario):
-        rows["radio"] = ["sleep" if asleep else "on" for asleep in history.asleep[-_SHOWN:]]
-    for name, bits in _bit_rows(history).items():
-        rows[name] = [f"{bits[tti]:.0f}" for tti in ttis]
-    for j, margins in enumerate([] if history.margins is None else history.margins.T):
-        rows[f"margin {j} (dB)"] = [f"{margins[tti]:z.1f}" for tti in ttis]
-    rows["user:MCS on"], marks = [], np.where(history.lost, "x", ":")
-    for n in range(scenario.n_subcarriers):
-        cells = [(history.users[tti, n], marks[tti, n], history.mcs[tti, n]) for tti in ttis]
-        rows[f"subcarrier {n}"] = [
-            f"{user}{mark}{mcs}" if mcs else "." for user, mark, mcs in cells
-        ]
+    rows = {"TTI": [str(tti) for tti in range(len(history.rates))[-_SHOWN:]]}
+    rows_of = _cell_rows if history.serving is None else _network_rows
+    rows |= rows_of(scenario, history.during(slice(-_SHOWN, None)))
     margin = max(map(len, rows))
     width = 1 + max([5, *(len(cell) for row in rows.values() for cell in row)])
     lines = [

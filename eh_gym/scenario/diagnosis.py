@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eh_gym.recordings.reader import doubts_about_scale, read_recording
+from eh_gym.recordings.reader import doubts_about_scale, recording_of
 from eh_gym.scenario.scenario import Scenario, per_user
 
 CHANNEL_RANGE = 60  # dB, on either side of 0, that the observation `channel` shows
@@ -28,7 +28,7 @@ def usual_gains(scenario: Scenario) -> np.ndarray:
     """A sample of the gains that a scenario's model or recording gives."""
     if scenario.recording is None:
         return _modelled_gains(scenario)
-    gains = read_recording(scenario.recording, scenario.n_users).gains.ravel()
+    gains = recording_of(scenario).gains.ravel()
     return gains[np.random.default_rng(0).integers(len(gains), size=32**3)]
 
 
@@ -64,7 +64,7 @@ def why_packets_are_clipped(scenario: Scenario, arrivals: np.ndarray | None = No
     """Say so if the observation would hide the size of many of `arrivals`, or of a recording's."""
     s = scenario
     if arrivals is None and s.recording is not None:
-        arrivals = read_recording(s.recording, s.n_users).arrivals
+        arrivals = recording_of(s).arrivals
     if arrivals is None or not s.has_traffic or not len(sizes := arrivals[arrivals > 0]):
         return None
     largest = 1.5 * per_user(s).packet_bits.max()
@@ -108,8 +108,7 @@ def why_nothing_is_sent(scenario: Scenario, modelled: bool = True) -> str | None
 
 
 def has_own_reports(scenario: Scenario) -> bool:
-    path = scenario.recording
-    return path is not None and read_recording(path, scenario.n_users).reported_gains is not None
+    return scenario.recording is not None and recording_of(scenario).reported_gains is not None
 
 
 def why_half_fail(scenario: Scenario, own_reports: bool = False) -> str | None:

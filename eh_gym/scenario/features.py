@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
-from eh_gym.scenario.scenario import LINK_FIELDS, Scenario, per_user
+from eh_gym.scenario.scenario import LINK_FIELDS, STATION_FIELDS, Scenario, per_user
 from eh_gym.scenario.user_fields import TRAFFIC_FIELDS
 
 T = TypeVar("T")
@@ -79,11 +79,18 @@ LINK_TRAFFIC = Feature(
     test=lambda s: s.has_traffic and bool(s.csi_delay or s.csi_error_db),
 )
 ALL_LINKS = (LINKS, LATE_OR_NOISY, LINK_TRAFFIC)
+NETWORK = Feature(
+    "several stations",
+    fields=STATION_FIELDS,
+    observation=("served", "strength"),
+    modes=("handover",),
+)
 
 # From the general to the special: where two features bring different things, the later one wins.
 FEATURES = (
     *(CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS),
     *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC, LINK_TRAFFIC),
+    NETWORK,
 )
 
 

@@ -12,6 +12,8 @@ QOS_LEVELS = {"low": -1, "middle": 0, "high": 1}
 _WEIGHTS = [[0.3 ** abs(s - k) * 0.95**k for k in range(7)] for s in range(7)]
 TRANSITION_MATRIX = tuple(tuple(weight / sum(row) for weight in row) for row in _WEIGHTS)
 
+STATION_DISTANCE = 600.0
+
 _TRAFFIC = {
     "n_ttis": 64,
     "n_subcarriers": 12,
@@ -44,6 +46,16 @@ PRESETS: dict[str, dict[str, Any]] = {
         "link_margin": 2.5,
         "olla_step": 0.2,
         "link_action": True,
+    },
+    "EHOFDMANetwork-v0": {
+        **_TRAFFIC,
+        "n_stations": 3,
+        "station_distance": STATION_DISTANCE,
+        "n_users": 18,
+        "arrival_rate": 0.14,
+        # Users go to the stations in turn, so each ring has two of each kind.
+        "packet_bits": (1500,) * 6 + (4000,) * 6 + (8000,) * 6,
+        "deadline": (2,) * 6 + (5,) * 6 + (12,) * 6,
     },
 }
 

@@ -16,10 +16,12 @@ from eh_gym.scenario.validation import DerivedRate, validated
 from eh_gym.solar import Sunlight, load_site
 
 LINK_FIELDS = ("csi_delay", "csi_error_db", "link_margin", "olla_step", "target_bler")
+STATION_FIELDS = ("n_stations", "station_distance")
 # The fields that each version of the JSON added. Version 3 also has a `doppler` for each user.
 _ADDED = {
     2: ("probe_power", *user_fields.TRAFFIC_FIELDS, "wake_energy"),
     3: (*LINK_FIELDS, "link_action"),
+    4: STATION_FIELDS,
 }
 _VERSION = max(_ADDED)
 
@@ -79,6 +81,10 @@ class Scenario:
         target_bler: The share of failed blocks at which the outer loop rests.
         link_action: Whether "link" is the default action. It changes nothing in the cell, so
             scenarios that differ only in this are equal.
+        n_stations: K, the base stations that share the users. Each has the energy and the
+            subcarriers above.
+        station_distance: Between neighbouring stations, m, and 600 if there are several and it is
+            None. With a distance, even one station is a network, whose arrays have an axis of K.
 
     Raises:
         ValueError: A field is out of range, or two fields conflict. The message names it.
@@ -140,6 +146,9 @@ class Scenario:
     target_bler: float = 0.1
     link_action: bool = dataclasses.field(default=False, compare=False)
 
+    n_stations: int = 1
+    station_distance: float | None = None
+
     def __post_init__(self) -> None:
         for name, value in validated(dict(vars(self))).items():
             object.__setattr__(self, name, value)
@@ -188,8 +197,7 @@ class Scenario:
         if "qos" in changes or "min_rate" in changes:  # None for either takes the minimum away.
             changes = {"qos": None, "min_rate": None, **changes}
         if changes.get("recording") is not None:
-            shape = read_recording(changes["recording"], changes.get("n_users")).gains.shape[1:]
-            changes = {**dict(zip(names[:3], shape, strict=True)), **changes}
+            changes = {**_sizes_of(changes["recording"], vars(self) | changes, changes), **changes}
         fields = {name: getattr(self, name) for name in names}
         return dataclasses.replace(self, **user_fields.followed(fields, changes) | changes)
 
@@ -245,14 +253,28 @@ class Scenario:
         return {name: value for name, value in vars(self).items() if name != "_hash"}
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        """(TTIs, subcarriers, users): the shape of an episode's gains."""
-        return self.n_ttis, self.n_subcarriers, self.n_users
+    def shape(self) -> tuple[int, ...]:
+        """The shape of an episode's gains: (T, N, J), or in a network (T, K, N, J)."""
+        return self.n_ttis, *station_axis(self), self.n_subcarriers, self.n_users
 
     @property
     def has_traffic(self) -> bool:
         """Whether users have packets with deadlines, rather than always having data."""
         return self.deadline is not None
+
+
+def station_axis(scenario: Scenario) -> tuple[int, ...]:
+    """(K,) in a network, and otherwise ()."""
+    return () if scenario.station_distance is None else (scenario.n_stations,)
+
+
+def _sizes_of(recording: Any, fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, int]:
+    network = fields["station_distance"] is not None or fields["n_stations"] != 1
+    _, n_ttis, *stations, n, j = read_recording(
+        recording, changes.get("n_users"), network
+    ).gains.shape
+    sizes = {"n_ttis": n_ttis, "n_subcarriers": n, "n_users": j}
+    return sizes | ({"n_stations": stations[0]} if stations else {})
 
 
 class PerUser(NamedTuple):

@@ -29,8 +29,9 @@ class DerivedRate(float):
 
 
 def validated(fields: dict[str, Any]) -> dict[str, Any]:
-    for check in (_sizes, _numbers, _mcs_table, _chain, _qos, check_traffic, _links, _sources):
+    for check in (_sizes, _numbers, _mcs_table, _chain, _qos, check_traffic, _links, _stations):
         check(fields)
+    _sources(fields)
     return fields
 
 
@@ -123,6 +124,30 @@ def _links(fields: dict[str, Any]) -> None:
     if not isinstance(fields["link_action"], bool | np.bool_):
         raise ValueError(f"link_action must be True or False, not {fields['link_action']!r}")
     fields.update(link_margin=float(margin), link_action=bool(fields["link_action"]))
+
+
+def _stations(fields: dict[str, Any]) -> None:
+    count = checks.integer("n_stations", fields["n_stations"], most=limits.MAX_STATIONS)
+    fields["n_stations"], distance = count, fields["station_distance"]
+    if count == 1 and distance is None:
+        return
+    distance = presets.STATION_DISTANCE if distance is None else distance
+    fields["station_distance"] = checks.number("station_distance", distance, most=10**12)
+    if fields["min_rate"] is not None:
+        raise ValueError("a network cannot have minimum rates: leave out qos and min_rate")
+    if fields["deadline"] is None:
+        raise ValueError(
+            "a network's stations share queues, so it needs traffic: start from "
+            "EHOFDMANetwork-v0, or give packet_bits, arrival_rate and deadline"
+        )
+    links = ("csi_delay", "csi_error_db", "link_margin", "olla_step", "link_action")
+    if used := [name for name in links if fields[name]]:
+        raise ValueError(f"a network cannot have imperfect links: leave out {', '.join(used)}")
+    gains = count * math.prod(fields[name] for name in _SIZES)
+    checks.integer(f"n_stations × {' × '.join(_SIZES)}", gains, most=limits.MAX_GAINS)
+    slots = count * fields["n_users"] * int(np.max(fields["deadline"]))
+    name = "n_stations × n_users × the longest deadline"
+    checks.integer(name, slots, most=limits.MAX_QUEUE_SLOTS)
 
 
 def _sources(fields: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ import eh_gym
 IDS = ("EHOFDMA-v0", "EHOFDMAHybrid-v0", "EHOFDMASolar-v0")
 MODES = ("budget", "discrete", "power", "allocation", "weighted")
 
-TRAFFIC, LINK = "EHOFDMATraffic-v0", "EHOFDMALink-v0"
+TRAFFIC, LINK, NETWORK = "EHOFDMATraffic-v0", "EHOFDMALink-v0", "EHOFDMANetwork-v0"
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_id_and_mode = pytest.mark.parametrize(
@@ -21,6 +21,7 @@ every_id_and_mode = pytest.mark.parametrize(
         (TRAFFIC, "bid"),
         *product([LINK], ("link", "bid", "allocation")),
         ("EHOFDMAHybrid-v0", "link"),
+        *product([NETWORK], ("handover", "discrete", "allocation")),
     ],
 )
 every_mode = pytest.mark.parametrize("mode", MODES)

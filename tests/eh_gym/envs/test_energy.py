@@ -64,22 +64,23 @@ def test_energy_is_conserved_and_the_battery_follows_9(mode, env_id, supply, see
 
 @every_id_and_mode
 def test_the_future_changes_nothing_before_it(env_id, mode):
-    env = gym.make(env_id, action=mode, n_ttis=6, battery_capacity=0.05, leakage=0.1)
-    one, other = episodes(2, n_ttis=6, n_subcarriers=15, n_users=10)
-    _, n, j = env.unwrapped.scenario.shape
+    changes = {"n_ttis": 6, "battery_capacity": 0.05, "leakage": 0.1}
+    env = gym.make(env_id, action=mode, **changes)
+    one, other = episodes(2, env_id, site=None, **changes)
     actions = actions_for(env, 4)
 
     def run(future):
-        gains = np.concatenate([one.gains[:4], future.gains[4:]])[:, :n, :j]
+        gains = np.concatenate([one.gains[:4], future.gains[4:]])
         harvest = np.concatenate([one.harvest[:4], future.harvest[4:]])
-        arrivals = (gains[:, 0] * 1e15).astype(int) if env.unwrapped.scenario.has_traffic else None
+        sizes = (gains.reshape(6, -1, gains.shape[-1])[:, 0] * 1e15).astype(int)
+        arrivals = sizes if env.unwrapped.scenario.has_traffic else None
         episode = eh_gym.Episode(gains, harvest, arrivals=arrivals)
         return [env.reset(options={"episode": episode})] + [env.step(a) for a in actions]
 
     ours, theirs = run(one), run(other)
     assert_same(ours[:4], theirs[:4])
     assert_same(ours[4][1:], theirs[4][1:])
-    assert ours[4][0]["harvest"] != theirs[4][0]["harvest"]
+    assert (ours[4][0]["harvest"] != theirs[4][0]["harvest"]).all()
 
 
 def test_the_observations_scaling():

@@ -9,7 +9,7 @@ import pytest
 
 import eh_gym
 from eh_gym import Episode, Scenario
-from tests.eh_gym.support import LINK, TRAFFIC, episodes
+from tests.eh_gym.support import LINK, NETWORK, TRAFFIC, episodes
 
 
 def begun(packets, action, gains=1e-11, harvest=0, **changes):
@@ -113,7 +113,9 @@ def test_a_higher_arrival_rate_only_adds_packets():
     assert np.count_nonzero(heavy) > 2 * np.count_nonzero(light) > 0
 
 
-@pytest.mark.parametrize(("env_id", "version"), [("EHOFDMA-v0", 1), (TRAFFIC, 2), (LINK, 3)])
+@pytest.mark.parametrize(
+    ("env_id", "version"), [("EHOFDMA-v0", 1), (TRAFFIC, 2), (LINK, 3), (NETWORK, 4)]
+)
 def test_files_have_the_lowest_version_that_holds_them(env_id, version, tmp_path):
     assert json.loads(Scenario.of(env_id).to_json())["version"] == version
     eh_gym.save_episodes(tmp_path / "saved.npz", episodes(1, env_id))

@@ -36,7 +36,7 @@ def test_a_scenario_survives_json_and_pickle(scenario):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"version": 4}', "upgrade"),
+        ('{"version": 5}', "upgrade"),
         ("{", "not valid JSON"),
         ("[]", "JSON object"),
         ('{"n_user": 2}', "'n_users'"),
@@ -53,7 +53,7 @@ def test_format_version_1_opens_whole():
     assert Scenario.from_json(stored) == expected
 
 
-@pytest.mark.parametrize("name", ["v1", "v1-solar", "v2", "v3"])
+@pytest.mark.parametrize("name", ["v1", "v1-solar", "v2", "v3", "v4"])
 def test_stored_scenarios_lose_no_field(name):
     stored = (Path(__file__).parents[2] / "data" / f"scenario-{name}.json").read_text()
     assert json.loads(Scenario.from_json(stored).to_json()) == json.loads(stored)

@@ -1,0 +1,152 @@
+"""The panels of a network: a map, and each station's charge and users over time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+
+from eh_gym.rendering.history import History
+from eh_gym.rendering.panels import LOOKS, Battery, Panel, steps, whole_ticks
+from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
+from eh_gym.scenario.layout import sites_of
+from eh_gym.scenario.scenario import Scenario
+
+_COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, VERMILION, "#999933", "#882255", "#332288")
+_GRID = 161  # points along each side, among which a user's place is sought
+
+
+def colours_of(stations: np.ndarray) -> np.ndarray:
+    """RGB values. Past nine stations the colours repeat."""
+    return to_rgba_array(_COLOURS)[stations % len(_COLOURS), :3]
+
+
+def places_of(scenario: Scenario, mean_gains: np.ndarray) -> np.ndarray:
+    """(J,) complex: where the path-loss law best explains each user's `mean_gains` (K, J)."""
+    s, sites = scenario, sites_of(scenario)
+    decades = np.log10(np.maximum(mean_gains, 1e-300) / s.reference_gain)
+    heard = np.log10(s.reference_distance) - decades / (s.path_loss_exponent or 1)
+    side, places = np.linspace(-1.1, 1.1, _GRID) * s.cell_radius, []
+    for user, distances in enumerate(heard.T):
+        points = sites[distances.argmin()] + np.add.outer(side, 1j * side).ravel()
+        ways = np.maximum(abs(points[:, None] - sites), s.min_distance)
+        misfit = ((np.log10(ways) - distances) ** 2).sum(axis=1)
+        # One or two stations leave the side open, so users take turns at directions.
+        lean = np.real((points - sites.mean()) / s.cell_radius * np.exp(2.4j * user))
+        places.append(points[(misfit + 1e-4 * lean).argmin()])
+    return np.array(places)
+
+
+class Map(Panel):
+    """The latest TTI. A station's bar is its charge, and a line joins it to whom it sends."""
+
+    height = 3.2
+    over_time, of_one_tti = False, True
+
+    def set_up(self) -> None:
+        self._sites = sites_of(self.scenario)
+        self.axes.set_ylabel("Metres")
+        self.laid_out()
+        self._gains = self._places = np.zeros(0)
+        for axis in (self.axes.xaxis, self.axes.yaxis):
+            whole_ticks(axis, 5)
+
+    def laid_out(self) -> None:
+        """A metre is as long across as it is up."""
+        box, reach = self.axes.get_window_extent(), 2.24 * self.scenario.cell_radius
+        x, y, sides = self._sites.real, self._sites.imag, np.array([-0.5, 0.5])
+        metres = max((np.ptp(x) + reach) / box.width, (np.ptp(y) + reach) / box.height)
+        self.axes.set_xlim((x.min() + x.max()) / 2 + sides * metres * box.width)
+        self.axes.set_ylim((y.min() + y.max()) / 2 + sides * metres * box.height)
+        self._size = 0.05 * metres * box.height / max(len(x) / 3, 1) ** 0.25
+
+    def draw(self, history: History) -> list[Any]:
+        assert history.serving is not None
+        assert history.mean_gains is not None
+        if not np.array_equal(self._gains, history.mean_gains[-1]):
+            self._gains = history.mean_gains[-1]
+            self._places = places_of(self.scenario, self._gains)
+        stations, subcarriers = np.nonzero(history.mcs[-1])
+        ends = np.column_stack([stations, history.users[-1, stations, subcarriers]])
+        stations, users = np.unique(ends, axis=0).T
+        links = np.column_stack([self._sites[stations], self._places[users]])
+        lines = LineCollection(
+            list(np.dstack([links.real, links.imag])), colors=colours_of(stations)
+        )
+        corner = {"va": "top", "transform": self.axes.transAxes}
+        dots = {"c": colours_of(history.serving[-1]), "edgecolors": "white", "linewidths": 0.5}
+        return [
+            self.axes.add_collection(lines, autolim=False),
+            self.axes.scatter(self._places.real, self._places.imag, 40, zorder=7, **dots),
+            self.axes.text(0.01, 0.99, f"TTI {len(history.rates) - 1}", **corner),
+            *self._stations(history),
+        ]
+
+    def _stations(self, history: History) -> list[Any]:
+        x, y, size = self._sites.real, self._sites.imag, self._size
+        shares = history.battery[-1] / (self.scenario.battery_capacity or 1)
+        colours, asleep = colours_of(np.arange(len(x))), history.asleep[-1]
+        backs = np.where(asleep, LOOKS["asleep"]["facecolor"], "white")
+        bars = [
+            *self.axes.bar(x, 2 * size, size, y - size, color=backs, edgecolor=colours, zorder=4),
+            *self.axes.bar(x, 2 * size * shares, size, y - size, color=colours, zorder=5),
+        ]
+        self.axes.containers.clear()
+        style = {"ha": "center", "va": "bottom", "size": 8, "zorder": 6}
+        return bars + [
+            self.axes.text(
+                x[k],
+                y[k] + size,
+                f"{k} asleep" if off else k,
+                color=GREY if off else BLACK,
+                **style,
+            )
+            for k, off in enumerate(asleep)
+        ]
+
+
+class Charges(Battery):
+    height = 1.2
+
+    def draw(self, history: History) -> list[Any]:
+        pairs = zip(history.battery.T, colours_of(np.arange(self.scenario.n_stations)), strict=True)
+        return [self.axes.plot(*steps(x / self.watts), color=c, linewidth=1.2)[0] for x, c in pairs]
+
+
+class _Rows(Panel):
+    """A row of coloured cells for each station or user."""
+
+    def _show(self, pixels: np.ndarray) -> list[Any]:
+        extent = (-0.5, len(pixels) - 0.5, -0.5, pixels.shape[1] - 0.5)
+        look = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        return [self.axes.imshow(pixels.swapaxes(0, 1), extent=extent, **look)]
+
+    def _count(self, name: str, count: int) -> None:
+        self.axes.set(ylim=(-0.5, count - 0.5), ylabel=name)
+        whole_ticks(self.axes.yaxis, 4)
+
+
+class Awake(_Rows):
+    height = 0.55
+
+    def set_up(self) -> None:
+        self._count("Station", self.scenario.n_stations)
+
+    def draw(self, history: History) -> list[Any]:
+        own = colours_of(np.arange(self.scenario.n_stations))
+        return self._show(np.where(history.asleep[:, :, None], 0xE4 / 255, own))
+
+
+class Serving(_Rows):
+    """Each user in its station's colour, which is pale while its queue is empty."""
+
+    height = 1.5
+
+    def set_up(self) -> None:
+        self._count("User", self.scenario.n_users)
+
+    def draw(self, history: History) -> list[Any]:
+        assert history.serving is not None
+        assert history.queued is not None
+        ink = np.where(history.queued > 0, 1, 0.25)[:, :, None]
+        return self._show(1 - ink * (1 - colours_of(history.serving)))
