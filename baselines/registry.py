@@ -16,6 +16,7 @@ from eh_gym.scenario.features import (
     GRID,
     LINK_TRAFFIC,
     NEED,
+    NETWORK,
     QOS,
     RECORDING,
     SUNLIGHT,
@@ -23,6 +24,7 @@ from eh_gym.scenario.features import (
     WAKING,
     Feature,
     features_of,
+    has,
     unsupported,
 )
 from eh_gym.scenario.scenario import Scenario
@@ -40,6 +42,7 @@ class Baseline:
     ignores: tuple[Feature, ...] = ()  # It runs with these, and warns that it is blind to them.
     offline: bool = False
     slow: bool = False
+    needs: Feature = CELL
 
     def load(self) -> Any:
         module, name = self.target.split(":")
@@ -52,11 +55,12 @@ _EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED, *ALL_LINKS)
 _PAPER = (*_EPISODES, FULL_BUFFER)
 _HYBRID = (*_PAPER, GRID, QOS)
 _LOSSES = (BATTERY_LOSSES, CIRCUIT)
-_QUEUES = (*_EPISODES, GRID, *_LOSSES, WAKING, TRAFFIC)
-ONE_CELL = (*_QUEUES, FULL_BUFFER, QOS)  # One station, in all its forms.
+_ONE_STATION = (*_EPISODES, GRID, *_LOSSES, WAKING, TRAFFIC)
+_QUEUES = (*_ONE_STATION, NETWORK)
+ALL_MODELS = (*_QUEUES, FULL_BUFFER, QOS)  # Every feature so far, but none that is added later.
 
 BASELINES = {
-    "random": Baseline("random_policy:Random", ONE_CELL),
+    "random": Baseline("random_policy:Random", ALL_MODELS),
     "naive": Baseline("paper.naive:Naive", (*_PAPER, GRID, *_LOSSES), ignores=(QOS,)),
     "online-general": Baseline("paper.online_general:OnlineGeneral", _PAPER, ignores=_LOSSES),
     "online-know": Baseline("paper.online_know:OnlineKnow", _PAPER, ignores=_LOSSES),
@@ -85,9 +89,13 @@ BASELINES = {
     "shortest-packet": Baseline("traffic.queue_rules:ShortestPacket", _QUEUES),
     "drift-plus-penalty": Baseline("traffic.queue_rules:DriftPlusPenalty", _QUEUES),
     "traffic-online": Baseline("traffic.online:TrafficOnline", _QUEUES),
-    "link-online": Baseline("traffic.link_online:LinkOnline", _QUEUES),
+    "link-online": Baseline("traffic.link_online:LinkOnline", _ONE_STATION),
+    "network-online": Baseline("traffic.network_online:NetworkOnline", _QUEUES, needs=NETWORK),
 }
-_SCHEDULERS = tuple(name for name in BASELINES if BASELINES[name].target.startswith("traffic."))
+_SCHEDULERS = (
+    *("round-robin", "max-rate", "proportional-fair", "max-weight", "m-lwdf"),
+    *("earliest-deadline", "shortest-packet", "drift-plus-penalty", "traffic-online"),
+)
 
 
 class Usual(NamedTuple):
@@ -123,7 +131,7 @@ USUAL = {
         episodes=1000,
         references=("traffic-online",),
         rivals=("traffic-online",),
-        compared=tuple(name for name in _SCHEDULERS if name != "link-online"),
+        compared=_SCHEDULERS,
         pictured=("proportional-fair", "traffic-online"),
         best=(),
     ),
@@ -131,8 +139,16 @@ USUAL = {
         episodes=1000,
         references=("link-online",),
         rivals=("link-online",),
-        compared=_SCHEDULERS,
+        compared=(*_SCHEDULERS, "link-online"),
         pictured=("earliest-deadline", "link-online"),
+        best=(),
+    ),
+    NETWORK: Usual(
+        episodes=300,
+        references=("network-online",),
+        rivals=("network-online",),
+        compared=(*_SCHEDULERS, "network-online"),
+        pictured=("traffic-online", "network-online"),
         best=(),
     ),
 }
@@ -144,7 +160,7 @@ def _refused(name: str, scenario: Scenario) -> list[Feature]:
 
 def runs_on(name: str, scenario: Scenario) -> bool:
     """Whether the baseline of this name accepts the scenario."""
-    return not _refused(name, scenario)
+    return not _refused(name, scenario) and has(scenario, BASELINES[name].needs)
 
 
 def able(names: Iterable[str], *scenarios: Scenario) -> list[str]:
@@ -154,7 +170,9 @@ def able(names: Iterable[str], *scenarios: Scenario) -> list[str]:
 
 def check_fit(name: str, scenario: Scenario) -> None:
     """Refuse, or warn of, a baseline that does not model all that the scenario has."""
-    if refused := _refused(checks.choice("policy", name, BASELINES), scenario):
+    if not has(scenario, needs := BASELINES[checks.choice("policy", name, BASELINES)].needs):
+        raise ValueError(f"{name} needs {needs.name}, which this scenario lacks")
+    if refused := _refused(name, scenario):
         others = ", ".join(able(BASELINES, scenario))
         if refused[0] is FULL_BUFFER:
             raise ValueError(f"{name} needs traffic, as in EHOFDMATraffic-v0: here use {others}")

@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
     picture = Picture(scenario, len(names), title_lines=3)
     if kind == "gif":
         steps = np.linspace(0, scenario.n_ttis, min(scenario.n_ttis, _MOST_FRAMES) + 1)[1:]
-        parts = ([whole.first(round(t)) for whole in histories] for t in steps)
+        parts = ([whole.during(slice(round(t))) for whole in histories] for t in steps)
         _write_gif([picture.frame(part, titles, histories) for part in parts], args.out)
     else:
         picture.save(histories, titles, args.out)
@@ -112,7 +112,8 @@ def _yardstick(
 def _history(episode: Episode, schedule: Schedule | None) -> History:
     if schedule is None:
         return History(*(np.zeros(0, int) for _ in History._fields))
-    return History(episode.harvest, *(getattr(schedule, name) for name in History._fields[1:]))
+    history = History(episode.harvest, *(getattr(schedule, x) for x in History._fields[1:-1]))
+    return history if schedule.serving is None else history.among(episode.gains)
 
 
 def _title(name: str, scenario: Scenario, history: History, yardstick: Yardstick) -> str:

@@ -18,7 +18,7 @@ from eh_gym.baselines.traffic import tuned
 from eh_gym.baselines.traffic.options import WITH_LINKS, WITH_SUNLIGHT, WITHOUT_TRAFFIC
 
 PLAIN, SOLAR, TRAFFIC = "EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0"
-LINK = "EHOFDMALink-v0"
+LINK, NETWORK = "EHOFDMALink-v0", "EHOFDMANetwork-v0"
 
 
 def around(env: str, *variants: dict[str, Any]) -> list[Scenario]:
@@ -84,6 +84,13 @@ SCENARIOS = {
         {"n_ttis": 72, "site": "sand-point", "battery_capacity": 1.8},
     ),
 }
+NETWORKS = with_preset(
+    NETWORK,
+    {"n_stations": 2, "n_users": 12, "station_distance": 400},
+    {"n_stations": 4, "arrival_rate": 0.1, "station_distance": 800},
+    {"battery_capacity": 1.0, "n_users": 9, "shadowing_db": 6},
+    _LOSSY,
+)
 _REPORTS = {"doppler": 25, "csi_delay": 2, "csi_error_db": 1, "link_margin": 2.5, "olla_step": 0.2}
 
 
@@ -92,6 +99,10 @@ def scenarios_of(entry: str) -> list[Scenario]:
         return SCENARIOS[WITH_LINKS]
     if entry == "link-online" + WITH_SUNLIGHT:
         return [each.replace(**_REPORTS) for each in SCENARIOS[WITH_SUNLIGHT]]
+    if entry == "network-online":
+        return NETWORKS
+    if entry == "network-online" + WITH_SUNLIGHT:
+        return [each.replace(n_stations=3, n_users=12) for each in SCENARIOS[WITH_SUNLIGHT]]
     return SCENARIOS[entry.removeprefix(entry.partition(" ")[0])]
 
 

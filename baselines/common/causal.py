@@ -25,6 +25,7 @@ class Causal(ABC):
     """
 
     mode = "budget"  # the action mode that `act` speaks
+    per_station = False  # In a network, each station is one of its cells.
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -35,6 +36,11 @@ class Causal(ABC):
     @abstractmethod
     def act(self, view: View) -> np.ndarray:
         """Float64 actions (B, A)."""
+
+    def play(self, cells: Cells) -> np.ndarray:
+        """Its actions for the present TTI, with a row for each of the cells or networks."""
+        actions = self.act(View(cells.stations if self.per_station else cells))
+        return np.ascontiguousarray(actions, np.float64).reshape(cells.size, -1)
 
 
 @runtime_checkable

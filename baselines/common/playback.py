@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.networks import cells_of
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.scenario.scenario import Scenario
 
-from .causal import Causal, View
+from .causal import Causal
 from .schedule import Plan, Schedule
 
 
@@ -37,7 +38,9 @@ class Playback:
 
     def total(self, name: str) -> np.ndarray:
         """Each episode's sum of one field of the TTIs' outcomes, added up as a loop would."""
-        return self.log.outcome[name].cumsum(axis=1, dtype=float)[:, -1]
+        return (
+            self.log.outcome[name].reshape(self.cells.size, -1).cumsum(axis=1, dtype=float)[:, -1]
+        )
 
     def of_queues(self, name: str) -> np.ndarray:
         """One of the queues' totals, such as "dropped"."""
@@ -46,9 +49,9 @@ class Playback:
     def schedule(self, row: int, bound: float | None = None, proven: bool = False) -> Schedule:
         history, queues = self.cells.history(row), self.cells.queues
         parts = history._asdict() | {"failed": history.lost}
-        del parts["harvest"]
+        del parts["harvest"], parts["mean_gains"]
         if history.margins is None:
-            parts["margins"] = np.zeros_like(self.log.user_rates[row])
+            parts["margins"] = np.zeros((self.scenario.n_ttis, self.scenario.n_users))
         parts["user_rates"] = self.user_rates[row].copy()
         if queues is not None:
             parts["user_dropped"] = 1.0 * queues.dropped[row]
@@ -63,25 +66,25 @@ def altered_actions(states: np.ndarray) -> dict[str, np.ndarray]:
 
 def play(policy: Causal, batch: Batch) -> Playback:
     """A causal policy on episodes side by side."""
-    cells = Cells(policy.scenario, batch, record=True)
-    view = View(cells)
+    cells = cells_of(policy.scenario, batch, record=True)
     for _ in range(policy.scenario.n_ttis):
-        cells.step(policy.mode, np.ascontiguousarray(policy.act(view), np.float64))
+        cells.step(policy.mode, policy.play(cells))
     return Playback(cells, altered_actions(cells.state))
 
 
 def play_back(
-    scenario: Scenario, batch: Batch, allocations: np.ndarray, margins: np.ndarray | None
+    scenario: Scenario, batch: Batch, allocations: np.ndarray, choices: np.ndarray | None
 ) -> Playback:
     """Users and levels that are already chosen, (B, T, 2, N). Raises `Overdrawn`.
 
-    `margins` (B, T, J) are those that were played. An offline solver has None, and the true gains.
+    `choices` (B, T, J) are the margins or the serving stations that were played. An offline solver
+    has None, and the true gains. A network's allocations are (B, K, T, 2, N).
     """
-    cells = Cells(scenario, batch, record=True, exact=margins is None)
-    cells.replay(allocations, margins)
+    cells = cells_of(scenario, batch, record=True, exact=choices is None)
+    cells.replay(allocations, choices)
     played = Playback(cells)
     if np.count_nonzero(repaired := played.log.outcome["repaired"]):
-        tti = np.argwhere(repaired)[0, 1]
+        tti = np.argwhere(repaired)[0, -1]
         raise Overdrawn(f"the solver's schedule overdraws the battery in TTI {tti}")
     return played
 

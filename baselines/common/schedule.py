@@ -19,7 +19,8 @@ class Schedule:
 
     `solve` returns one. Powers and charges are in watts. With traffic, the rates count the bits of
     the packets that were delivered; without it, the four attributes from `dropped` on are None. The
-    last two are all 0 on perfect links, and for an offline solver, which plays the true gains.
+    next two are all 0 on perfect links, and for an offline solver, which plays the true gains. In a
+    network, `users`, `mcs`, `failed` and the energies have an axis of K stations after the TTI.
 
     Attributes:
         users: The user of each subcarrier, (T, N).
@@ -39,6 +40,7 @@ class Schedule:
         queued: Each user's unsent bits as each TTI began, (T, J).
         margins: Each user's margin as it was played, (T, J), in dB.
         failed: Whether each subcarrier's block failed, (T, N).
+        serving: In a network, each user's station, (T, J). None elsewhere.
     """
 
     users: np.ndarray
@@ -58,6 +60,7 @@ class Schedule:
     queued: np.ndarray | None = None
     margins: np.ndarray | None = None
     failed: np.ndarray | None = None
+    serving: np.ndarray | None = None
 
     @property
     def total_rate(self) -> int:
@@ -76,9 +79,10 @@ class Schedule:
         """(T, 2N): a row for each step of an environment with `action="allocation"`.
 
         On imperfect links they give this schedule again only if it left the margins to the outer
-        loop, and was made for the believed gains.
+        loop, and was made for the believed gains. In a network they are (T, K·2N), and do so only
+        if the strongest station served.
         """
-        return np.hstack([self.users, self.mcs])
+        return np.concatenate([self.users, self.mcs], axis=-1).reshape(len(self.users), -1)
 
     def __repr__(self) -> str:
         proof = "" if self.bound is None else f", bound={self.bound:.10g}, proven={self.proven}"

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym.envs.actions import speaks, widened
+from eh_gym.envs.actions import WIDER, speaks, widened
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.scenario.diagnosis import why_channel_is_clipped
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.causal import View
 from ..common.schedule import Schedule
 from ..registry import BASELINES
 from .policies.interface import Online, Player
@@ -95,8 +94,8 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
         policy: An online baseline, an agent, a Stable-Baselines3 model that needs no wrapper, or
             a `Policy` that sees the state, which must be batched for a vector environment.
         env: An environment from `gym.make` or `gym.make_vec`. It has the policy's own action
-            mode, which is "budget" for watts. "allocation" suits all that set no margins, and
-            "link" those that have the scenario's usual mode.
+            mode, which is "budget" for watts. "allocation" suits all that set no margins or
+            offsets, and "link" and "handover" those whose mode they begin with.
         seed: The seed of "random".
 
     Returns:
@@ -117,13 +116,13 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
         raise ValueError("env must be an eh-gym environment from gym.make or gym.make_vec")
     # A model's own mode is inferred where the environment's suits them all.
     s, played = core.scenario, core.action_mode
-    asked = played if policy == "random" or played not in ("allocation", "link") else None
+    asked = played if policy == "random" or played not in ("allocation", *WIDER) else None
     in_watts = policy == "online-dp" and speaks(s, "budget", played)  # It may prefer to allocate.
     player = player_of(policy, s, {"mode": "budget"} if in_watts else {}, asked)
     name = policy if isinstance(policy, str) else "this policy"
 
     def check(mode: str) -> None:
-        suited = dict.fromkeys([mode] if mode == "link" else [mode, "allocation"])
+        suited = dict.fromkeys([mode] if mode in WIDER else [mode, "allocation"])
         if played not in suited and not speaks(s, mode, played):
             raise ValueError(
                 f"{name} needs action={' or '.join(map(repr, suited))}, not {played!r}"
@@ -144,8 +143,8 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
             actions = cells.allocations(mode, actions)
         elif mode == "budget":  # Watts above what there is lie past the box.
             actions = actions.clip(-1, 1)
-        if played == "link":
-            actions = widened(actions, space.shape[-1])
+        if played in WIDER and played != mode:
+            actions = widened(s, actions)
         return actions.astype(space.dtype).reshape(space.shape)[()]
 
     return act
@@ -158,7 +157,7 @@ def _of_causal(player: Online, seed: int, check: Callable[[str], None]) -> _Deci
     def decide(cells: Cells) -> tuple[str, np.ndarray]:
         if player.baseline == "random":
             causal.seed(seed, cells.rows + cells.size * next(calls))
-        return causal.mode, causal.act(View(cells))
+        return causal.mode, causal.play(cells)
 
     return decide
 

@@ -9,7 +9,7 @@ from eh_gym.scenario.features import CELL, QOS, TRAFFIC, check_support, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.best_users import best_of
-from ..registry import ONE_CELL
+from ..registry import ALL_MODELS
 from .water_filling import Relaxation
 
 Bound = Callable[[Scenario, Episode], float]
@@ -19,7 +19,8 @@ def lp_bound(scenario: Scenario, episode: Episode) -> float:
     """A total rate that no schedule exceeds: the optimum if subcarriers could be time-shared.
 
     With minimum rates it bounds the schedules that meet them. With traffic it bounds the delivered
-    bits, and counts any part of a packet. Without traffic it leaves `wake_energy` unpaid.
+    bits, and counts any part of a packet; in a network, any station may serve any user.
+    Without traffic it leaves `wake_energy` unpaid.
 
     Args:
         scenario: The cell, such as `env.unwrapped.scenario`.
@@ -50,7 +51,7 @@ def lp_bound(scenario: Scenario, episode: Episode) -> float:
 @lru_cache(maxsize=8)
 def bound_for(scenario: Scenario) -> Bound:
     """The function that bounds a scenario's episodes. It refuses a scenario that has none."""
-    check_support("the LP bound", scenario, ONE_CELL)
+    check_support("the LP bound", scenario, ALL_MODELS)
     loaders = {CELL: lambda _: _water_filling, QOS: _with_minimum_rates, TRAFFIC: _with_traffic}
     return look_up(loaders, scenario)(scenario)
 

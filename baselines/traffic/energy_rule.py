@@ -29,7 +29,7 @@ class EnergyRule:
         self.slopes = np.diff(self.snr) / np.diff(self.bits)
         self.capacity = float(self.bits[-1])
         _, sizes, rates, _ = per_user(s)
-        self.load = float(np.clip(rates @ sizes / self.capacity, 1 / 32, 2))
+        self.load = float(np.clip(rates @ sizes / s.n_stations / self.capacity, 1 / 32, 2))
         # What the k TTIs after each hour of the day are expected to bring, from k = 0.
         self._coming = np.zeros((24, 1))
         if has(s, SUNLIGHT):

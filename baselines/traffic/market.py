@@ -21,8 +21,10 @@ class Market(NamedTuple):
     """The LP of one episode. Energy is in units of the episode's mean supply for a TTI.
 
     Subcarriers come in G groups of `LANES`. An offer is one user's in one TTI in which it has data.
+    In a network, T counts the TTIs of every station, one station after another.
     """
 
+    n_ttis: int  # of one station
     ttis: np.ndarray  # (T,) of PERIOD
     stretches: np.ndarray  # of PERIOD: those of every user's queue, one user after another
     firsts: np.ndarray  # (T + 1,): each TTI's first offer
@@ -40,10 +42,11 @@ class Market(NamedTuple):
 def market_of(scenario: Scenario, episode: Episode) -> Market | None:
     """The market at its opening prices, or None if there is no packet or no energy."""
     s, physics = scenario, physics_of(scenario)
-    n_ttis, n_subcarriers, _ = s.shape
+    n_ttis, n_subcarriers = s.n_stations * s.n_ttis, s.n_subcarriers
     assert episode.arrivals is not None
-    arrivals = s.charge_efficiency * episode.harvest
-    arrivals[0] += s.initial_battery
+    harvests = episode.harvest.T.reshape(s.n_stations, -1)
+    arrivals = s.charge_efficiency * harvests.ravel()
+    arrivals[:: s.n_ttis] += s.initial_battery
     arrivals = np.minimum(arrivals, s.battery_capacity)
     watts = arrivals.mean() + s.grid_power
     if not episode.arrivals.any() or watts == 0:
@@ -53,19 +56,25 @@ def market_of(scenario: Scenario, episode: Episode) -> Market | None:
     ttis = np.zeros(n_ttis, PERIOD)
     ttis["arrival"], ttis["usual"] = arrivals / watts, 1.0
     ttis["supply"] = (arrivals + s.grid_power) / watts + 0.01
-    ttis["room"] = np.maximum(fullest(physics, episode.harvest) - arrivals, 0) / watts
+    most_held = np.hstack([fullest(physics, np.ascontiguousarray(each)) for each in harvests])
+    ttis["room"] = np.maximum(most_held - arrivals, 0) / watts
+    ttis["room"][:: s.n_ttis] = 0  # No station inherits another's charge.
     most = min(stretches["arrival"].sum() / n_ttis, n_subcarriers * s.mcs_rates[-1])
     ttis["price"] = ttis["stored"] = most / 4
     ttis["level"] = ttis["paid"] = np.log(most / 4)
 
+    served = np.tile(served, (s.n_stations, 1))
     when, who = np.nonzero(served >= 0)
+    station, tti = np.divmod(when, s.n_ttis)
+    gains = episode.gains.reshape(s.n_ttis, s.n_stations, n_subcarriers, -1)
     groups = -(-n_subcarriers // LANES)
     unit = np.full((len(when), groups * LANES), _DEAR)
     with np.errstate(divide="ignore", over="ignore"):
-        own = s.noise_power / np.abs(episode.gains[when, :, who]) / watts
+        own = s.noise_power / np.abs(gains[tti, station, :, who]) / watts
     unit[:, :n_subcarriers] = np.minimum(own, _DEAR)
     table = np.array([s.mcs_snr, s.mcs_rates])
     return Market(
+        s.n_ttis,
         ttis,
         stretches,
         np.searchsorted(when, np.arange(n_ttis + 1)),
@@ -84,7 +93,9 @@ def _queues(s: Scenario, arrivals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The stretches of all queues, and (T, J) the stretch of each TTI and user, or -1."""
     ttis, deadlines = np.arange(s.n_ttis), per_user(s).deadlines[:, None]
     # Bits beyond what the radio can carry in time add nothing to the LP but rounding error.
-    most = np.minimum(deadlines, s.n_ttis - ttis) * float(s.n_subcarriers * s.mcs_rates[-1])
+    most = np.minimum(deadlines, s.n_ttis - ttis) * float(
+        s.n_stations * s.n_subcarriers * s.mcs_rates[-1]
+    )
     new = np.minimum(arrivals.T, most).astype(np.int64)  # so that its sums are exact
     before = np.cumsum(new, axis=1) - new
     room = before - np.take_along_axis(before, np.maximum(ttis - deadlines + 1, 0), axis=1)
@@ -134,19 +145,28 @@ def _profit(market: Market, t: int) -> float:
 @lean
 def respond(market: Market, weight: float) -> float:
     """Add `weight` times the best response to the demand, and return its profit."""
+    total = 0.0
+    for first in range(0, len(market.ttis), market.n_ttis):
+        total += _respond_from(market, first, weight)
+    return total
+
+
+@lean
+def _respond_from(market: Market, first: int, weight: float) -> float:
+    """The part of the station whose TTIs begin at `first`."""
     ttis, total = market.ttis, 0.0
     # When to sleep: `lead` is how much more the TTIs so far can earn by ending awake than asleep.
     lead = -np.inf
-    for t in range(len(ttis)):
+    for t in range(first, first + market.n_ttis):
         earned = max(lead, 0.0)
         lead = _profit(market, t) + max(lead, -ttis[t].price * market.wake) - earned
         ttis[t].lead, total = lead, total + earned
     total += max(lead, 0.0)
 
     awake = lead > 0
-    for t in range(len(ttis) - 1, -1, -1):
+    for t in range(first + market.n_ttis - 1, first - 1, -1):
         tti = ttis[t]
-        before = t > 0 and ttis[t - 1].lead > (-tti.price * market.wake if awake else 0.0)
+        before = t > first and ttis[t - 1].lead > (-tti.price * market.wake if awake else 0.0)
         if awake:
             energy = market.circuit + (0.0 if before else market.wake)
             for group in range(market.unit.shape[1]):

@@ -13,7 +13,7 @@ from .tuned import TUNED
 WITHOUT_TRAFFIC, WITH_SUNLIGHT, WITH_LINKS = " without traffic", " with sunlight", " with links"
 RULES = tuple(name for name in TUNED if " " not in name)
 # The presets that the defaults were tuned on, among many variants of them.
-TUNED_ON = ("EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0", "EHOFDMALink-v0")
+TUNED_ON = tuple(f"EHOFDMA{name}-v0" for name in ("", "Solar", "Traffic", "Link", "Network"))
 
 # The largest value of each constant. None has a unit, and none may be negative.
 _EXPONENTS = ("load_exponent", "relative", "progress", "hurry", "spread")

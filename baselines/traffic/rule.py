@@ -52,7 +52,7 @@ class Rule(Causal):
     """
 
     name: ClassVar[str]
-    mode = "bid"
+    mode, per_station = "bid", True
 
     def __init_subclass__(cls) -> None:
         cls.__signature__ = signature_of(cls.name)  # type: ignore[attr-defined]

@@ -196,4 +196,20 @@ TUNED: dict[str, dict[str, float]] = {
         "hurry": 0.463, "pace": 2.7, "ceiling": 0.808, "give_up": 1.2,
         "daylight": 1.0, "grid_price": 22.4,
     },
+    "network-online": {
+        "price": 9.19, "horizon": 21.3, "inflow": 0.127, "fullness": 0.664,
+        "ending": 0.17, "load_exponent": 0.658, "floor": 1.75, "waste": 1.7,
+        "stay": 0.216, "wake": 1.17, "due": 4.15, "progress": 0.0726,
+        "hurry": 0.257, "pace": 2.47, "ceiling": 1.6, "give_up": 1.92,
+        "daylight": 1.0, "grid_price": 18.6, "wealth": 1.8, "poverty": 0.348,
+        "foresight": 2.67, "crowding": 1.18, "readiness": 0.474, "loyalty": 0.465,
+    },
+    "network-online with sunlight": {
+        "price": 4.49, "horizon": 37.0, "inflow": 0.128, "fullness": 0.778,
+        "ending": 0.587, "load_exponent": 0.943, "floor": 0.542, "waste": 0.835,
+        "stay": 0.123, "wake": 2.02, "due": 2.19, "progress": 0.187,
+        "hurry": 0.385, "pace": 2.58, "ceiling": 0.997, "give_up": 3.33,
+        "daylight": 1.3, "grid_price": 7.57, "wealth": 1.0, "poverty": 0.3,
+        "foresight": 2.0, "crowding": 1.5, "readiness": 1.0, "loyalty": 1.0,
+    },
 }

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.state import State, cell_of
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, station_axis
 
 from ...common.causal import budget_action
 from ...common.playback import Overdrawn, play_back
@@ -23,13 +23,14 @@ def state_action(
 ) -> tuple[str, np.ndarray]:
     """Ask a policy that sees the state. Return an action mode, and its actions (B, A)."""
     scenario, now = cells.scenario, cells.present()
-    available, lead = now.battery + scenario.grid_power, (cells.size,) if batched else ()
+    available = now.battery.ravel() + scenario.grid_power
+    lead = (*([cells.size] if batched else []), *station_axis(scenario))
     answer = policy(now if batched else cell_of(now, 0))
     pair = isinstance(answer, tuple | list) and len(answer) == 2
     if pair and len(np.shape(_plain(answer[0]))) == len(lead) + 1:
         allocation = _allocation(answer, scenario, (*lead, scenario.n_subcarriers))
         return "allocation", allocation.reshape(cells.size, -1).astype(np.float64)
-    watts = _numbers(answer)
+    watts = numbers_of(answer)
     if watts is None or watts.shape not in (lead, (*lead, 1)):
         raise ValueError(
             f"a policy that sees the state must return watts, of the shape {lead}, or "
@@ -46,18 +47,19 @@ def state_action(
     watts = watts.ravel().astype(np.float64)
     actions = budget_action(watts, available)
     actions[watts > available * (1 + 1e-6)] = _PAST_THE_BOX
-    return "budget", actions
+    return "budget", actions.reshape(cells.size, -1)
 
 
 def checked_plan(answer: Any, scenario: Scenario, episode: Batch) -> np.ndarray:
-    """An offline solver's users and levels as (1, T, 2, N), if the battery can pay for them."""
+    """An offline solver's users and levels as `play_back` takes them, if they can be paid for."""
     if isinstance(answer, Schedule):
         answer = answer.users, answer.mcs
     if not isinstance(answer, tuple | list | np.ndarray) or len(answer) != 2:
         raise ValueError(
             f"a policy that sees the episode must return (users, mcs), not {_described(answer)}"
         )
-    chosen = _allocation(answer, scenario, scenario.shape[:2])[None]
+    chosen = _allocation(answer, scenario, scenario.shape[:-1])
+    chosen = chosen.swapaxes(0, chosen.ndim - 3)[None]  # A network's stations come first.
     try:
         play_back(scenario, episode, chosen, None)
     except Overdrawn as error:
@@ -73,7 +75,7 @@ def each_action(actions: Any, space: spaces.Space, count: int) -> list[Any]:
     if isinstance(space, spaces.Tuple) and len(actions) == len(space):
         parts = [each_action(x, part, count) for x, part in zip(actions, space, strict=True)]
         return list(zip(*parts, strict=True))
-    rows = _numbers(actions)
+    rows = numbers_of(actions)
     if rows is None or rows.shape != (count, *(space.shape or ())):
         raise ValueError(
             f"the actions must have the shape {(count, *(space.shape or ()))}, "
@@ -85,7 +87,7 @@ def each_action(actions: Any, space: spaces.Space, count: int) -> list[Any]:
 def _allocation(pair: Any, scenario: Scenario, shape: tuple[int, ...]) -> np.ndarray:
     parts, counts = [], {"users": scenario.n_users, "mcs": len(scenario.mcs_rates)}
     for (name, count), given in zip(counts.items(), pair, strict=True):
-        part = _numbers(given)
+        part = numbers_of(given)
         if part is None or part.shape != shape:
             raise ValueError(f"{name} must have the shape {shape}, not {_described(given)}")
         if not (valid := (part >= 0) & (part < count) & (part == np.floor(part))).all():
@@ -106,7 +108,7 @@ def _plain(value: Any) -> Any:
     return (tensor.float() if "bfloat" in str(tensor.dtype) else tensor).numpy()
 
 
-def _numbers(value: Any) -> np.ndarray | None:
+def numbers_of(value: Any) -> np.ndarray | None:
     try:
         array = np.asarray(_plain(value))
     except ValueError:
@@ -115,5 +117,5 @@ def _numbers(value: Any) -> np.ndarray | None:
 
 
 def _described(value: Any) -> str:
-    array = _numbers(value)
+    array = numbers_of(value)
     return f"a {type(value).__name__}" if array is None else f"the shape {array.shape}"

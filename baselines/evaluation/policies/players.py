@@ -1,22 +1,25 @@
 """Chooses how to play anything that counts as a policy."""
 
 import inspect
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from eh_gym._utils import checks
-from eh_gym.envs.actions import mode_of
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.envs.actions import action_space, mode_of
+from eh_gym.envs.station_spaces import station_actions, station_space
+from eh_gym.scenario.scenario import Scenario, station_axis
 
 from ...common.causal import Playable
 from ...registry import BASELINES, check_fit
 from .environments import Maker, alike
 from .interface import Online, Player, Solver
 from .loading import loaded, saved_agent
+from .per_station import PerStation
 from .policy import Policy, Wrapper, check_wrapper
 from .rows import seeds_of
-from .sb3_checks import fit
+from .sb3_checks import at_a_station, fit
 from .sb3_models import LIBRARIES, BatchedModel, is_model
 from .stack import wrapped
 from .stages import is_ours, staging_of
@@ -90,6 +93,10 @@ def _player(
         raise ValueError(f"only baselines take options, such as {next(iter(options))!r}")
     policy = given.policy if name is None else saved_agent(name, scenario)
     player: Player
+    if given.per_station and not station_axis(scenario):
+        raise ValueError("per_station needs a network, such as EHOFDMANetwork-v0")
+    if given.per_station and not isinstance(policy, Playable):
+        given = replace(given, policy=_per_station(given, maker, action, wrapper))
     if isinstance(policy, Playable):
         mode = policy.causal(scenario).mode
         _refuse_settings(given, name or "an eh-gym agent", takes_action=given.action == mode)
@@ -99,13 +106,13 @@ def _player(
         _check_callable(policy, given.sees)
         player = EpisodePlayer(scenario, policy, offline=True)
     elif given.sees == "state":
-        _check_callable(policy, given.sees)
-        own = given.action and mode_of(scenario, given.action)
-        player = CellsPlayer(scenario, policy, True, own, batched=given.batched, independent=None)
+        _check_callable(given.policy, given.sees)
+        own, batched = given.action and mode_of(scenario, given.action), given.batched
+        player = CellsPlayer(scenario, given.policy, True, own, batched=batched, independent=None)
     else:
         wrapper = wrapper if given.wrapper is None else given.wrapper
         given = replace(given, wrapper=wrapper, action=given.action or action)
-        player = _of_model(given, maker) if is_model(policy) else _of_function(given, maker)
+        player = _of_model(given, maker) if is_model(given.policy) else _of_function(given, maker)
         player.observes = True
     player.remarks += overlaps(policy, scenario, test_seed)
     return player
@@ -127,6 +134,23 @@ def baseline_player(
         target = partial(target, **options)
     kind = Solver if baseline.offline else Online
     return kind(scenario, target, baseline=name, options=options, offline=baseline.offline)
+
+
+def _per_station(
+    given: Policy, maker: Maker, action: str | None, wrapper: Wrapper | None
+) -> PerStation:
+    policy, count = given.policy, maker.scenario.n_stations
+    space: Any = given.action and action_space(
+        maker.scenario, mode_of(maker.scenario, given.action)
+    )
+    if given.sees == "observation":
+        mode = mode_of(maker.scenario, given.action or action or maker.action)
+        env = wrapped(maker, mode, given.wrapper or wrapper)
+        seen, space = station_space(env.observation_space, count), env.action_space
+        policy = at_a_station(policy, seen, given.batched) if is_model(policy) else policy
+    _check_callable(policy, given.sees)
+    width = None if space is None else math.prod(station_actions(space, count).shape or ())
+    return PerStation(policy, count, given.batched, width)
 
 
 def _of_model(given: Policy, maker: Maker) -> Player:

@@ -34,8 +34,8 @@ class Policy:
               returns the most watts to spend in this TTI, which the bit loader shares out, or
               `(users, mcs)`, each of shape (N,), or with `action` an action of that mode.
             - `"episode"`: `policy(scenario, episode)` is an offline solver, and returns
-              `(users, mcs)`, each of shape (T, N). The schedule is replayed and checked, and
-              reports mark it as seeing the future.
+              `(users, mcs)`, each of shape (T, N), or (T, K, N) for K stations. The schedule is
+              replayed and checked, and reports mark it as seeing the future.
         batched: Whether the policy takes the observations or states of B episodes at once, with
             B as the first axis, and returns B actions. B may change after each `reset()`, which
             is then called once for each batch.
@@ -45,6 +45,9 @@ class Policy:
             object itself, on one episode after another, in your process. That is the default,
             except for baselines, saved agents, offline solvers, and Stable-Baselines3 models with
             no wrapper but those of eh-gym.
+        per_station: In a network, the policy gets one station's observation or state, and returns
+            that station's action. It is called for each station in turn, or if `batched` with the
+            stations of B networks as B·K rows. A wrapper must keep the axis of stations.
 
     Raises:
         ValueError: If a setting is unknown, or does not go with `sees`.
@@ -63,14 +66,16 @@ class Policy:
     sees: str = "observation"
     batched: bool = False
     independent: bool | None = None
+    per_station: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("value of sees", self.sees, ("observation", "state", "episode"))
         check_wrapper(self.wrapper)
         if self.action is not None:
             checks.choice("action mode", self.action, MODES)
-        if not isinstance(self.batched, bool):
-            raise ValueError(f"batched must be True or False, not {self.batched!r}")
+        for name in ("batched", "per_station"):
+            if not isinstance(flag := getattr(self, name), bool):
+                raise ValueError(f"{name} must be True or False, not {flag!r}")
         if not isinstance(self.independent, bool | None):
             raise ValueError(f"independent must be True or False, not {self.independent!r}")
         if self.sees != "observation" and self.wrapper is not None:
@@ -82,6 +87,8 @@ class Policy:
             raise ValueError("a policy that sees the episode returns (users, mcs): drop action")
         if self.sees == "episode" and self.batched:
             raise ValueError("a policy that sees the episode solves one at a time: drop batched")
+        if self.sees == "episode" and self.per_station:
+            raise ValueError("a policy that sees the episode sees all stations: drop per_station")
 
 
 def check_wrapper(wrapper: Any) -> None:

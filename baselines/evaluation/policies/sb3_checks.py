@@ -1,7 +1,9 @@
 """Checks that a Stable-Baselines3 model is about to be played as it was trained."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,6 +49,19 @@ def fit(
         with GlobalStreams().in_use():
             model.is_sb3 = _is_steady(model.policy)
     return model, env, remarks
+
+
+def at_a_station(original: Any, space: spaces.Space, batched: bool) -> Callable[[Any], Any]:
+    """A model as a function of one station's observations, which lie in `space`."""
+    model = Model(original)
+    ours, theirs = model.flatten_if_needed(space), model.observation_space
+    if _shapes(ours) != _shapes(theirs):
+        raise ValueError(_mismatch(ours, theirs))
+    if not batched and (model.remembers):
+        raise ValueError("this model's stations would share one memory: give batched=True")
+    act: Any = partial(model, masks=None, batched=batched)
+    act.reset = model.reset
+    return act
 
 
 def _is_steady(policy: Any) -> bool:

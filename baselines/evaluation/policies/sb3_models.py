@@ -85,6 +85,11 @@ class Model:
                 self.observation_space = layer.venv.observation_space
         self._state, self._first = None, True
 
+    @property
+    def remembers(self) -> bool:
+        stacks = any(isinstance(stage, _Frames) for stage in self._stages)
+        return stacks or hasattr(self.policy, "lstm_actor")
+
     def flatten_if_needed(self, space: spaces.Space) -> spaces.Space:
         """What the model will be shown of observations in `space`."""
         if isinstance(space, spaces.Dict) and space.keys() >= set(LINKS.observation):
@@ -104,7 +109,7 @@ class Model:
         if callable(reset := getattr(self.policy, "reset", None)):
             reset()
 
-    def __call__(self, seen: Any, masks: Callable[[], np.ndarray], batched: bool) -> Any:
+    def __call__(self, seen: Any, masks: Any, batched: bool) -> Any:
         """The likeliest action."""
         if self._hidden:
             seen = {key: x for key, x in seen.items() if key not in self._hidden}

@@ -118,28 +118,28 @@ class Stack:
         self._steps += 1
         self._told += info.get(self._key, np.nan)
         played = len(referee.batteries)
-        if not (referee.playing or terminated or truncated) and played < len(referee.allocations):
+        if not (referee.playing or terminated or truncated) and played < len(referee.choices):
             raise ValueError(f"{self._names()} reset the environment in the middle of an episode")
         if self._steps > _MOST_STEPS * (played + 1):
             raise ValueError(f"{self._names()} took {_MOST_STEPS:,} steps without playing a TTI")
 
     def finish(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The allocations (T, 2, N), the margins (T, J), and the cell's last state."""
+        """The referee's allocations and choices, and the cell's last state."""
         self._referee.playing = False
         if not self._plain:
             self._audit()
-        return self._referee.allocations, self._referee.margins, self._referee.last_state
+        return self._referee.allocations, self._referee.choices, self._referee.last_state
 
     def _audit(self) -> None:
         referee, scenario, schedule = self._referee, self.core.scenario, None
         with suppress(Overdrawn):
             batch, chosen = Batch.of(scenario, [referee.episode]), referee.allocations[None]
-            schedule = play_back(scenario, batch, chosen, referee.margins[None]).schedule(0)
+            schedule = play_back(scenario, batch, chosen, referee.choices[None]).schedule(0)
         played = len(referee.batteries)
         if (
             schedule is None
             or self.core._cells is not self._cells
-            or abs(schedule.battery[:played] - referee.batteries).max(initial=0)
+            or abs(schedule.battery[:played].ravel() - np.ravel(referee.batteries)).max(initial=0)
             > 1e-9 * scenario.battery_capacity
         ):
             raise ValueError(

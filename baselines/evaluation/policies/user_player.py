@@ -14,7 +14,8 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from eh_gym.envs.actions import action_space, as_rows
 from eh_gym.envs.arguments import NoEpisode
 from eh_gym.envs.cells import Cells
-from eh_gym.envs.referee import NOT_IN_PLAY, episode_in_play
+from eh_gym.envs.networks import cells_of
+from eh_gym.envs.referee import NOT_IN_PLAY, blank_record, episode_in_play
 from eh_gym.envs.step import STATE
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
@@ -25,13 +26,14 @@ from ...common.schedule import Schedule
 from .answers import checked_plan, each_action, state_action
 from .environments import Maker, layers
 from .interface import Player
+from .per_station import PerStation
 from .policy import Wrapper
 from .random_streams import GlobalStreams, seed_from
 from .sb3_models import Model
 from .stack import Stack, wrapped
 from .stages import Staged, Staging
 
-# Allocations (B, T, 2, N), margins (B, T, J), and the cells' last STATE (B,).
+# The allocations and the choices, as `play_back` takes them, and the cells' last STATE.
 Turn = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _NOT_RESET = (
@@ -71,8 +73,8 @@ class UserPlayer(Player):
             for row in range(0, count, size):
                 episodes = Batch(*(part[row : row + size] for part in batch))
                 turns.append(self._turn(episodes, seed, first + row))
-        allocations, margins, states = map(np.concatenate, zip(*turns, strict=True))
-        played = play_back(self.scenario, batch, allocations, None if self.offline else margins)
+        allocations, choices, states = map(np.concatenate, zip(*turns, strict=True))
+        played = play_back(self.scenario, batch, allocations, None if self.offline else choices)
         played.extras = altered_actions(states) | {"remarks": np.array(self._noticed, str)}
         return played
 
@@ -112,6 +114,7 @@ def is_users(player: Player) -> bool:
 
 def _reset_of(policy: Any) -> Callable[[], object] | None:
     """The policy's `reset`, or that of the object whose method it is."""
+    policy = policy.policy if isinstance(policy, PerStation) else policy
     while isinstance(policy, partial) and not hasattr(policy, "reset"):
         policy = policy.func
     owner = policy.__self__ if inspect.ismethod(policy) else policy
@@ -158,8 +161,8 @@ class EnvPlayer(UserPlayer):
         else:
             while not stack.done:
                 stack.step(act(stack.observation))
-        allocations, margins, states = zip(*(stack.finish() for stack in stacks), strict=True)
-        return np.array(allocations), np.array(margins), np.concatenate(states)
+        allocations, choices, states = zip(*(stack.finish() for stack in stacks), strict=True)
+        return np.array(allocations), np.array(choices), np.concatenate(states)
 
     def wrappers(self) -> list[Any]:
         """Those that it has played through here, from the outside in."""
@@ -225,18 +228,15 @@ class CellsPlayer(UserPlayer):
         return self.staging or Staging((), plain or ())
 
     def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
-        n_ttis, n_subcarriers, n_users = self.scenario.shape
-        cells = Cells(self.scenario, batch)
-        staged = Staged(cells, self._staging.makers)
-        allocations = np.empty((cells.size, n_ttis, 2, n_subcarriers), np.int64)
-        margins = np.zeros((cells.size, n_ttis, n_users))
+        cells = cells_of(self.scenario, batch)
+        staged, (allocations, choices) = Staged(cells, self._staging.makers), blank_record(cells)
         self._begin()
-        for tti in range(n_ttis):
+        for tti in range(self.scenario.n_ttis):
             cells.step(*self.ask(cells, staged))
-            allocations[:, tti] = cells.allocation
-            if cells.links is not None:
-                margins[:, tti] = cells.latest.margins
-        return allocations, margins, cells.state
+            allocations[..., tti, :, :] = cells.allocation
+            if cells.choices is not None:
+                choices[:, tti] = cells.choices
+        return allocations, choices, cells.state
 
 
 @dataclass

@@ -40,6 +40,8 @@ _AXES = {
     "packet_bits": "Mean packet size (bits)",
     "arrival_rate": "Arrival rate (packets per user and TTI)",
     "deadline": "Deadline (TTIs)",
+    "n_stations": "Stations",
+    "station_distance": "Distance between stations (m)",
     "csi_delay": "Delay of the channel reports (TTIs)",
     "csi_error_db": "Error of the channel reports (dB)",
     "link_margin": "First margin (dB)",

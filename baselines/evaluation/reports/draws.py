@@ -11,7 +11,7 @@ from eh_gym.episodes.harvest import SolarHarvest, in_turn
 from eh_gym.episodes.random_streams import START, fold, uniforms
 from eh_gym.episodes.source import Batch, Source
 from eh_gym.episodes.splits import WEEK
-from eh_gym.recordings.reader import read_recording
+from eh_gym.recordings.reader import recording_of
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
@@ -48,7 +48,7 @@ def draws_by_content(prints: np.ndarray) -> np.ndarray | None:
 
 def _recorded(scenario: Scenario, pieces: np.ndarray, cuts: int) -> list[np.ndarray]:
     """The recorded episode of each piece, and which of those hold the same data."""
-    gains, harvest, _, arrivals, _ = read_recording(scenario.recording)
+    gains, harvest, _, arrivals, _ = recording_of(scenario)
     parts: list[Any] = [each for each in (gains, harvest) if each is not None]
     parts += [arrivals] if arrivals is not None and scenario.has_traffic else []
     units = pieces // cuts  # Pieces of one recorded episode share its users' positions.

@@ -13,6 +13,7 @@ from eh_gym.scenario.features import (
     CELL,
     GRID,
     LINKS,
+    NETWORK,
     QOS,
     THROUGHPUT,
     TRAFFIC,
@@ -176,8 +177,8 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
         ),
         Measure(
             "asleep", ("Asleep", "(of TTIs)"), ".1%", "TTIs asleep (%)", place=33,
-            needs=(TRAFFIC,), collect=lambda played: (played.log.outcome["spent"] == 0).sum(axis=1),
-            ratio=lambda asleep: Ratio(asleep / scenario.n_ttis), paired=True,
+            needs=(TRAFFIC,), collect=lambda played: _count(played.log.outcome["spent"] == 0),
+            ratio=lambda asleep: Ratio(asleep / scenario.n_ttis / scenario.n_stations), paired=True,
         ),
         Measure(
             "delay_95", ("95% delay", "(TTIs)"), ".0f", "95th-percentile delay (TTIs)", place=32,
@@ -187,8 +188,22 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
             "bler", ("Failed", "blocks"), ".2%", "Failed blocks (%)", place=34, needs=(LINKS,),
             reads=BLOCKS, paired=traffic,
         ),
+        Measure(
+            "handovers", ("Handovers", "an episode"), ",.1f", "Handovers in an episode", place=35,
+            needs=(NETWORK,), collect=_handovers, paired=True,
+        ),
     ]
     # fmt: on
+
+
+def _count(flags: np.ndarray) -> np.ndarray:
+    return np.count_nonzero(flags.reshape(len(flags), -1), axis=1)
+
+
+def _handovers(played: Playback) -> np.ndarray:
+    serving = played.cells.logged_choices
+    assert serving is not None
+    return _count(serving[:, 1:] != serving[:, :-1])
 
 
 def _met(shortfall: np.ndarray, feasible: np.ndarray) -> Ratio:
@@ -233,10 +248,8 @@ def stored_names(scenario: Scenario, kept: Container[str] = ()) -> list[str]:
 def collect(played: Playback) -> Arrays:
     """Those arrays, with NaN in the episodes that have no schedule."""
     arrays = {name: f(played).astype(float) for name, f in _collected(played.scenario).items()}
-    blocks = played.log.failed, played.log.allocation[:, :, 1]
-    arrays |= {
-        k: 1.0 * np.count_nonzero(x, axis=(1, 2)) for k, x in zip(BLOCKS, blocks, strict=True)
-    }
+    blocks = played.log.failed, played.log.allocation[..., 1, :]
+    arrays |= {name: 1.0 * _count(flags) for name, flags in zip(BLOCKS, blocks, strict=True)}
     if "solved" in played.extras:
         for values in arrays.values():
             values[~played.extras["solved"]] = np.nan

@@ -39,7 +39,7 @@ def plot_report(report: Report, path: PathLike, measure: Keys = None) -> None:
 def _overview(summary: Summary) -> Any:
     known = with_differences(summary.measures, summary.reference)
     keys = usable(
-        [*_panels(list(known)), *known.keys() & {"bler"}],
+        [*_panels(list(known)), *known.keys() & {"bler", "handovers"}],
         known,
         summary.yardstick,
         summary.reference,

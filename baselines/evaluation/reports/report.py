@@ -55,7 +55,8 @@ class Report:
         asleep: By label, the number of silent TTIs.
         reference_measures: The first reference's arrays, under the names of the fields by label.
         measures: By name and then by label, your own measures, as in `measures["cycles"]["naive"]`.
-            On imperfect links it also has "sent_blocks" and "failed_blocks". None if it is empty.
+            On imperfect links it also has "sent_blocks" and "failed_blocks", and in a network
+            "handovers". None if it is empty.
         setup: What made the report, or None in one of an older version. It is a dict of:
 
             - `env` and `preset`: the id that was played, and the preset that `changes` start from;
@@ -160,6 +161,7 @@ class Report:
               These, `spent` and `bits_per_energy` then also have `key_difference` and
               `key_difference_ci`, paired with the reference.
             - On imperfect links, `bler`: the share of the blocks sent that failed.
+            - In a network, `handovers`: how often in an episode a user changes its station.
             - Your own measures: their means, also with `key_difference` and `key_difference_ci`.
             - `episodes`, `draws`, `seeds`: how many of each the figures rest on.
             - `offline`: 1 if the policy sees the future, else 0.

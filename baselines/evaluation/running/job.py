@@ -145,8 +145,8 @@ class Job:
         if self.with_allocations:
             largest = max(self.scenario.n_users, len(self.scenario.mcs_rates))
             arrays["allocations"] = played.log.allocation.astype(np.min_scalar_type(largest))
-            if played.cells.links is not None:
-                arrays["margins"] = played.log.margins
+            if (choices := played.cells.logged_choices) is not None:
+                arrays["choices"] = choices
         return arrays
 
     def batch(self, task: Task) -> Batch:

@@ -36,7 +36,7 @@ def measured(job: Job, task: Task, chunk: Chunk, measures: OwnMeasures) -> Chunk
     found, batch = Chunk(), job.batch(task)
     for part in [part for part in job.players if part in parts_of(chunk)]:
         own = part_of(chunk, part)
-        played = play_back(job.scenario, batch, own["allocations"], own.get("margins"))
+        played = play_back(job.scenario, batch, own["allocations"], own.get("choices"))
         for name, function in measures.items():
             values = found[f"{part}.own.{name}"] = np.full(task.size, np.nan)
             for row in np.flatnonzero(~np.isnan(own["rates"])).tolist():

@@ -107,5 +107,5 @@ class Runner:
         self._chunks[index] |= measured(self.job, self.tasks[index], chunk, self.measures)
         for key, values in chunk.items():
             # These take much room, and only the first are read again.
-            if index == 0 or key.partition(".")[2] not in ("allocations", "margins"):
+            if index == 0 or key.partition(".")[2] not in ("allocations", "choices"):
                 self._chunks[index][key] = values

@@ -36,7 +36,7 @@ def test_the_script_changes_one_entry_to_what_tune_finds(tmp_path, monkeypatch):
 
 
 def test_the_manual_explains_every_option():
-    pages = "traffic-baselines.md", "link.md"
+    pages = "traffic-baselines.md", "link.md", "network.md"
     page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in pages)
     options = {option for constants in tuned.TUNED.values() for option in constants}
     assert [name for name in sorted(options) if f"`{name}`" not in page] == []
