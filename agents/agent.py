@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.envs.actions import action_space, speaks, widened
+from eh_gym.envs.actions import speaks, widened
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.scenario.features import LINKS
 from eh_gym.scenario.scenario import Scenario
@@ -38,7 +38,7 @@ class Agent:
         True
     """
 
-    _width = 0  # of the "link" action, where it gives that though it sets no margins
+    _widens = False  # It gives the "link" or "handover" action, though it has only its first part.
 
     def __init__(self, run: Run, network: Network, played: Scenario | None = None) -> None:
         self.scenario, self.action = run.scenario, run.action
@@ -67,8 +67,8 @@ class Agent:
             env: A single or vector environment.
 
         Returns:
-            A new agent that reads its observations. One that sets no margins also gives the "link"
-            action, in which it leaves them alone.
+            A new agent that reads its observations. One that sets no margins or offsets also gives
+            the "link" or "handover" action, in which it leaves them at 0.
 
         Raises:
             ValueError: The agent cannot play the scenario, or needs another action mode.
@@ -81,8 +81,7 @@ class Agent:
 
     def _fitted(self, scenario: Scenario, mode: str) -> "Agent":
         agent = Agent(self._run, self._network, scenario)
-        if mode != self.action and speaks(scenario, self.action, mode):
-            (agent._width,) = action_space(scenario, mode).shape or ()
+        agent._widens = mode != self.action and speaks(scenario, self.action, mode)
         return agent
 
     def __call__(self, observation: Observation, action_masks: np.ndarray | None = None) -> Any:
@@ -101,7 +100,7 @@ class Agent:
         given = observation.keys() if isinstance(observation, dict) else set()
         if not set(self._shapes) <= given <= {*self._shapes, *LINKS.observation}:
             raise ValueError(f"the agent needs the plain observation, of {', '.join(self._shapes)}")
-        single = np.ndim(observation["battery"]) == 1
+        single = np.ndim(observation["battery"]) <= len(self._shapes["battery"] or ())
         batch = {key: np.asarray(x)[None] if single else x for key, x in observation.items()}
         for key, shape in self._shapes.items():
             if (found := batch[key].shape[1:]) != shape:
@@ -112,7 +111,7 @@ class Agent:
             raise ValueError("give action_masks to a maskable-ppo agent, and to no other")
         masks = None if action_masks is None else np.atleast_2d(action_masks)
         actions = self._player.decide(batch, masks)
-        actions = widened(actions, self._width) if self._width else actions
+        actions = widened(self._player.scenario, actions) if self._widens else actions
         return actions[0] if single else actions
 
     def _remarks(self, scenario: Scenario) -> list[str]:

@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from eh_gym.baselines.common.causal import Causal, View
-from eh_gym.baselines.registry import ONE_CELL
+from eh_gym.baselines.registry import ALL_MODELS
 from eh_gym.envs.actions import action_space
 from eh_gym.envs.observations import Observation, scaled_channel, unclipped, unscale
 from eh_gym.scenario.features import (
     LINKS,
     NEED,
+    NETWORK,
     SUNLIGHT,
     TRAFFIC,
     check_support,
@@ -34,7 +36,10 @@ def _layout(run: Run, s: Scenario) -> dict[str, Any]:
     }
     if not run.hyperparameters.get("features", True) and has(run.scenario, LINKS):
         layout["imperfect links"] = "yes" if has(s, LINKS) else "no"  # It reads their keys.
+    if not (run.is_shared and run.action == "bid"):  # Those play at each station as in one cell.
+        layout["several stations"] = "yes" if has(s, NETWORK) else "no"
     if not run.is_shared:
+        layout["n_stations"] = s.n_stations
         layout |= {name: getattr(s, name) for name in ("n_ttis", "n_subcarriers", "n_users")}
         layout |= {"MCS levels": len(s.mcs_rates), "longest deadline": per_user(s).deadlines.max()}
         layout["wake_energy"] = "some" if s.wake_energy else "none"
@@ -43,7 +48,7 @@ def _layout(run: Run, s: Scenario) -> dict[str, Any]:
 
 class AgentPolicy(Causal):
     def __init__(self, scenario: Scenario, run: Run, network: Network) -> None:
-        check_support(f"this {run.algorithm} agent", scenario, ONE_CELL)
+        check_support(f"this {run.algorithm} agent", scenario, ALL_MODELS)
         trained, given = _layout(run, run.scenario), _layout(run, scenario)
         misfits = [
             f"{k} ({trained[k]}, not {given[k]})"
@@ -78,12 +83,16 @@ class AgentPolicy(Causal):
         """A batch of actions, of the action space's shape and type."""
         decide = self._portable if self._run.is_portable else self._wrapped
         actions = decide(observations, masks)
-        return actions.reshape(len(actions), *self.space.shape).astype(self.space.dtype)
+        return actions.reshape(-1, *self.space.shape).astype(self.space.dtype)
 
     def _portable(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
         recipe = self._recipe
         inputs = recipe.see(unscale(self.scenario, observations))
-        outputs = self._network(inputs, recipe.wiring if self._run.is_shared else None)
+        if self._run.is_shared:
+            outputs = self._network(inputs, recipe.wiring)
+        else:  # It reads a network's stations side by side.
+            outputs = self._network(inputs.reshape(len(inputs) // self.scenario.n_stations, -1))
+            outputs = outputs.reshape(len(inputs), -1)
         if self._run.algorithm == "value":
             return charge_value.spend(recipe.outlook, outputs)
         return recipe.action(self._likeliest(outputs, masks))
@@ -103,9 +112,9 @@ class AgentPolicy(Causal):
     def _likeliest(self, outputs: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
         if masks is not None:
             outputs = np.where(masks, outputs, -np.inf)
-        if self.mode == "discrete":
+        if isinstance(self.space, spaces.Discrete):
             return outputs.argmax(axis=1)
-        if self.mode == "allocation":
+        if isinstance(self.space, spaces.MultiDiscrete):
             choices = np.split(outputs, np.cumsum(self.space.nvec)[:-1], axis=1)
             return np.column_stack([scores.argmax(axis=1) for scores in choices])
         return np.clip(outputs, -1, 1)

@@ -9,6 +9,7 @@ from eh_gym.scenario.features import (
     CELL,
     LINK_TRAFFIC,
     NEED,
+    NETWORK,
     SUNLIGHT,
     TRAFFIC,
     default_mode,
@@ -29,6 +30,7 @@ _ENV_IDS = {
     NEED: "EHOFDMAHybrid-v0",
     TRAFFIC: "EHOFDMATraffic-v0",
     LINK_TRAFFIC: "EHOFDMALink-v0",
+    NETWORK: "EHOFDMANetwork-v0",
 }
 
 

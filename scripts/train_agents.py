@@ -31,6 +31,9 @@ SHIPPED = {
     "EHOFDMALink-v0/ppo": "--steps 1.6e7 --hyper vary=0.25 n_envs=2048 batch_size=2048 "
     "layers=[96,96,96] critic_layers=[96,96] learning_rate=0.0025 validations=2 "
     "validation_episodes=2000",
+    "EHOFDMANetwork-v0/ppo": "--steps 1.5e6 --hyper warm_start=true vary=0.25 layers=[120,120,120] "
+    "critic_layers=[64,64] learning_rate=0.003 gae_lambda=0.5 validations=3 "
+    "validation_episodes=500",
 }
 AGENTS = {agent: f"{options} {SEEDS}" for agent, options in SHIPPED.items()}
 for algorithm in ("sac", "td3", "dqn", "maskable-ppo"):

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from eh_gym._utils import checks
+from eh_gym.envs.observations import are_over
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 from eh_gym.episodes.source import RESERVED_SEEDS
 from eh_gym.radio.state import States
@@ -53,7 +54,7 @@ class Group:
         return seen, rewards, ends[0], ends[1], info
 
     def _observe(self, observations: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        self._over = observations["time_left"][:, 0] == 0
+        self._over = are_over(observations)
         self.seen = self.translator.observe(observations)
         return self.seen, info
 

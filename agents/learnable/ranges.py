@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from eh_gym.scenario.diagnosis import usual_gains
-from eh_gym.scenario.features import LINKS, NEED, TRAFFIC, has
+from eh_gym.scenario.features import LINKS, NEED, NETWORK, TRAFFIC, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..features.portable.outlook import nominal_power, reach, steadiness
@@ -21,7 +21,7 @@ def traits(s: Scenario) -> dict[str, float]:
     found = {
         "n_ttis": s.n_ttis,
         "n_subcarriers": s.n_subcarriers,
-        "n_users": s.n_users,
+        "n_users": s.n_users / s.n_stations,
         "usable battery / supply": reach(s) / supply,
         "initial_battery / supply": s.initial_battery / supply,
         "grid_power / supply": s.grid_power / supply,
@@ -38,10 +38,14 @@ def traits(s: Scenario) -> dict[str, float]:
     users = per_user(s)
     if has(s, LINKS):
         found |= {"csi_delay": s.csi_delay, "csi_error_db": s.csi_error_db}
+    if has(s, NETWORK) and s.n_stations > 1:
+        found["station_distance / cell_radius"] = (s.station_distance or 0) / s.cell_radius
     if has(s, NEED):
         found["minimum rates / capacity"] = users.min_rates.sum() / (s.n_ttis * most)
     if has(s, TRAFFIC):
-        found["offered bits / capacity"] = users.packet_bits @ users.arrival_rates / most
+        found["offered bits / capacity"] = (
+            users.packet_bits @ users.arrival_rates / most / s.n_stations
+        )
         found["mean packet_bits / capacity"] = users.packet_bits.mean() / most
         found["mean deadline"] = users.deadlines.mean()
     return {name: float(value) for name, value in found.items()}

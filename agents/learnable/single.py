@@ -26,6 +26,10 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
     each user follows. With traffic it is the choice to wake, and then each user's two bids in turn.
     With `action="link"`, a user's bids are followed by its margin: a plays 3 + 7a dB.
 
+    In a network, "cell" and "users" gain a first axis of stations, and the action is each
+    station's in turn: its choice to wake, its offset for all users, and for each user two bids and
+    an offset.
+
     The reward has most of the luck taken out, and `info` is the environment's own. A wrapper or
     subclass underneath may change the reward, or the observation within its space: both carry over.
 
@@ -107,7 +111,7 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return self._observe(observation), shaped.item(), terminated, truncated, info
 
     def _observe(self, observation: Observation) -> Any:
-        self._playing = observation["time_left"][0] > 0
+        self._playing = bool(observation["time_left"].any())
         seen = self._translator.observe({key: x[None] for key, x in observation.items()})
         return {key: x[0] for key, x in seen.items()} if isinstance(seen, dict) else seen[0]
 

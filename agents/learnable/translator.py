@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium import spaces
 
 from eh_gym._utils import checks
-from eh_gym.baselines.registry import ONE_CELL
+from eh_gym.baselines.registry import ALL_MODELS
 from eh_gym.envs.actions import action_space
-from eh_gym.envs.observations import Observation, unclipped, unscale
+from eh_gym.envs.observations import Observation, are_over, unclipped, unscale
 from eh_gym.radio.state import States
 from eh_gym.scenario.features import check_support, modes_of
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, station_axis
 
 from ..features.portable import PortableRecipe, portable_recipe
 from ..features.portable.base import VERSION
@@ -38,7 +38,7 @@ class Setup:
     @classmethod
     def of(cls, s: Scenario, mode: str, guided: bool | None, max_users: int | None) -> "Setup":
         """Check a wrapper's arguments against the environment underneath."""
-        check_support("Learnable", s, ONE_CELL)
+        check_support("Learnable", s, ALL_MODELS)
         if (kind := portable_recipe(s, mode)) is None:
             able = " or ".join(repr(each) for each in modes_of(s) if portable_recipe(s, each))
             raise ValueError(f"in this scenario Learnable needs action={able}, not {mode!r}")
@@ -70,12 +70,12 @@ class Translator:
         self._absent = 0  # entries of the action that belong to no user
         if recipe.wiring.kind == "users":
             self._absent = recipe.wiring.outputs * (setup.n_users - s.n_users)
-            size = 1 + recipe.wiring.outputs * setup.n_users
+            size = s.n_stations * (recipe.wiring.leading + recipe.wiring.outputs * setup.n_users)
             self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
         self.feature_names = {"cell": list(recipe.cell_names), "users": list(recipe.user_names)}
 
         def box(*shape: int) -> spaces.Box:
-            return spaces.Box(-recipe.bound, recipe.bound, shape, np.float32)
+            return spaces.Box(-recipe.bound, recipe.bound, (*station_axis(s), *shape), np.float32)
 
         self.observation_space: gym.Space[Any] = box(len(recipe.cell_names))
         if recipe.user_names:
@@ -84,7 +84,7 @@ class Translator:
 
     def observe(self, observations: Observation) -> Any:
         """Take in the next TTI, to which the other methods then refer."""
-        s, over = self.setup.scenario, observations["time_left"][:, 0] == 0
+        s, over = self.setup.scenario, are_over(observations).repeat(self.setup.scenario.n_stations)
         if over.all():
             features = np.zeros((len(over), self._width), np.float32)
         else:
@@ -92,7 +92,10 @@ class Translator:
                 observations = unclipped(s, observations, self._present)
             features = self.recipe.see(unscale(s, observations))
             features[over] = 0
-        return self.recipe.wiring.split(features, s.n_users, self.setup.n_users)
+        seen = self.recipe.wiring.split(features, s.n_users, self.setup.n_users)
+        if station_axis(s):
+            return {key: x.reshape(-1, s.n_stations, *x.shape[1:]) for key, x in seen.items()}
+        return seen
 
     def check(self, rows: np.ndarray) -> None:
         if not isinstance(self.action_space, spaces.Box):
@@ -105,7 +108,9 @@ class Translator:
     def action(self, rows: np.ndarray) -> np.ndarray:
         """The environments' actions (B, A) for the learner's."""
         self.check(rows)
-        return self.recipe.action(rows[:, : rows.shape[1] - self._absent]).astype(self._inner.dtype)
+        own = rows.reshape(len(rows) * self.setup.scenario.n_stations, -1)
+        actions = self.recipe.action(own[:, : own.shape[1] - self._absent])
+        return actions.reshape(len(rows), -1).astype(self._inner.dtype)
 
     def masks(self, masks: np.ndarray) -> np.ndarray:
         return masks

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym.scenario.features import CELL, LINKS, NEED, SUNLIGHT, TRAFFIC, has, look_up
+from eh_gym.scenario.features import CELL, LINKS, NEED, NETWORK, SUNLIGHT, TRAFFIC, has, look_up
 from eh_gym.scenario.scenario import Scenario, per_user
 
 # The least and the most factor on an episode's length, and the chance of a change.
@@ -14,11 +14,11 @@ _SOLAR_LENGTHS = 0.15, 1, 0.3
 
 def most_users(base: Scenario) -> int:
     """The `max_users` of a run that varies its scenario."""
-    return 2 * base.n_users + 2
+    return base.n_users if has(base, NETWORK) else 2 * base.n_users + 2
 
 
 def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario:
-    """Another size, battery, channel, hardware, load or link.
+    """Another size, battery, channel, hardware, load, link or distance between stations.
 
     Powers are not scaled, since the features have no units. `max_users` holds where an action
     names users.
@@ -95,6 +95,8 @@ def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario
     if isinstance(s.doppler, tuple):
         shifts = rng.permutation(np.resize(s.doppler, changes["n_users"]))
         changes.setdefault("doppler", shifts * around(1, 0.3, 2.5, 0.4))
+    if has(s, NETWORK):
+        changes["station_distance"] = around(s.station_distance or 0, 0.4, 1.7, 0.75)
     if has(s, LINKS):
         late, margin = max(s.csi_delay, 1), s.link_margin
         sometimes("csi_delay", round(late * rng.choice([0, 0.5, 1.5, 2, 3, 4])), 0.55)

@@ -13,7 +13,7 @@ class Wiring(NamedTuple):
 
     "plain": nothing follows, and the layers are a chain.
     "users": `width` features of each user follow. The first `outputs` of them are 1 where that
-    output of the user counts.
+    output of the user counts. The cell has `leading` outputs of its own.
     "options": `width` gains follow, and then the rate and the power of each level.
     """
 
@@ -21,6 +21,7 @@ class Wiring(NamedTuple):
     context: int = 0
     width: int = 0
     outputs: int = 0
+    leading: int = 1
 
     def split(self, rows: np.ndarray, n_users: int, padded: int) -> Any:
         """Rows of features as a learner sees them: as they are, or as "cell" and "users"."""
@@ -35,18 +36,19 @@ class Wiring(NamedTuple):
         return {"cell": cell.copy(), "users": users}
 
     def join(self, seen: Any, xp: Any) -> Any:
-        """The rows again."""
-        cell, users = seen["cell"], seen["users"]
+        """The rows again. A network's stations stand side by side in one."""
+        size, cell, users = len(seen["cell"]), seen["cell"], seen["users"]
+        cell, users = cell.reshape(-1, cell.shape[-1]), users.reshape(-1, *users.shape[-2:])
         users = users.swapaxes(1, 2) if self.kind == "options" else users
         parts = cell[:, : self.context], users.reshape(len(cell), -1), cell[:, self.context :]
-        return xp.hstack(parts)
+        return xp.hstack(parts).reshape(size, -1)
 
 
 def user_layers(wiring: Wiring, hidden: Sequence[int]) -> list[tuple[int, int]]:
     """The inputs and outputs of each layer of `by_user`."""
     inputs = [wiring.width + wiring.context, *(2 * size for size in hidden[:-1])]
     last = hidden[-1]
-    heads = [(last, wiring.outputs), (last + wiring.context, last), (last, 1)]
+    heads = [(last, wiring.outputs), (last + wiring.context, last), (last, wiring.leading)]
     return [*zip(inputs, hidden, strict=True), *heads]
 
 
@@ -60,7 +62,7 @@ class Library(NamedTuple):
 
 
 def by_user(layers: Layers, wiring: Wiring, features: Any, library: Library) -> tuple[Any, Any]:
-    """One network for all users: the cell's output and then each user's, and which ones count.
+    """One network for all users: the cell's outputs and then each user's, and which ones count.
 
     Each layer sees a user beside the mean of the cell's users. Users who have nothing to decide are
     skipped.
@@ -83,7 +85,7 @@ def by_user(layers: Layers, wiring: Wiring, features: Any, library: Library) -> 
     outputs[cells, places] = own @ user_head[0].T + user_head[1]
     whole = relu(xp.hstack([shared, cell]) @ cell_layer[0].T + cell_layer[1])
     whole = whole @ cell_head[0].T + cell_head[1]
-    counted = xp.hstack([xp.ones_like(counts[:, 0, :1]), counts.reshape(size, -1)])
+    counted = xp.hstack([xp.ones_like(whole, dtype=bool), counts.reshape(size, -1)])
     return xp.hstack([whole, outputs.reshape(size, -1)]), counted
 
 

@@ -8,15 +8,25 @@ from typing import Any
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
-from eh_gym.envs.actions import mode_of
-from eh_gym.scenario.features import CELL, NEED, QOS, SUNLIGHT, TRAFFIC, has, look_up, usual_mode
+from eh_gym.envs.actions import WIDER, mode_of
+from eh_gym.scenario.features import (
+    CELL,
+    NEED,
+    NETWORK,
+    QOS,
+    SUNLIGHT,
+    TRAFFIC,
+    has,
+    look_up,
+    usual_mode,
+)
 from eh_gym.scenario.scenario import Scenario
 
 from ..learnable.groups import share_of
 
 _FOLDER = Path(__file__).parents[1] / "hyperparameters"
-_CONTINUOUS = ("budget", "weighted", "power", "bid", "link")
-QUEUED = ("bid", "link")  # With traffic, these have features that show the queues.
+_CONTINUOUS = ("budget", "weighted", "power", "bid", *WIDER)
+QUEUED = ("bid", *WIDER)  # With traffic, these have features that show the queues.
 # The action modes that each algorithm can speak.
 ALGORITHMS = {
     "ppo": (*_CONTINUOUS, "discrete", "allocation"),
@@ -61,6 +71,8 @@ def mode_for(algorithm: str, scenario: Scenario, action: str | None) -> str:
             f"agents learn action='link' only with traffic: use action={usual_mode(scenario)!r}, "
             "which leaves the margins to the outer loop"
         )
+    if has(scenario, NETWORK) and algorithm == "dqn":
+        raise ValueError("dqn makes one choice, but a network has one for each station: use ppo")
     if has(scenario, QOS) and mode not in ("weighted", "allocation"):
         raise ValueError(
             f"{algorithm} with action {mode!r} cannot choose users, so it cannot meet minimum "
@@ -85,7 +97,9 @@ def hyperparameters(
 ) -> dict[str, Any]:
     """The algorithm's own file, then the user's, then single `changes`."""
     values = _read(_FOLDER / "all.toml", scenario) | _read(_FOLDER / f"{algorithm}.toml", scenario)
-    if values.get("guided_action") and mode not in ("budget", "weighted"):
+    if values.get("guided_action") and (
+        mode not in ("budget", "weighted") or has(scenario, NETWORK)
+    ):
         values["guided_action"] = False
     if values.get("features") and scenario.has_traffic and mode not in QUEUED:
         values.update(features=False, shaped_reward=False)

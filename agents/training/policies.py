@@ -3,6 +3,7 @@
 Users' saved models name these classes, so they cannot move.
 """
 
+import math
 from typing import Any
 
 import torch
@@ -89,7 +90,7 @@ class _Counted:
 
 
 class UserPolicy(_Wired, ActorCriticPolicy):
-    """One network for all users, and one size of noise for each kind of output."""
+    """One network for all users and stations, and one size of noise for each kind of output."""
 
     def _build_networks(self, actor: list[int], critic: list[int]) -> None:
         def network(hidden: list[int], gain: float) -> nn.ModuleList:
@@ -97,25 +98,32 @@ class UserPolicy(_Wired, ActorCriticPolicy):
             return _initialised(layers, [-3, -1], gain)
 
         self.actor, self.critic = network(actor, 0.01), network(critic, 0.1)
-        self.log_std = nn.Parameter(torch.full((1 + self.wiring.outputs,), self.log_std_init * 1.0))
+        kinds = self.wiring.leading + self.wiring.outputs
+        self.log_std = nn.Parameter(torch.full((kinds,), self.log_std_init * 1.0))
 
     def _run(self, layers: Any, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         pairs = [(layer.weight, layer.bias) for layer in layers]
-        return by_user(pairs, self.wiring, features, TORCH)
+        rows = features.reshape(len(features) * self._stations, -1)
+        outputs, counted = by_user(pairs, self.wiring, rows, TORCH)
+        return outputs.reshape(len(features), -1), counted.reshape(len(features), -1)
+
+    @property
+    def _stations(self: Any) -> int:
+        return math.prod(self.observation_space["cell"].shape[:-1])
 
     def _act(self, features: torch.Tensor) -> Any:
         return self._run(self.actor, features)
 
     def _judge(self, features: torch.Tensor) -> torch.Tensor:
-        """A cell's value is its own part plus a part for each user."""
+        """A cell's value is its own part plus a part for each user, and a network's their sum."""
         return self._run(self.critic, features)[0].sum(1, keepdim=True)
 
     def _get_action_dist_from_latent(self, latent_pi: Any) -> Any:
         mean, counted = latent_pi
-        users = (mean.shape[1] - 1) // self.wiring.outputs
-        return _Counted(
-            mean, torch.cat([self.log_std[:1], self.log_std[1:].repeat(users)]), counted
-        )
+        leading, outputs = self.wiring.leading, self.wiring.outputs
+        users = (mean.shape[1] // self._stations - leading) // outputs
+        own = torch.cat([self.log_std[:leading], self.log_std[leading:].repeat(users)])
+        return _Counted(mean, own.repeat(self._stations), counted)
 
 
 class _Options(_Wired):

@@ -23,6 +23,7 @@ from .advantages import CopiesBuffer, DictCopiesBuffer, MaskedCopiesBuffer
 from .hyperparameters import COMMON
 from .learner import exported, rate_schedule
 from .policies import Joined, MaskedOptionPolicy, OptionPolicy, UserPolicy
+from .warm_start import start_from_traffic_agent
 
 
 class _SlowActor:
@@ -55,7 +56,7 @@ class _Td3(_SlowActor, TD3):
 _CLASSES = {"ppo": PPO, "sac": _Sac, "td3": _Td3, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _OURS = (*COMMON, "features", "shaped_reward", "guided_action", "reward_scale")
 _OURS_FOR = {
-    "ppo": ["log_std_init", "critic_layers", "copies", "soap"],
+    "ppo": ["log_std_init", "critic_layers", "copies", "soap", "warm_start"],
     "maskable-ppo": ["critic_layers", "copies"],
     "sac": ["log_std_init", "actor_start", "actor_pace"],
     "td3": ["exploration_noise", "actor_start", "actor_pace"],
@@ -132,6 +133,9 @@ def build(run: Run, env: NativeVecEnv) -> Any:
         model.actor_pace = hyper.get("actor_pace", 1.0)
     if isinstance(model, SAC) and "log_std_init" in hyper:
         nn.init.constant_(model.actor.get_parameter("log_std.bias"), hyper["log_std_init"])
+    if hyper.get("warm_start"):
+        setup = getattr(source, "_setup", None)
+        start_from_traffic_agent(model.policy, setup and Translator(setup).recipe)
     model.set_logger(Logger(None, []))
     return model
 

@@ -1,11 +1,12 @@
 """Recipes whose features have no units and no fixed sizes, so that one network plays any cell."""
 
-from eh_gym.scenario.features import CELL, NEED, TRAFFIC, Feature, look_up
+from eh_gym.scenario.features import CELL, NEED, NETWORK, TRAFFIC, Feature, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from .allocation import AllocationRecipe
 from .base import PortableRecipe
 from .energy import EnergyRecipe
+from .handover import HandoverRecipe
 from .link import LinkRecipe
 from .minimum_rates import MinimumRateRecipe
 from .traffic import TrafficRecipe
@@ -14,6 +15,7 @@ _BY_MODE: dict[Feature, dict[str, type[PortableRecipe]]] = {
     CELL: {"budget": EnergyRecipe, "discrete": EnergyRecipe, "allocation": AllocationRecipe},
     NEED: {"weighted": MinimumRateRecipe},
     TRAFFIC: {"bid": TrafficRecipe, "link": LinkRecipe},
+    NETWORK: {"bid": TrafficRecipe, "handover": HandoverRecipe},
 }
 
 

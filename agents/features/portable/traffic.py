@@ -45,7 +45,7 @@ _TOTALS = record_type(
 class TrafficRecipe(PortableRecipe):
     """The network's outputs are the action itself. Bits are in units of a TTI at the top level."""
 
-    outputs = 2  # for each user
+    leading, outputs = 1, 2  # of the cell, and for each user
     user_names = _USER.names or ()
 
     def __init__(
@@ -57,7 +57,7 @@ class TrafficRecipe(PortableRecipe):
         self._prices = bid_unit(s) * SPAN**_BIDS
         supply = max(s.max_harvest + 2 * s.grid_power, s.initial_battery / s.n_ttis)
         self._watts = supply / 2 or 1e-3  # about what a TTI has to spend
-        self._gains = self._harvest = np.zeros((0, 1))
+        self._gains = self._harvest = self._nearest = np.zeros((0, 1))
         _, bits, rates, deadlines = per_user(s)
         self._loads = rates * bits / self._bits
         sizes = np.log(bits / self._bits) + 1
@@ -66,7 +66,7 @@ class TrafficRecipe(PortableRecipe):
     def see(self, now: States) -> np.ndarray:
         named, users = self._survey(now)
         cell = self._cell_columns(len(users), named)
-        self.wiring = Wiring("users", cell.shape[1], users.shape[2], self.outputs)
+        self.wiring = Wiring("users", cell.shape[1], users.shape[2], self.outputs, self.leading)
         return np.hstack([cell, np.clip(users, -BOUND, BOUND).reshape(len(users), -1)])
 
     def _survey(self, now: States) -> tuple[Named, np.ndarray]:
@@ -87,8 +87,13 @@ class TrafficRecipe(PortableRecipe):
         users["channel_quality"] = quality
         users["deadline"], users["mean_packet_size"], users["arrival_rate"] = self._kinds.T
         left, charge = np.maximum(s.n_ttis - now.tti, 1), now.battery / watts
-        mix = self._loads / (self._loads.sum() or 1)
         _, _, rates, deadlines = per_user(s)
+        loads = self._loads
+        if now.strength is not None:  # A station expects the users for whom it is the strongest.
+            self._nearest = running(self._nearest, 1.0 * (now.strength > -1e-4), weight)
+            loads, rates = loads * self._nearest, rates * self._nearest
+        load = loads.sum(axis=-1)
+        mix = loads / np.where(load > 0, load, 1)[..., None]
         named: Named = {
             "log_charge": np.log(charge + 0.2),
             "low_charge": np.minimum(charge, 6) / 1.5 - 1.5,
@@ -100,11 +105,11 @@ class TrafficRecipe(PortableRecipe):
             "end_is_near": 4 / (left + 1) - 0.5,
             "ttis_left": np.minimum(left, 24) / 8 - 2,
             **{f"total_{name}": 2 * np.sqrt(totals[name]) - 1 for name in _TOTALS.names or ()},
-            "channel_quality": quality @ mix,
-            "channel_cost": np.exp(-quality).clip(max=20) @ mix - 1,
-            "load": 1.5 * np.log(self._loads.sum() + 0.01) + 2,
-            "packet_rate": np.log(rates.sum() + 0.01) + 0.5,
-            "deadline": np.log(deadlines @ mix + 1) - 2,
+            "channel_quality": (quality * mix).sum(axis=1),
+            "channel_cost": (np.exp(-quality).clip(max=20) * mix).sum(axis=1) - 1,
+            "load": 1.5 * np.log(load + 0.01) + 2,
+            "packet_rate": np.log(rates.sum(axis=-1) + 0.01) + 0.5,
+            "deadline": np.log(mix @ deadlines + 1) - 2,
             "battery_size": np.log(min(reach(s) / watts, 50) + 0.3) - 1.4,
             "circuit_power": 4 * s.circuit_power / watts - 1.4,
             "wake_energy": 4 * s.wake_energy / watts - 1.4,

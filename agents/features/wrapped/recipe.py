@@ -18,6 +18,7 @@ from eh_gym.scenario.features import (
     FULL_BUFFER,
     GRID,
     NEED,
+    NETWORK,
     QOS,
     RECORDING,
     SUNLIGHT,
@@ -67,6 +68,8 @@ class WrapperRecipe:
     ) -> None:
         if guided_action and mode not in ("budget", "weighted"):
             raise ValueError(f"a guided action needs action='budget' or 'weighted', not {mode!r}")
+        if (features or guided_action) and has(scenario, NETWORK):
+            raise ValueError("only Learnable has features and actions for several stations")
         self.scenario, self.mode = scenario, mode
         self._features, self._shaped, self._guided = features, shaped_reward, guided_action
         self.memory = Memory(scenario)
@@ -83,9 +86,10 @@ class WrapperRecipe:
     def observe(self, observations: Observation) -> Any:
         """Take in the next TTI, to which the other methods then refer."""
         memory, users = self.memory, self._users
-        if self._features or self._shaped or self._guided:
+        saves = self._shaped and not self.scenario.has_traffic
+        if self._features or saves or self._guided:
             memory.update(observations)
-        if self._shaped and not self.scenario.has_traffic:
+        if saves:
             saved = savings(memory)
             self._bonus, self._debt = saved - self._debt, saved + luck(memory)
         if users is not None and (self._features or self._guided):
