@@ -27,6 +27,7 @@ nav:
       - EHOFDMASolar-v0: solar.md
       - EHOFDMATraffic-v0: traffic.md
       - EHOFDMALink-v0: link.md
+      - EHOFDMANetwork-v0: network.md
       - Scenarios: scenario.md
       - What a learner sees: features.md
       - Baselines: baselines.md

@@ -14,6 +14,7 @@ _TARGETS = {
     "EHOFDMAHybrid-v0": 0.6,
     "EHOFDMATraffic-v0": 0.3,
     "EHOFDMALink-v0": 0.35,
+    "EHOFDMANetwork-v0": None,
 }
 
 
@@ -28,5 +29,7 @@ def rows() -> Iterator[Row]:
         return
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     small = "mobile-small-central-v0"
-    time, mobile = race(works[0], single(f"mobile_env:{small}", _MOBILE_STEPS))
-    yield Row("EHOFDMA-v0", _STEPS / time, "steps/s", small, _MOBILE_STEPS / mobile)
+    theirs = single(f"mobile_env:{small}", _MOBILE_STEPS)
+    cell, network, mobile = race(works[0], works[-1], theirs)
+    yield Row("EHOFDMA-v0", _STEPS / cell, "steps/s", small, _MOBILE_STEPS / mobile)
+    yield Row("EHOFDMANetwork-v0", _STEPS / network, "steps/s", small, _MOBILE_STEPS / mobile, 30)

@@ -35,7 +35,7 @@ def rows() -> Iterator[Row]:
         yield Row(what, steps / ours, "steps/s", reference, _DRAWS * _ENVS / numpy, target)
 
     traffic, their_steps = vector("EHOFDMATraffic-v0", _ENVS)
-    for env_id, target in (("EHOFDMALink-v0", 0.4),):
+    for env_id, target in (("EHOFDMALink-v0", 0.4), ("EHOFDMANetwork-v0", 0.15)):
         work, steps = vector(env_id, _ENVS)
         ours, theirs = race(work, traffic, rounds=7)
         yield Row(

@@ -28,7 +28,7 @@ RENEWABLE = (
     "random naive online-general online-know online-dp hybrid-online offline-heuristic "
     "offline-optimal"
 )
-TRAFFIC, LINK = "EHOFDMATraffic-v0", "EHOFDMALink-v0"
+TRAFFIC, LINK, NETWORK = "EHOFDMATraffic-v0", "EHOFDMALink-v0", "EHOFDMANetwork-v0"
 SCHEDULERS = (
     "random round-robin max-rate proportional-fair max-weight m-lwdf earliest-deadline "
     "shortest-packet drift-plus-penalty traffic-online"
@@ -39,6 +39,7 @@ BASELINES = {
     "EHOFDMAHybrid-v0": "random naive hybrid-online hybrid-heuristic hybrid-rounded",
     TRAFFIC: SCHEDULERS,
     LINK: f"{SCHEDULERS} link-online",
+    NETWORK: f"{SCHEDULERS} network-online",
 }
 # What an id's agent plays besides, with no further training.
 VARIANTS: dict[str, dict[str, dict[str, float]]] = {
@@ -55,6 +56,12 @@ VARIANTS: dict[str, dict[str, dict[str, float]]] = {
         "An error of 2 dB": {"csi_error_db": 2},
         "3 users": {"n_users": 3},
         "12 users": {"n_users": 12},
+    },
+    NETWORK: {
+        "2 stations, 12 users": {"n_stations": 2, "n_users": 12},
+        "7 stations, 42 users": {"n_stations": 7, "n_users": 42},
+        "400 m apart": {"station_distance": 400},
+        "800 m apart": {"station_distance": 800},
     },
 }
 # Each takes seconds an episode, so it plays a few, beside the nearest quick baseline.
@@ -76,6 +83,8 @@ and [Training](training.md) the agents.
 - `sac`, `td3`, `dqn` and `maskable-ppo` have their default settings. `ppo-untuned` is one seed with
   Stable-Baselines3's own defaults on the plain environment.
 - `sac`, `td3`, and `ppo` with minimum rates correct a hand-written rule. No other agent has one.
+- EHOFDMANetwork-v0's `ppo` starts from EHOFDMATraffic-v0's, keeps its bids, and learns the offsets.
+  Its training time leaves that agent's out.
 - A policy marked * knows the whole episode in advance. An LP bound is above every schedule, and
   even the optimum may not reach it.
 - Solar intervals rest on a site's 13 test weeks, and not on its episodes.

@@ -31,7 +31,8 @@ def run(heading):
 
 
 def test_every_recipe_has_a_test():
-    assert list(RECIPES) == ["Stable-Baselines3", "A torch loop", "TorchRL", "Minari"]
+    torch = ["A torch loop", "TorchRL", "TorchRL with PettingZoo"]
+    assert list(RECIPES) == ["Stable-Baselines3", *torch, "Minari"]
     assert PAGE.count("```python") == len(RECIPES)
 
 
@@ -77,6 +78,20 @@ def test_torchrl():
         env.rollout(5 * 14, done.actor, break_when_any_done=False)
     rates = np.multiply(plain.return_queue, RATE_PER_REWARD)[-5:]
     np.testing.assert_allclose(done.report.rates["torchrl"][1:6], rates, atol=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested using")
+def test_torchrl_with_pettingzoo():
+    done = run("TorchRL with PettingZoo")
+    gain, margin = done.report.difference("mappo", "random")
+    assert gain > margin
+    stations, bits = done.eh_gym.parallel_env(wrapper=done.Learnable), 0
+    seen, _ = stations.reset(seed=0)
+    while stations.agents:
+        seen, *_, infos = stations.step({name: done.act(own) for name, own in seen.items()})
+        bits += sum(info["delivered"] for info in infos.values())
+    assert done.report.rates["mappo"][0] == pytest.approx(bits, rel=0.02)  # A batch rounds apart.
 
 
 @pytest.mark.parametrize(
