@@ -205,11 +205,11 @@ TUNED: dict[str, dict[str, float]] = {
         "foresight": 2.67, "crowding": 1.18, "readiness": 0.474, "loyalty": 0.465,
     },
     "network-online with sunlight": {
-        "price": 4.49, "horizon": 37.0, "inflow": 0.128, "fullness": 0.778,
-        "ending": 0.587, "load_exponent": 0.943, "floor": 0.542, "waste": 0.835,
-        "stay": 0.123, "wake": 2.02, "due": 2.19, "progress": 0.187,
-        "hurry": 0.385, "pace": 2.58, "ceiling": 0.997, "give_up": 3.33,
-        "daylight": 1.3, "grid_price": 7.57, "wealth": 1.0, "poverty": 0.3,
-        "foresight": 2.0, "crowding": 1.5, "readiness": 1.0, "loyalty": 1.0,
+        "price": 4.06, "horizon": 21.7, "inflow": 0.118, "fullness": 1.32,
+        "ending": 0.517, "load_exponent": 0.89, "floor": 0.49, "waste": 0.613,
+        "stay": 0.149, "wake": 1.77, "due": 2.54, "progress": 0.0788,
+        "hurry": 0.432, "pace": 2.48, "ceiling": 0.805, "give_up": 3.92,
+        "daylight": 1.61, "grid_price": 11.2, "wealth": 0.878, "poverty": 0.327,
+        "foresight": 0.857, "crowding": 1.78, "readiness": 2.46, "loyalty": 0.562,
     },
 }

@@ -1,10 +1,12 @@
 """The stations of B networks in play, as B × K cells that hand users to each other."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eh_gym._utils.compilation import lean
+from eh_gym._utils.simd import prefetch
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.observations import Observation, observe_stations
 from eh_gym.envs.step import OUTCOME
@@ -31,8 +33,13 @@ class Stations(Cells):
         self.serving_log = np.zeros((size, n_ttis, j), np.int64) if record else None
         self._strengths = np.zeros((size, k, j))  # of the present TTI, as linear gains
         self._ttis = np.zeros(size, np.int64)  # that the three above stand at
-        self.networks = networks
+        self.networks, self._chosen = networks, np.zeros(j)
         super().__init__(scenario, networks.by_station(), record)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a copy, the stations' arrays would no longer be views of the networks'."""
+        vars(self).update(state)
+        self.batch = replace(self.networks.by_station(), start_hour=self.batch.start_hour)
 
     def begin(self, rows: np.ndarray) -> None:
         """`rows` hold whole networks."""
@@ -76,7 +83,7 @@ class Stations(Cells):
         _follow(
             actions, given, self.batch.gains, self.networks.arrivals, self.state, self.outcome,
             self.user_rates, queues.deadlines, queues.packets, self._ttis, self._strengths,
-            self.serving, self.served_by, self.total, self.total_rates,
+            self._chosen, self.serving, self.served_by, self.total, self.total_rates,
         )  # fmt: skip
 
 
@@ -108,6 +115,7 @@ def _follow(
     packets: np.ndarray,
     ttis: np.ndarray,
     strengths: np.ndarray,
+    chosen: np.ndarray,
     serving: np.ndarray,
     served_by: np.ndarray,
     total: np.ndarray,
@@ -128,10 +136,16 @@ def _follow(
             continue
         for station in range(k if tti == 0 else 0):  # Later, the TTI before decides.
             measure(gains[row * k + station, 0], strengths[row, station])
+        prefetch(arrivals, ((row + 1) * gains.shape[1] + tti) * n_users, n_users)
+        choose(strengths[row], actions[own], chosen)
         for j in range(n_users):
-            station = choose(strengths[row], actions[own], j) if given is None else given[row, j]
-            hand_over(queues, serving[row], j, station)
-            queues[station, UNSENT, j, deadlines[j] - 1] = arrivals[row, tti, j]
-            queues[station, SIZE, j, deadlines[j] - 1] = arrivals[row, tti, j]
+            station = int(chosen[j]) if given is None else given[row, j]
+            hand_over(queues, serving[row], j, deadlines[j], station)
+            bits = arrivals[row, tti, j]
+            if bits > 0:  # The place is empty, and slow to reach.
+                queues[station, UNSENT, j, deadlines[j] - 1] = bits
+                queues[station, SIZE, j, deadlines[j] - 1] = bits
         for station in range(k):
-            measure(gains[row * k + station, tti], strengths[row, station])
+            now = gains[row * k + station, tti]
+            prefetch(gains, (((row + 1) * k + station) * gains.shape[1] + tti) * now.size, now.size)
+            measure(now, strengths[row, station])

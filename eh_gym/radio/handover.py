@@ -9,46 +9,58 @@ import math
 import numpy as np
 
 from eh_gym._utils.compilation import lean
+from eh_gym._utils.lanes import LANES, repeat, where
+from eh_gym._utils.simd import read, write
+from eh_gym.episodes.random_streams import log
+from eh_gym.radio.queues import UNSENT
 
 OFFSET_DB = 20.0  # what an entry of 1 in the "handover" action adds to a station's strength
 _NEPERS = OFFSET_DB * math.log(10) / 10
+_LEAST = 1e-300  # A weaker station is no station.
 
 
 @lean
 def measure(gains: np.ndarray, strengths: np.ndarray) -> None:
     """One station's strength for each user: the mean of its gains (N, J) over the subcarriers."""
-    for j in range(len(strengths)):
-        strengths[j] = 0.0
-    for n in range(len(gains)):
-        for j in range(len(strengths)):
-            strengths[j] += gains[n, j]
-    for j in range(len(strengths)):
-        strengths[j] /= len(gains)
+    for first in range(0, len(strengths), LANES):
+        total = read(gains[0], first)
+        for n in range(1, len(gains)):
+            total = total + read(gains[n], first)
+        write(strengths, first, total / len(gains))
 
 
 @lean
-def choose(strengths: np.ndarray, actions: np.ndarray, user: int) -> int:
-    """The first station with the highest strength (K, J) plus offset, in dB.
+def choose(strengths: np.ndarray, actions: np.ndarray, chosen: np.ndarray) -> None:
+    """Each user's first station with the highest strength (K, J) plus offset in dB, as floats.
 
     The offsets end the stations' `actions` (K, A), unless A is 0.
     """
-    best, highest, place = 0, -1.0, actions.shape[1] - strengths.shape[1] + user
-    for station in range(len(strengths)):
-        own = strengths[station, user]
-        if actions.shape[1] > 0:
-            own *= math.exp(_NEPERS * min(max(actions[station, place], -1.0), 1.0))
-        if own > highest:
-            best, highest = station, own
-    return best
+    for first in range(0, len(chosen), LANES):
+        best, highest = repeat(0.0), repeat(-math.inf)
+        for station in range(len(strengths)):
+            own = read(strengths[station], first)
+            if actions.shape[1] > 0:
+                entry = read(actions[station], actions.shape[1] - len(chosen) + first)
+                entry = where(entry > 1.0, 1.0, where(entry < -1.0, -1.0, entry))
+                own = where(
+                    own > _LEAST, log(where(own > _LEAST, own, 1.0)) + entry * _NEPERS, -math.inf
+                )
+            best, highest = (
+                where(own > highest, float(station), best),
+                where(own > highest, own, highest),
+            )
+        write(chosen, first, best)
 
 
 @lean
-def hand_over(packets: np.ndarray, serving: np.ndarray, user: int, station: int) -> None:
+def hand_over(
+    packets: np.ndarray, serving: np.ndarray, user: int, deadline: int, station: int
+) -> None:
     """Move a user's queue within `packets` (K, 2, J, D) to another station."""
     old = serving[user]
     if old != station:
-        for part in range(2):
-            for k in range(packets.shape[3]):
+        for k in range(deadline):
+            for part in range(2 if packets[old, UNSENT, user, k] else 0):
                 packets[station, part, user, k] = packets[old, part, user, k]
                 packets[old, part, user, k] = 0
         serving[user] = station

@@ -80,6 +80,7 @@ def _paired(row: Row, key: str, form: str) -> str:
 def title_of(summary: Summary, leave_out: str = "") -> str:
     s, count = summary.scenario, summary.episodes
     sizes = {"n_ttis": "TTIs", "n_subcarriers": "subcarriers", "n_users": "users"}
+    sizes |= {"n_stations": "stations"} if s.n_stations > 1 else {}
     parts = [f"{getattr(s, key)} {noun}" for key, noun in sizes.items() if key != leave_out]
     parts += [f"{key} {getattr(s, key)}" for key in ("qos", "site", "split") if getattr(s, key)]
     noun = "episodes" if count > 1 else "episode"

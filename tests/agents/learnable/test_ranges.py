@@ -16,7 +16,8 @@ from tests.agents.helpers import train
 def test_variations_are_valid_and_cover_sizes_waking_and_the_grid(env_id):
     base, rng = Scenario.of(env_id), np.random.default_rng(0)
     others = [varied(base, rng, 9) for _ in range(100)]
-    assert all(len(set(sizes)) > 4 for sizes in zip(*(s.shape for s in others), strict=True))
+    for size in ("n_ttis", "n_subcarriers", "n_users"):
+        assert len({getattr(s, size) for s in others}) > 4
     assert {(s.has_traffic, s.min_rate is None) for s in others} == {
         (base.has_traffic, base.min_rate is None)
     }

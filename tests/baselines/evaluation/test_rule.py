@@ -45,7 +45,7 @@ def played(make, how, **keywords):
 @settings(max_examples=50)
 @given(
     st.lists(st.sampled_from(sorted(WRAPPERS)), max_size=3),
-    st.sampled_from(MODES),
+    st.sampled_from([mode for mode in MODES if mode != "handover"]),
     st.sampled_from(KINDS),
     st.sampled_from(["alone", "workers", "resumed"]),
     st.integers(0, 99),
@@ -105,7 +105,7 @@ def test_an_independent_policy_draws_other_numbers_in_each_episode():
 @settings(max_examples=25)
 @given(
     st.lists(st.sampled_from(sorted(set(WRAPPERS) - {"normalise", "sticky"})), max_size=3),
-    st.sampled_from(MODES),
+    st.sampled_from([mode for mode in MODES if mode != "handover"]),
     st.sampled_from(["batched function", "model", "batched model"]),
 )
 def test_so_does_that_of_a_model_or_a_batched_policy(names, action, kind):

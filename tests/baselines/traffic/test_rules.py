@@ -18,7 +18,7 @@ from tests.eh_gym.support import LINK, TRAFFIC, episodes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-RULES = [name for name in TUNED if name in BASELINES]
+RULES = [name for name in TUNED if name in BASELINES and name != "network-online"]  # of one cell
 FAIR = ["round-robin", "proportional-fair"]
 every_rule = pytest.mark.parametrize("name", RULES)
 
@@ -264,7 +264,7 @@ def test_bad_options(name, env_id, options, cause):
         solve(name, Scenario.of(env_id), episodes(1, env_id)[0], **options)
 
 
-@pytest.mark.parametrize("name", [name for name in BASELINES if name not in [*RULES, "random"]])
+@pytest.mark.parametrize("name", [name for name in BASELINES if name not in [*TUNED, "random"]])
 def test_the_other_baselines_refuse_traffic_and_wake_energy(name):
     with pytest.raises(ValueError, match=f"{name} does not model traffic.*traffic-online"):
         solve(name, Scenario.of(TRAFFIC), episodes(1, TRAFFIC)[0])

@@ -33,6 +33,8 @@ def test_stable_baselines_checker(env_id, mode):
         warnings.filterwarnings(
             "ignore", ".*(channel|unsent|packet_size) has an unconventional shape"
         )
+        if "Network" in env_id:  # It takes any three axes for an image, unlike its policies.
+            warnings.filterwarnings("ignore", ".*(unconventional shape|image)")
         checker.check_env(gym.make(env_id, action=mode))
 
 

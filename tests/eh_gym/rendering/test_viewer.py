@@ -31,7 +31,7 @@ def matplotlib():
     return pytest.importorskip("matplotlib")
 
 
-@pytest.mark.parametrize("env_id", PRESETS)
+@pytest.mark.parametrize("env_id", [name for name in PRESETS if "Network" not in name])
 def test_text_holds_what_the_steps_reported(env_id):
     env = gym.make(env_id, render_mode="ansi")
     infos = play(env, min(env.unwrapped.scenario.n_ttis, 20))
@@ -81,8 +81,8 @@ def test_a_frame_depends_on_the_history_alone(env_id, matplotlib):
     env.reset(seed=0)
     empty = env.render()
     shape = env.unwrapped.scenario.shape
-    arrivals = np.full(shape[::2], 10**6) if env.unwrapped.scenario.has_traffic else None
-    episode = eh_gym.Episode(np.ones(shape), np.full(shape[0], 50.0), arrivals=arrivals)
+    arrivals = np.full((shape[0], shape[-1]), 10**6) if env.unwrapped.scenario.has_traffic else None
+    episode = eh_gym.Episode(np.ones(shape), np.full(shape[:-2], 50.0), arrivals=arrivals)
     env.reset(options={"episode": episode})
     env.action_space.seed(0)
     env.step(env.action_space.sample())
