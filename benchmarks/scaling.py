@@ -1,4 +1,4 @@
-"""Ten times the size of 256 vector environments, and a large cell over a year."""
+"""Ten times the size of 256 vector environments, a large network, and a large cell over a year."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -21,8 +21,8 @@ while not env.step([0.0])[2]:
 """
 
 
-def _make_and_play(sizes: dict[str, Any]) -> None:
-    vector("EHOFDMA-v0", **sizes)[0]()
+def _make_and_play(sizes: dict[str, Any], env_id: str = "EHOFDMA-v0") -> None:
+    vector(env_id, **sizes)[0]()
 
 
 def _step_times(mode: str, larger: dict[str, Any]) -> list[float]:
@@ -42,6 +42,13 @@ def rows() -> Iterator[Row]:
             yield Row(what, large, "s", before, small, at_most=15)
         large, small = (allocated_mb(partial(_make_and_play, each)) for each in (larger, _BASE))
         yield Row("  memory", large, "MB", before, small, at_most=15)
+
+    sizes = {"num_envs": 32, "n_stations": 19, "n_users": 114}, {"num_envs": 32}
+    large, small = race(*(vector("EHOFDMANetwork-v0", **each)[0] for each in sizes), rounds=3)
+    before = "3 stations and 18 users, a 40th of K × J"
+    yield Row("19 stations and 114 users, 32 episodes", large, "s", before, small, at_most=60)
+    large, small = (allocated_mb(partial(_make_and_play, x, "EHOFDMANetwork-v0")) for x in sizes)
+    yield Row("  memory", large, "MB", before, small, at_most=60)
 
     for what, options in (
         ("100 subcarriers, 50 users, 8,760 hours", ""),
