@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 
 from eh_gym._utils.compilation import kernel, lean
+from eh_gym._utils.elementary import log
 from eh_gym._utils.lanes import LANES, repeat, where
 from eh_gym._utils.simd import prefetch, read, write
-from eh_gym.episodes.random_streams import log
 from eh_gym.radio.links import ACKS, NACKS
 from eh_gym.radio.physics import Physics, physics_of
 from eh_gym.radio.state import State, States

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from eh_gym._utils.compilation import lean
+from eh_gym._utils.elementary import log
 from eh_gym._utils.lanes import LANES
 from eh_gym._utils.simd import read, write
 from eh_gym.episodes.fading import Fading
@@ -14,7 +15,6 @@ from eh_gym.episodes.random_streams import (
     FADING,
     POSITIONS,
     SHADOWING,
-    log,
     stream,
     uniform,
     uniform_lanes,

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym.episodes.random_streams import FADING, log, stream, uniform
+from eh_gym._utils.elementary import log
+from eh_gym.episodes.random_streams import FADING, stream, uniform
 from eh_gym.scenario.scenario import Scenario
 
 _MAX_TONES = 256

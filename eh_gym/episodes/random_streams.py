@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.compilation import kernel, lean
-from eh_gym._utils.lanes import Lanes, as_float, counting, root, view
+from eh_gym._utils.elementary import log
+from eh_gym._utils.lanes import Lanes, counting, root, view
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STATION = np.uint64(0xD1B54A32D192ED03)
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
-_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
-_ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in a float64's last bits.
-_LOG_TWO = 0.6931471805599453
 
 # What an episode's streams are for. Each has its own, so an option disturbs none of the others.
 POSITIONS, FADING, HARVEST, SHADOWING, START, ACTIONS, ARRIVALS, CEILING, REPORTS, ANGLES = range(
@@ -58,28 +56,6 @@ def uniform_lanes(key: Any, first: int) -> Lanes:
     """The sixteen samples of `uniform` from `first` on."""
     start = np.uint64(key) + (np.uint64(first) + np.uint64(1)) * _GOLDEN
     return _fraction(_mix(start + counting() * _GOLDEN))
-
-
-@lean
-def log(x: Any) -> Any:
-    """The natural logarithm to 1e-12, of a float64 or of lanes, the same on every system."""
-    raw = view(x, np.int64)
-    exponent = (raw - _ROOT_HALF) >> 52
-    mantissa = view(raw - (exponent << 52), np.float64)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    q = s * s
-    series = 2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * (2 / 11 + q * (2 / 13))))))
-    return as_float(exponent) * _LOG_TWO + s * series
-
-
-@lean
-def exp(x: Lanes) -> Lanes:
-    """e to the power of each lane, from -700 to 700, to 1e-11 and the same on every system."""
-    rounded = x * (1 / _LOG_TWO) + _ROUNDER
-    r = x - (rounded - _ROUNDER) * _LOG_TWO
-    tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880))))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))
-    return view(view(series, np.int64) + (view(rounded, np.int64) << 52), np.float64)
 
 
 @lean

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.compilation import lean
+from eh_gym._utils.elementary import exp
 from eh_gym._utils.lanes import LANES
 from eh_gym._utils.simd import read, write
 from eh_gym.episodes.episode import Episode
-from eh_gym.episodes.random_streams import REPORTS, exp, normal_lanes, stream
+from eh_gym.episodes.random_streams import REPORTS, normal_lanes, stream
 from eh_gym.scenario.scenario import Scenario
 
 

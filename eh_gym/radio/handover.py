@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from eh_gym._utils.compilation import lean
+from eh_gym._utils.elementary import log
 from eh_gym._utils.lanes import LANES, repeat, where
 from eh_gym._utils.simd import read, write
-from eh_gym.episodes.random_streams import log
 from eh_gym.radio.queues import UNSENT
 
 OFFSET_DB = 20.0  # what an entry of 1 in the "handover" action adds to a station's strength

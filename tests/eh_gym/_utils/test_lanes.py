@@ -5,9 +5,10 @@ import pytest
 
 from eh_gym import Scenario
 from eh_gym._utils.compilation import lean
+from eh_gym._utils.elementary import log
 from eh_gym._utils.lanes import LANES
 from eh_gym._utils.simd import read, write
-from eh_gym.episodes.random_streams import log, uniform, uniform_lanes
+from eh_gym.episodes.random_streams import uniform, uniform_lanes
 from eh_gym.radio.physics import best_users, physics_of
 
 LENGTHS = [1, 15, 16, 17, 37]

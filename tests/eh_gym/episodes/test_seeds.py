@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eh_gym._utils import elementary
 from eh_gym.episodes import random_streams
 from tests.eh_gym.support import MODES, actions_for, episodes, every_id, play
 
@@ -50,7 +51,7 @@ def test_the_bit_stream_is_splitmix64():
 
 @given(st.floats(1e-300, 1e300))
 def test_the_logarithm(x):
-    assert random_streams.log(x) == pytest.approx(math.log(x), abs=1e-12)
+    assert elementary.log(x) == pytest.approx(math.log(x), abs=1e-12)
 
 
 @every_id
