@@ -55,7 +55,7 @@ def results():
             found[f"{env_id} {mode}"] = play(env, 0, steps=6)
         found[f"{env_id} vector"] = play(gym.make_vec(env_id, 2, **SMALL), 0, steps=6)
         episode = env.unwrapped.episode
-        found[f"{env_id} episode"] = [*episode.gains.ravel(), *episode.harvest]
+        found[f"{env_id} episode"] = [*episode.gains.ravel(), *episode.harvest.ravel()]
         for name in filter(lambda name: runs_on(name, scenario), quick):
             if name != "online-dp" or env_id == "EHOFDMA-v0":  # Its tables are slow uncompiled.
                 with warnings.catch_warnings(action="ignore", category=UserWarning):
