@@ -77,11 +77,11 @@ def from_wheel(folder: Path) -> str:
     ]
     programs, work = new_user(folder, wheel, *oldest)
     evaluate(programs, work, "EHOFDMA-v0", "online-know ppo value")
-    install(programs, "pytest-xdist", "hypothesis", "scipy", *oldest)  # SciPy referees the LP.
+    install(programs, "pytest", "hypothesis", "scipy", *oldest)  # SciPy referees the LP.
     for name in ("tests", "docs", "results", "scripts"):  # The tests read the other three.
         shutil.copytree(source / name, work / name)
-    options = ["--quiet", "--numprocesses", "2", "--dist", "loadfile", "-m", "not slow"]
-    options += ["tests/eh_gym", "tests/baselines"]
+    # In one process, since checked kernels are not cached and each would compile them all.
+    options = ["--quiet", "-m", "not slow", "tests/eh_gym", "tests/baselines"]
     tests = run(programs / "pytest", *options, cwd=work, NUMBA_BOUNDSCHECK="1")
     return f"wheel, with {' and '.join(oldest)}:\n{tests.splitlines()[-1]}"
 
