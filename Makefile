@@ -9,7 +9,7 @@ PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 KERNEL_TESTS := $(wildcard $(addprefix tests/eh_gym/,radio envs episodes) \
 	$(addprefix tests/baselines/,paper optimal online_dp hybrid traffic ceiling))
 
-.PHONY: run install test test-slow format lint types bounds-check docs install-check benchmark
+.PHONY: run install test test-slow test-long format lint types bounds-check docs install-check benchmark
 
 run: .venv/run.done
 	$(BIN)/python train.py
@@ -19,9 +19,12 @@ install: .venv/dev.done
 test: lint types
 	$(PYTEST) -m "not slow"
 
-# A few of these take minutes, so an idle worker takes over the other's queue.
+# A few of these take a minute, so an idle worker takes over the other's queue.
 test-slow: install
-	$(PYTEST) --dist worksteal -m slow
+	$(PYTEST) --dist worksteal -m "slow and not long"
+
+test-long: install
+	$(PYTEST) -m long
 
 format: install
 	$(BIN)/python -m ruff format .

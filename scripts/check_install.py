@@ -82,6 +82,7 @@ def from_wheel(folder: Path) -> str:
         shutil.copytree(source / name, work / name)
     # In one process, since checked kernels are not cached and each would compile them all.
     options = ["--quiet", "-m", "not slow", "tests/eh_gym", "tests/baselines"]
+    options += ["--ignore", "tests/baselines/evaluation/test_rule.py"]  # So would its workers.
     tests = run(programs / "pytest", *options, cwd=work, NUMBA_BOUNDSCHECK="1")
     return f"wheel, with {' and '.join(oldest)}:\n{tests.splitlines()[-1]}"
 

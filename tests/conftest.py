@@ -19,3 +19,4 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: starts processes, trains at length or runs pages")
+    config.addinivalue_line("markers", "long: slow, and too long for CI")

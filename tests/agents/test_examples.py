@@ -38,10 +38,17 @@ def test_attention_ppo(monkeypatch):
     assert report.summary()["attention"]["delivered_difference"] > -0.02
 
 
-def test_attention_ppo_with_a_lagrangian(monkeypatch):
-    arguments = ["--env", "EHOFDMAHybrid-v0", "--lagrangian"]
+@pytest.mark.parametrize(
+    ("effort", "least"),
+    [
+        (["--steps", "150000", "--episodes", "300"], 0.9),
+        pytest.param([], 0.99, marks=pytest.mark.long),
+    ],
+)
+def test_attention_ppo_with_a_lagrangian(effort, least, monkeypatch):
+    arguments = ["--env", "EHOFDMAHybrid-v0", "--lagrangian", *effort]
     row = report_of("attention_ppo.py", arguments, monkeypatch).summary()["attention"]
-    assert row["qos_met"] >= 0.99
+    assert row["qos_met"] >= least
 
 
 def test_compare_own_policy(monkeypatch, capsys):
