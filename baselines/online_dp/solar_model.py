@@ -10,7 +10,7 @@ import numpy as np
 from eh_gym.episodes.harvest import training_hours
 from eh_gym.episodes.splits import in_split
 from eh_gym.radio.state import States
-from eh_gym.recordings.reader import read_recording
+from eh_gym.recordings.reader import recording_of
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
@@ -42,7 +42,7 @@ def fitted_model(scenario: Scenario) -> "FittedChain | None":
 
 def _recorded_hours(scenario: Scenario) -> np.ndarray | None:
     """A recording's training episodes as one series from midnight, with NaN between them."""
-    recording = read_recording(scenario.recording, scenario.n_users)
+    recording = recording_of(scenario)
     harvest, start_hour = recording.harvest, recording.start_hour
     if harvest is None:
         return None

@@ -60,7 +60,9 @@ def hand_over(
     old = serving[user]
     if old != station:
         for k in range(deadline):
-            for part in range(2 if packets[old, UNSENT, user, k] else 0):
+            if packets[old, UNSENT, user, k] == 0:  # Most places are empty, and slow to reach.
+                continue
+            for part in range(2):
                 packets[station, part, user, k] = packets[old, part, user, k]
                 packets[old, part, user, k] = 0
         serving[user] = station

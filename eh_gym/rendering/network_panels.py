@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import to_rgb, to_rgba_array
 
 from eh_gym.rendering.history import History
 from eh_gym.rendering.panels import LOOKS, Battery, Panel, steps, whole_ticks
@@ -13,6 +13,7 @@ from eh_gym.scenario.layout import sites_of
 from eh_gym.scenario.scenario import Scenario
 
 _COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, VERMILION, "#999933", "#882255", "#332288")
+_ASLEEP = LOOKS["asleep"]["facecolor"]
 _GRID = 161  # points along each side, among which a user's place is sought
 
 
@@ -86,7 +87,7 @@ class Map(Panel):
         x, y, size = self._sites.real, self._sites.imag, self._size
         shares = history.battery[-1] / (self.scenario.battery_capacity or 1)
         colours, asleep = colours_of(np.arange(len(x))), history.asleep[-1]
-        backs = np.where(asleep, LOOKS["asleep"]["facecolor"], "white")
+        backs = np.where(asleep, _ASLEEP, "white")
         bars = [
             *self.axes.bar(x, 2 * size, size, y - size, color=backs, edgecolor=colours, zorder=4),
             *self.axes.bar(x, 2 * size * shares, size, y - size, color=colours, zorder=5),
@@ -134,7 +135,7 @@ class Awake(_Rows):
 
     def draw(self, history: History) -> list[Any]:
         own = colours_of(np.arange(self.scenario.n_stations))
-        return self._show(np.where(history.asleep[:, :, None], 0xE4 / 255, own))
+        return self._show(np.where(history.asleep[:, :, None], to_rgb(_ASLEEP), own))
 
 
 class Serving(_Rows):
