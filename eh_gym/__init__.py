@@ -25,6 +25,7 @@ from eh_gym.episodes.markov_chain import fit_chain
 from eh_gym.episodes.storage import load_episodes, save_episodes
 from eh_gym.multi_agent import parallel_env
 from eh_gym.radio.state import State
+from eh_gym.recordings.packets import bin_packets
 from eh_gym.scenario.presets import PRESETS as _PRESETS
 from eh_gym.scenario.scenario import Scenario
 from eh_gym.solar import Trace, read_trace
@@ -35,6 +36,7 @@ __all__ = [
     "Scenario",
     "State",
     "Trace",
+    "bin_packets",
     "fit_chain",
     "load_episodes",
     "parallel_env",

@@ -99,7 +99,7 @@ def _zeros(space: Any) -> Any:
 def _vector_like(envs: Any, size: int, setup: Setup) -> EHOFDMAVectorEnv:
     mode: AutoresetMode = envs.autoreset_mode
     with warnings.catch_warnings():  # The user did not choose this scenario, and cannot mend it.
-        warnings.filterwarnings("ignore", "nothing can be sent|the observation|the channel reports")
+        warnings.simplefilter("ignore", checks.Doubt)
         return EHOFDMAVectorEnv(
             size, setup.scenario, setup.mode, autoreset_mode=mode, full_info=envs._full_info
         )

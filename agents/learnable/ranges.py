@@ -7,7 +7,7 @@ import numpy as np
 
 from eh_gym.scenario.diagnosis import usual_gains
 from eh_gym.scenario.features import LINKS, NEED, NETWORK, TRAFFIC, has
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.scenario import Scenario, hourly_load, per_user
 
 from ..features.portable.outlook import nominal_power, reach, steadiness
 
@@ -43,9 +43,8 @@ def traits(s: Scenario) -> dict[str, float]:
     if has(s, NEED):
         found["minimum rates / capacity"] = users.min_rates.sum() / (s.n_ttis * most)
     if has(s, TRAFFIC):
-        found["offered bits / capacity"] = (
-            users.packet_bits @ users.arrival_rates / most / s.n_stations
-        )
+        offered = users.packet_bits @ users.arrival_rates * hourly_load(s).mean()
+        found["offered bits / capacity"] = offered / most / s.n_stations
         found["mean packet_bits / capacity"] = users.packet_bits.mean() / most
         found["mean deadline"] = users.deadlines.mean()
     return {name: float(value) for name, value in found.items()}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.scenario.features import CELL, LINKS, NEED, NETWORK, SUNLIGHT, TRAFFIC, has, look_up
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.scenario import Scenario, hourly_load, per_user
 
 # The least and the most factor on an episode's length, and the chance of a change.
 _LENGTHS = {CELL: (0.15, 9, 0.55), NEED: (0.15, 4, 0.55), TRAFFIC: (0.4, 2, 0.55)}
@@ -82,7 +82,8 @@ def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario
             _, bits, rates, deadlines = (each[kinds] for each in per_user(s))
             changes["packet_bits"] = np.ceil(bits * size)
             changes["deadline"] = np.round(deadlines * time).clip(1, max(n_ttis // 2, 1))
-            changes["arrival_rate"] = (rates * around(1, 0.35, 3, 0.7)).clip(0, 1)
+            highest = 1 / max(hourly_load(s).max(), 1)
+            changes["arrival_rate"] = (rates * around(1, 0.35, 3, 0.7)).clip(0, highest)
             if not solar and rng.random() < 0.06:
                 peak = 2.5 * changes.get("max_harvest", s.max_harvest)
                 changes.update(site="greensboro", max_harvest=peak)

@@ -63,7 +63,7 @@ def compare(
         action: The action mode of your functions and of "random". A model's is inferred.
         wrapper: A function `env -> env` through which your functions and models play. Rates are
             counted underneath it, so a changed reward does not change them.
-        generator: A function `(scenario, rng) -> Episode` that replaces the random models.
+        generator: A function `(scenario, rng) -> Episode` of your own gains, harvest or arrivals.
         options: Baselines' options by label, such as `{"hybrid-optimal": {"time_limit": 20}}`.
         measures: Your own columns: by name, functions `(schedule, episode) -> a number` of what a
             policy did in one episode. NaN leaves that episode out of the column.

@@ -11,7 +11,8 @@ from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
 from eh_gym.envs import actions
 from eh_gym.episodes.episode import Episode, check_episode
-from eh_gym.episodes.source import RESERVED_SEEDS, Source
+from eh_gym.episodes.harvest import SolarHarvest
+from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Source
 from eh_gym.scenario.features import look_up
 
 from ..registry import BASELINES, SOLAR_EPISODES, USUAL
@@ -150,24 +151,26 @@ class Comparison:
         job = replace(self.job, with_allocations=bool(self.measures) or checkpoint is not None)
         episodes, apart = self.episodes, jobs > 1 or scheduler is not None
         generated = job.generator is not None and isinstance(episodes, int)
-        gains = None if isinstance(episodes, int) else np.array([e.gains for e in episodes[:8]])
+        own = None if isinstance(episodes, int) else _some_of(job, episodes)
         # With no workers and no checkpoint a generator is tried last, so that one with a memory
         # is not disturbed. It is asked for an episode twice only if it is known to repeat itself.
         repeats, late = True, generated and not apart and checkpoint is None
         several_passes = self.measures or not all(p.independent for p in job.players.values())
         ask_once = late and bool(several_passes)
         if generated and not late:
-            gains, repeats = sample(job)
+            own, repeats = sample(job)
             ask_once = not repeats or (apart and not generates_alike(job, jobs, scheduler))
-        said = [] if late else notes.on_gains(job, gains)
+        said = [] if late else notes.on_episodes(job, own)
         if ask_once:
             episodes, job = all_episodes(job, self.count), replace(job, generator=None)
         tasks = job.tasks(episodes)
         runner = Runner(job.recalling(), tasks, self.measures, jobs, scheduler, checkpoint)
         results = runner.run(progress)
         if late:
-            gains, repeats = sample(self.job)
-            said = notes.on_gains(job, gains)
+            own, repeats = sample(self.job)
+            said = notes.on_episodes(job, own) if own else []
+        if "episodes.prints" in results:
+            said += notes.on_offered(self.scenario, results["episodes.offered"])
         if not repeats:
             said.append(notes.GENERATOR)
         return self._report(results, said + notes.on_rows(job.players, self.rows, results))
@@ -213,6 +216,11 @@ class Comparison:
         }
 
 
+def _some_of(job: Job, episodes: list[Episode]) -> Batch:
+    """At most eight, from the first to the last."""
+    return Batch.of(job.scenario, episodes[:: -(-len(episodes) // 8)])
+
+
 def _kept(results: Chunk, part: str, names: list[str]) -> Chunk:
     """The arrays of a player's measures: ours, and then the user's."""
     arrays = part_of(results, part)
@@ -228,6 +236,6 @@ def _episodes(maker: Maker, episodes: Any) -> int | list[Episode]:
         return checks.integer("episodes", episodes)
     if source.replay is not None:
         return len(source.replay.pieces)
-    if hasattr(source.harvest, "starts"):  # Every stretch equally often.
+    if isinstance(source.harvest, SolarHarvest):  # Every stretch equally often.
         return len(source.harvest.starts) * max(SOLAR_EPISODES // len(source.harvest.starts), 1)
     return look_up(USUAL, scenario).episodes

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
+from eh_gym.episodes.doubts import doubts_about, doubts_about_counts
 from eh_gym.episodes.episode import Episode
-from eh_gym.scenario.diagnosis import (
-    has_own_reports,
-    why_channel_is_clipped,
-    why_half_fail,
-    why_nothing_is_sent,
-)
-from eh_gym.scenario.features import LATE_OR_NOISY, QOS, TRAFFIC, WAKING, has
+from eh_gym.episodes.replay import Replay
+from eh_gym.episodes.source import Batch, plays_sunlight
+from eh_gym.recordings.reader import recorded
+from eh_gym.scenario.diagnosis import NOTHING_IS_SENT, has_own_reports, why_half_fail
+from eh_gym.scenario.features import LATE_OR_NOISY, QOS, SUNLIGHT, TRAFFIC, WAKING, has
 from eh_gym.scenario.scenario import Scenario
 
 from ..optimal.exact import fits
@@ -46,16 +45,30 @@ def on_setting(maker: Maker, stands_in: bool) -> list[str]:
         elif not fits(s):
             cause = "is too large to compute for this scenario"
         notes.append(f"The exact optimum {cause}, so the LP bound stands in for it.")
-    if s.recording is not None and s.split is None:
-        notes.append(
-            "The whole recording is played, with the part that agents and online-dp learn from. "
-            "Set split to test to leave that out."
-        )
+    notes += _on_recording(s) if s.recording is not None else []
     if maker.spec is not None:
         notes.append(
             f"The subclass and wrappers of {maker.spec.id} apply to your policies that see the "
             "observation. All others, and the yardstick, play its scenario without them."
         )
+    return notes
+
+
+def _on_recording(s: Scenario) -> list[str]:
+    notes, sun = [], f"the sunlight of {s.site or 'the trace'}"
+    if s.split is None:
+        notes.append(
+            "The whole recording is played, with the part that agents and online-dp learn from. "
+            "Set split to test to leave that out."
+        )
+    if plays_sunlight(s):
+        replay = Replay(s)
+        notes.append(
+            f"The harvest is {sun}. Its split, {s.split}, also chooses {len(replay.pieces):,} of "
+            f"the recording's {replay.count:,} episodes."
+        )
+    elif has(s, SUNLIGHT):
+        notes.append(f"The recording's harvest is played in place of {sun}.")
     return notes
 
 
@@ -85,13 +98,21 @@ def on_defaults(
     ]
 
 
-def on_gains(job: Job, gains: np.ndarray | None) -> list[str]:
-    """`gains` are a sample of the user's own episodes, or None for the scenario's."""
-    doubt = why_nothing_is_sent(job.scenario, modelled=gains is None)
-    observed = doubt is None and any(player.observes for player in job.players.values())
-    if observed and (doubt := why_channel_is_clipped(job.scenario, gains)):
-        checks.warn(doubt)
-    return _sentence(doubt)
+def on_episodes(job: Job, own: Batch | None) -> list[str]:
+    """What `gym.make` would warn of. `own` are some of the user's own episodes, if any."""
+    observed = any(player.observes for player in job.players.values())
+    return _told(doubts_about(job.scenario, own, observed))
+
+
+def on_offered(scenario: Scenario, offered: np.ndarray) -> list[str]:
+    """For a user's own episodes, with the bits (E, J) of each."""
+    return _told(doubts_about_counts(scenario, offered.sum(axis=1)))
+
+
+def _told(doubts: list[str]) -> list[str]:
+    # A table of zeros needs no warning to be noticed.
+    checks.doubt(*(doubt for doubt in doubts if not doubt.startswith(NOTHING_IS_SENT)))
+    return [note for doubt in doubts for note in _sentence(doubt)]
 
 
 def on_links(job: Job, episodes: int | list[Episode]) -> list[str]:
@@ -103,7 +124,7 @@ def on_links(job: Job, episodes: int | list[Episode]) -> list[str]:
     own = any(each.reported_gains is not None for each in given) or has_own_reports(s)
     if own and has(s, LATE_OR_NOISY):
         notes.append("The episodes' own reported_gains stand in for csi_delay and csi_error_db.")
-    modelled = not (given or job.generator or s.recording)
+    modelled = not (given or job.generator) and recorded(s, "gains") is None
     if modelled and s.csi_delay and s.doppler is None:
         notes.append("Without doppler the fading is new in each TTI, so every delay is as bad.")
     return notes + _sentence(why_half_fail(s, own))

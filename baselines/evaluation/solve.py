@@ -70,8 +70,8 @@ def solve(
         player = _plain_solver(policy, scenario)
     else:
         player = player_of(policy, scenario, options, action, wrapper)
-    if player.observes and (doubt := why_channel_is_clipped(scenario, episode.gains)):
-        checks.warn(doubt)
+    if player.observes:
+        checks.doubt(why_channel_is_clipped(scenario, episode.gains))
     schedule = player.schedule(episode, checks.integer("seed", seed, 0), 0)
     for remark in player.remarks:
         checks.warn(f"the policy {remark}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from eh_gym.episodes.source import RESERVED_SEEDS, Source
 from eh_gym.radio.physics import physics_of
+from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.best_users import best_of
@@ -105,8 +106,8 @@ def _around(values: np.ndarray, grid: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def _sample(scenario: Scenario) -> np.ndarray:
     """(episodes, TTIs, N): the watts for a unit of the best user's SNR."""
     s = scenario
-    if s.recording is None:
-        s = s.replace(n_ttis=12, doppler=None, site=None, trace=None, split=None)
+    if recorded(s, "gains") is None:
+        s = s.replace(n_ttis=12, doppler=None, site=None, trace=None, recording=None, split=None)
     else:
         s = s.replace(split="train")
     count = int(np.clip(4_000_000 // math.prod(s.shape), 1, 400))
@@ -118,7 +119,7 @@ def _sample(scenario: Scenario) -> np.ndarray:
 def _persistence(scenario: Scenario, swings: np.ndarray) -> float:
     """The ρ for which ρ^lag is most like the correlation of the swings."""
     s = scenario
-    if s.recording is not None:
+    if recorded(s, "gains") is not None:
         together = (swings[:, 1:] * swings[:, :-1]).sum() / ((swings**2).sum() + 1e-12)
         return float(np.clip(together, 0, 0.99))
     if s.doppler is None:

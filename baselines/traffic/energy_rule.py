@@ -13,7 +13,9 @@ from eh_gym.episodes.splits import WEEK
 from eh_gym.radio.physics import hull_levels
 from eh_gym.radio.state import States
 from eh_gym.scenario.features import SUNLIGHT, has
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.scenario import Scenario, hourly_load, per_user
+
+_LOADS = 1 / 32, 2.0  # the least and the most that the rules reckon with
 
 
 class EnergyRule:
@@ -29,7 +31,8 @@ class EnergyRule:
         self.slopes = np.diff(self.snr) / np.diff(self.bits)
         self.capacity = float(self.bits[-1])
         _, sizes, rates, _ = per_user(s)
-        self.load = float(np.clip(rates @ sizes / s.n_stations / self.capacity, 1 / 32, 2))
+        self._load = rates @ sizes / s.n_stations / self.capacity
+        self._hours = np.append(0, np.tile(hourly_load(s), 2).cumsum())  # over two days
         # What the k TTIs after each hour of the day are expected to bring, from k = 0.
         self._coming = np.zeros((24, 1))
         if has(s, SUNLIGHT):
@@ -37,6 +40,16 @@ class EnergyRule:
             light = c.daylight * s.charge_efficiency * light.cumsum(axis=1)
             self._coming = np.hstack([self._coming, light])
         self._spans = np.append(np.arange(1, self._coming.shape[1]), np.inf)
+
+    def load(self, now: States) -> np.ndarray | float:
+        """The offered bits as a share of the capacity, over the TTIs that `spare` plans for."""
+        s, load = self.scenario, self._load
+        if s.load_profile is not None:
+            ahead = np.ceil(np.minimum(s.n_ttis - now.tti, self.c.horizon)).clip(1).astype(int)
+            days, hours = np.divmod(ahead, 24)
+            total = days * self._hours[24] + self._hours[now.hour + hours] - self._hours[now.hour]
+            return np.clip(load * total / ahead, *_LOADS)
+        return min(max(load, _LOADS[0]), _LOADS[1])
 
     def free(self, now: States) -> np.ndarray:
         """Watts that are lost unless spent now, if the next harvest is like this one."""
@@ -65,7 +78,7 @@ class EnergyRule:
         fill = now.battery / s.battery_capacity if s.battery_capacity > 0 else 0.0
         eagerness = np.exp(c.fullness * (fill - 0.5)) * (1 + c.ending / (s.n_ttis - now.tti))
         level = c.price * eagerness * self.spare(now) / self.capacity
-        level /= (4 * self.load) ** c.load_exponent
+        level /= (4 * self.load(now)) ** c.load_exponent
         level += self.free(now) / np.clip(queued.sum(axis=1), 1, self.capacity)
         if s.grid_power > 0:  # The less there is to drain, the less a high bid can waste.
             share = s.grid_power / (s.grid_power + now.battery)

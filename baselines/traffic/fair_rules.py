@@ -86,7 +86,8 @@ class ProportionalFair(Rule):
     def _mean_rates(self, now: States, view: View) -> np.ndarray:
         """Each user starts as if it had had one TTI of its fair share."""
         s, energy = self.scenario, self.energy
-        fair = energy.capacity * (energy.load if s.has_traffic else 1) / (s.n_users / s.n_stations)
+        load = np.reshape(energy.load(now), (-1, 1)) if s.has_traffic else 1
+        fair = energy.capacity * load / (s.n_users / s.n_stations)
         step = ((now.tti > 0) / np.minimum(now.tti + 1, self.c.window))[:, None]
         self.memory = (1 - step) * remembered(self.memory, now, 1) + step * view.sent() / fair
         return np.maximum(self.memory, 0.01)

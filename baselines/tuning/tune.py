@@ -12,6 +12,7 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.extras import require
 from eh_gym._utils.files import PathLike, try_writing
+from eh_gym.episodes.doubts import doubts_about
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.scenario import Scenario
 
@@ -104,6 +105,8 @@ def tune(
     listed = env if isinstance(env, list | tuple) and env else [env]
     makers = [maker_of(each, changes | {"generator": generator}, _KEYWORDS) for each in listed]
     distinct = [maker for k, maker in enumerate(makers) if maker not in makers[:k]]
+    for maker in distinct:
+        checks.doubt(*() if maker.generator else doubts_about(maker.scenario, observed=False))
     trials = Trials(
         Family(_found(rule), action, wrapper),
         [on_split(maker, "train") for maker in distinct],

@@ -17,12 +17,21 @@ NETWORK_AXES = ("TTIs", "stations", "subcarriers", "users")
 _LIBRARIES = ("eh_gym", "gymnasium")
 
 
-def warn(message: str) -> None:
+class Doubt(UserWarning):
+    """A scenario can be played, but perhaps not as its user means. Reports note the same."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line, however deep in `gym.make` or `compare` the cause was found."""
     frame, level = sys._getframe(), 1
     while frame.f_back and str(frame.f_globals.get("__package__")).startswith(_LIBRARIES):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+def doubt(*messages: str | None) -> None:
+    for message in filter(None, messages):
+        warn(message, Doubt)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
@@ -84,13 +93,23 @@ def array(name: str, value: Any, axes: tuple[str, ...]) -> np.ndarray:
     return result
 
 
-def packets(value: Any, axes: tuple[str, ...]) -> np.ndarray:
+def packets(value: Any, axes: tuple[str, ...], name: str = "arrivals") -> np.ndarray:
     """A new int64 array of packet sizes, with the named axes."""
-    sizes = array("arrivals", value, axes)
+    sizes = array(name, value, axes)
     if (bad := (sizes % 1 > 0) | (sizes > 2 * MAX_PACKET_BITS)).any():
         index = np.argwhere(bad)[0].tolist()
         raise ValueError(
-            f"arrivals must be whole numbers of bits up to {2 * MAX_PACKET_BITS:,}, "
-            f"but arrivals{index} is {sizes[tuple(index)]}"
+            f"{name} must be whole numbers of bits up to {2 * MAX_PACKET_BITS:,}, "
+            f"but {name}{index} is {sizes[tuple(index)]}"
         )
     return sizes.astype(np.int64)
+
+
+def reports(shape: tuple[int, ...], of_gains: tuple[int, ...] | None, network: bool) -> None:
+    """Whether `reported_gains` of this shape go with the gains."""
+    if of_gains is None:
+        raise ValueError("reported_gains needs the gains that it reports on")
+    if network:
+        raise ValueError("a network cannot have imperfect links: leave out reported_gains")
+    if shape != of_gains:
+        raise ValueError(f"reported_gains has the shape {shape}, but gains has {of_gains}")

@@ -12,14 +12,10 @@ from eh_gym.envs.cells import Cells
 from eh_gym.envs.networks import cells_of
 from eh_gym.envs.referee import check_in_play
 from eh_gym.envs.spec import named, storable
+from eh_gym.episodes.doubts import FirstEpisodes, doubts_about
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
-from eh_gym.scenario.diagnosis import (
-    why_channel_is_clipped,
-    why_half_fail,
-    why_nothing_is_sent,
-    why_packets_are_clipped,
-)
+from eh_gym.scenario.diagnosis import why_half_fail, why_nothing_is_sent
 from eh_gym.scenario.features import info_keys
 from eh_gym.scenario.scenario import Scenario
 
@@ -53,15 +49,14 @@ class CellsInPlay:
         if self._action_mode == "link":
             self._cells.add_links()
         self._keys = info_keys(scenario)
-        # The gains of a generator are known only once it has run.
-        self._unseen = generator is not None
-        doubt = why_nothing_is_sent(scenario, modelled=not self._unseen)
-        if not doubt and not self._unseen:
-            doubt = why_channel_is_clipped(scenario) or why_packets_are_clipped(scenario)
-        if doubt:
-            checks.warn(doubt)
-        if doubt := why_half_fail(scenario):
-            checks.warn(doubt)
+        self._first_episodes = None
+        if generator is None:
+            checks.doubt(*doubts_about(scenario))
+        elif doubt := why_nothing_is_sent(scenario, modelled=False):
+            checks.doubt(doubt)
+        else:  # A generator's episodes are known only once it has run.
+            self._first_episodes = FirstEpisodes(scenario)
+        checks.doubt(doubt := why_half_fail(scenario))
         self._trusting = not doubt and not self._cells.batch.reports.size
 
     @property
@@ -100,20 +95,12 @@ class CellsInPlay:
 
     def _begin_cells(self, rows: np.ndarray) -> None:
         cells = self._cells
-        if self._unseen:
-            self._check_first_gains(rows)
+        if (first := self._first_episodes) is not None and not first.done:
+            checks.doubt(*first.doubts(cells.batch, rows))
         if self._trusting and cells.batch.reports.size:  # An episode has brought its own.
             self._trusting = False
-            if doubt := why_half_fail(self._scenario, own_reports=True):
-                checks.warn(doubt)
+            checks.doubt(why_half_fail(self._scenario, own_reports=True))
         cells.begin(rows)
-
-    def _check_first_gains(self, rows: np.ndarray) -> None:
-        self._unseen = False
-        if doubt := why_channel_is_clipped(self._scenario, self._cells.batch.gains[rows[:64]]):
-            checks.warn(doubt)
-        if doubt := why_packets_are_clipped(self._scenario, self._cells.batch.arrivals[rows[:64]]):
-            checks.warn(doubt)
 
     def _details(self) -> dict[str, np.ndarray]:
         """The keys of `info` that are not part of the outcome, with a row for each cell."""

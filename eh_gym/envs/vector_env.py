@@ -52,8 +52,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
             a for each user, which adds 8a dB to its margin in this TTI. "handover", the default in
             a network, is each station's bids and then an entry a for each user, which adds 20a dB
             to the station's strength. In a network, every mode is the stations' actions in turn.
-        generator: A function `(scenario, rng) -> Episode` that replaces the scenario's random
-            models, or its name as "module:name".
+        generator: A function `(scenario, rng) -> Episode`, or its name as "module:name". It gives
+            any of gains, harvest and arrivals, and the scenario draws the rest.
         render_mode: None, "rgb_array", "human" or "ansi".
         autoreset_mode: When a finished episode restarts: "next-step", "same-step" or "disabled".
         full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with

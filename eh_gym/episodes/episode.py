@@ -14,11 +14,15 @@ from eh_gym.scenario.scenario import Scenario, station_axis
 class Episode:
     """All the randomness of one episode. It keeps read-only copies of its arrays.
 
+    One that a generator returns may hold any of `gains`, `harvest` and `arrivals`, and the
+    scenario draws the rest. One that is played, solved or saved has them all.
+
     Attributes:
         gains: Linear power gains with path loss, (T, N, J): TTIs, subcarriers, users. A network's
             are (T, K, N, J), for its K stations.
         harvest: The harvest of each TTI, (T,), in watts. A network's is (T, K).
         start_hour: The time of day of the first TTI, from 0 to 23, where the scenario has one.
+            It belongs to `harvest`: a harvest that the scenario draws brings its own.
         arrivals: With traffic, the size of the packet that arrives for each user, (T, J), in
             whole bits, with 0 for no packet. None without traffic.
         reported_gains: Your own estimates or predictions of `gains`, of the same shape. They are
@@ -33,40 +37,41 @@ class Episode:
         Episode(gains (14, 15, 10), harvest (14,))
     """
 
-    gains: np.ndarray
-    harvest: np.ndarray
+    # Every episode that eh-gym hands out has these two, so readers need not check for None.
+    gains: np.ndarray = None  # type: ignore[assignment]
+    harvest: np.ndarray = None  # type: ignore[assignment]
     start_hour: int = 0
     arrivals: np.ndarray | None = None
     reported_gains: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        axes = NETWORK_AXES if _depth(self.gains) == 4 else GAIN_AXES
-        gains = checks.array("gains", self.gains, axes)
-        harvest = checks.array("harvest", self.harvest, axes[:-2])
-        if harvest.shape != gains.shape[:-2]:
-            sizes = [f"{size} {axis}" for size, axis in zip(gains.shape[:-2], axes, strict=False)]
-            raise ValueError(
-                f"harvest has the shape {harvest.shape}, but gains has {' and '.join(sizes)}"
-            )
+        gains, harvest, arrivals = self.gains, self.harvest, self.arrivals
+        if gains is None and harvest is None and arrivals is None:
+            raise ValueError("an episode needs at least one of gains, harvest and arrivals")
+        network = _depth(harvest) == 2 if gains is None else _depth(gains) == 4
+        axes = NETWORK_AXES if network else GAIN_AXES
+        if gains is not None:
+            gains = checks.array("gains", gains, axes)
+        if harvest is not None:
+            harvest = checks.array("harvest", harvest, axes[:-2])
+            if gains is not None and harvest.shape != gains.shape[:-2]:
+                sizes = " and ".join(
+                    f"{n} {x}" for n, x in zip(gains.shape[:-2], axes, strict=False)
+                )
+                raise ValueError(f"harvest has the shape {harvest.shape}, but gains has {sizes}")
         if checks.integer("start_hour", self.start_hour, least=0) > 23:
             raise ValueError(f"start_hour must be from 0 to 23, not {self.start_hour}")
-        arrivals = self.arrivals
         if arrivals is not None:
             arrivals = checks.packets(arrivals, GAIN_AXES[::2])
-            if arrivals.shape != (len(gains), gains.shape[-1]):
+            if gains is not None and arrivals.shape != (len(gains), gains.shape[-1]):
                 raise ValueError(
                     f"arrivals has the shape {arrivals.shape}, but gains has "
                     f"{gains.shape[0]} TTIs and {gains.shape[-1]} users"
                 )
         reports = self.reported_gains
         if reports is not None:
-            if gains.ndim == 4:
-                raise ValueError("a network cannot have imperfect links: leave out reported_gains")
-            reports = checks.array("reported_gains", reports, GAIN_AXES)
-            if reports.shape != gains.shape:
-                raise ValueError(
-                    f"reported_gains has the shape {reports.shape}, but gains has {gains.shape}"
-                )
+            reports = checks.array("reported_gains", reports, axes)
+            checks.reports(reports.shape, None if gains is None else gains.shape, network)
         _fill(self, gains, harvest, self.start_hour, arrivals, reports)
 
     def __eq__(self, other: object) -> bool:
@@ -107,29 +112,42 @@ def episode_view(
 ) -> Episode:
     """An episode over arrays that are known to be valid and that nothing will write again."""
     episode = object.__new__(Episode)
-    others = [None if each is None else each.view() for each in (arrivals, reports)]
-    _fill(episode, gains.view(), harvest.view(), start_hour, *others)
+    parts = gains, harvest, start_hour, arrivals, reports
+    _fill(episode, *(x.view() if isinstance(x, np.ndarray) else x for x in parts))
     return episode
 
 
-def axes_of(scenario: Scenario) -> str:
-    return f"(n_ttis, {'n_stations, ' if station_axis(scenario) else ''}n_subcarriers, n_users)"
+def shapes_of(scenario: Scenario) -> dict[str, tuple[int, ...]]:
+    """The parts that a scenario's episodes have."""
+    s = scenario
+    shapes = {"gains": s.shape, "harvest": (s.n_ttis, *station_axis(s))}
+    return shapes | {"arrivals": (s.n_ttis, s.n_users)} if s.has_traffic else shapes
 
 
-def check_episode(episode: Any, scenario: Scenario, needs_packets: bool = True) -> Episode:
-    """`episode`, if the scenario can play it."""
+def axes_of(scenario: Scenario, part: str = "gains") -> str:
+    stations = ", n_stations" if station_axis(scenario) else ""
+    others = {"gains": f"{stations}, n_subcarriers, n_users", "harvest": stations or ","}
+    return f"(n_ttis{others.get(part, ', n_users')})"
+
+
+def check_episode(episode: Any, scenario: Scenario, whole: bool = True) -> Episode:
+    """`episode`, if the scenario can play it. Unless `whole`, it may lack some parts."""
     if not isinstance(episode, Episode):
         raise ValueError(f"an episode must be an eh_gym.Episode, not {type(episode).__name__}")
-    if episode.gains.shape != scenario.shape:
-        raise ValueError(
-            f"the episode's gains have the shape {episode.gains.shape}, but the scenario's "
-            f"{axes_of(scenario)} is {scenario.shape}"
-        )
+    for name, shape in shapes_of(scenario).items():
+        if (part := getattr(episode, name)) is None and whole:
+            raise ValueError(
+                f"the episode needs {name}, of the shape {shape}, in this scenario: only a "
+                "generator or a recording may leave parts for the scenario to draw"
+            )
+        if part is not None and part.shape != shape:
+            raise ValueError(
+                f"the episode's {name} {'has' if name == 'harvest' else 'have'} the shape "
+                f"{part.shape}, but the scenario's {axes_of(scenario, name)} is {shape}"
+            )
     if episode.arrivals is not None and not scenario.has_traffic:
         raise ValueError(
             "the episode has arrivals, but the scenario has no traffic: use EHOFDMATraffic-v0, "
             "or give Episode(episode.gains, episode.harvest)"
         )
-    if episode.arrivals is None and scenario.has_traffic and needs_packets:
-        raise ValueError("the scenario has traffic, so the episode needs arrivals, (T, J) in bits")
     return episode

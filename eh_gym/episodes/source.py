@@ -1,6 +1,6 @@
 """Where episodes come from: the scenario's models, a recording, or the user's own generator."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +8,17 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.episodes.channel import Channel
-from eh_gym.episodes.episode import Episode, axes_of, check_episode, episode_view
-from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest, in_turn
+from eh_gym.episodes.episode import Episode, check_episode, episode_view
+from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest
 from eh_gym.episodes.random_streams import station_seeds
+from eh_gym.episodes.replay import Replay
 from eh_gym.episodes.reports import draw_reports, seed_of
-from eh_gym.episodes.splits import in_split
 from eh_gym.episodes.traffic import draw_arrivals
-from eh_gym.recordings.reader import recording_of, warn_about
+from eh_gym.recordings.reader import recorded, warn_about
 from eh_gym.scenario.features import LATE_OR_NOISY, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario, station_axis
 
-Generator = Callable[[Scenario, np.random.Generator], Episode]
+Generator = Callable[[Scenario, np.random.Generator], Episode | Mapping[str, Any]]
 
 # Seeds from here up are kept for fitting, training and validation, so no test episode is seen.
 RESERVED_SEEDS = 2**62
@@ -72,26 +72,25 @@ class Batch:
         gains = self.gains[row]
         return gains.swapaxes(0, gains.ndim - 3), self.harvest[row].T
 
-    def put(
-        self, scenario: Scenario, row: int, episode: Episode, draw: tuple[int, int] | None = None
-    ) -> None:
-        """Reports that the episode lacks are the scenario's, from the seed and index of `draw`."""
+    def put(self, scenario: Scenario, row: int, episode: Episode) -> None:
+        """Reports that a whole episode lacks are the scenario's, with errors of its own."""
+        self.put_parts(row, episode)
+        if episode.reported_gains is None and self.reports.size:
+            which = np.array([seed_of(episode)], np.uint64), np.array([0]), np.array([row])
+            draw_reports(scenario, *which, self.gains, self.reports)
+
+    def put_parts(self, row: int, episode: Episode) -> None:
         gains, harvest = self.by_tti(row)
-        gains[:], harvest[:] = episode.gains, episode.harvest
-        self.start_hour[row] = episode.start_hour
+        if episode.gains is not None:
+            gains[:] = episode.gains
+        if episode.harvest is not None:
+            harvest[:], self.start_hour[row] = episode.harvest, episode.start_hour
         if episode.arrivals is not None:
             self.arrivals[row] = episode.arrivals
         if episode.reported_gains is not None:
-            self.put_reports(row, episode.reported_gains)
-        elif self.reports.size:
-            seed, index = draw or (seed_of(episode), 0)
-            which = np.array([seed], np.uint64), np.array([index]), np.array([row])
-            draw_reports(scenario, *which, self.gains, self.reports)
-
-    def put_reports(self, row: int, reports: np.ndarray) -> None:
-        if not self.reports.size:
-            self.reports = self.gains.copy()
-        self.reports[row] = reports
+            if not self.reports.size:
+                self.reports = self.gains.copy()
+            self.reports[row] = episode.reported_gains
 
     def episode(self, row: int) -> Episode:
         """A view of one row, which must not be written afterwards."""
@@ -100,35 +99,42 @@ class Batch:
 
 
 class Source:
-    """Gives episode number `index` of a seed, whatever was drawn before it."""
+    """Gives episode number `index` of a seed, whatever was drawn before it.
+
+    The models draw each part that a generator or a recording leaves out, as they would without it.
+    """
 
     def __init__(self, scenario: Scenario, generator: Any = None) -> None:
+        s = scenario
         if generator is not None and not callable(generator):
             raise ValueError("generator must be a function (scenario, rng) -> eh_gym.Episode")
-        if generator is not None and scenario.recording is not None:
+        if generator is not None and s.recording is not None:
             raise ValueError("give generator or recording, not both")
-        self.scenario, self.generator = scenario, generator
-        self._channel = Channel(scenario)
-        self.replay = None if scenario.recording is None else _Replay(scenario)
-        modelled = generator is None and not (self.replay and self.replay.whole)
-        solar = modelled and has(scenario, SUNLIGHT)
-        self.harvest = SolarHarvest(scenario) if solar else MarkovHarvest(scenario)
+        self.scenario, self.generator, self._channel = s, generator, Channel(s)
+        self.replay = None if s.recording is None else Replay(s)
+        if self.replay is not None:
+            warn_about(s.recording, s)
+        if recorded(s, "arrivals") is not None and not s.has_traffic:
+            checks.warn(
+                f"{s.recording} has arrivals, which a scenario without traffic ignores: "
+                "use EHOFDMATraffic-v0 to play them"
+            )
+        # A generator may never need the sunlight, which may then be too short for an episode.
+        self.harvest = None if generator or recorded(s, "harvest") is not None else _model(s)
 
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
         """Put episode `indices[i]` of `seeds[i]` (uint64) in row `rows[i]`."""
-        if self.scenario.has_traffic:  # A generator's or a recording's own packets replace these.
-            draw_arrivals(self.scenario, seeds, indices, rows, out.arrivals)
-        if self.generator is not None:
-            for seed, index, row in zip(seeds, indices, rows, strict=True):
-                episode = self.generator(self.scenario, np.random.default_rng([seed, index]))
-                check_episode(episode, self.scenario, needs_packets=False)
-                out.put(self.scenario, row, episode, (seed, index))
+        if self.generator is None:
+            given = (
+                () if self.replay is None else self._replay(self.replay, seeds, indices, rows, out)
+            )
+            self._draw_rest(given, seeds, indices, rows, out)
             return
-        self._draw_models(seeds, indices, rows, out)
-        if self.replay is not None:
-            self.replay.fill(seeds, indices, rows, out)
-        if out.reports.size and not (self.replay and self.replay.has_reports):
-            draw_reports(self.scenario, seeds, indices, rows, out.gains, out.reports)
+        for i, row in enumerate(rows):
+            episode = self._generate(np.random.default_rng([seeds[i], indices[i]]))
+            out.put_parts(row, episode)
+            given = tuple(name for name, part in vars(episode).items() if part is not None)
+            self._draw_rest(given, seeds[i : i + 1], indices[i : i + 1], rows[i : i + 1], out)
 
     def draw(self, seed: int, first: int, count: int) -> Batch:
         """`count` consecutive episodes of one seed."""
@@ -136,66 +142,53 @@ class Source:
         self.fill(np.full(count, seed, np.uint64), first + rows, rows, batch)
         return batch
 
-    def _draw_models(
-        self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch
+    def _generate(self, rng: np.random.Generator) -> Episode:
+        made = self.generator(self.scenario, rng)
+        if isinstance(made, Mapping):
+            for name in made:
+                checks.choice("part of an episode", name, Episode.__annotations__)
+            made = Episode(**made)
+        return check_episode(made, self.scenario, whole=False)
+
+    def _replay(
+        self, replay: Replay, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch
+    ) -> tuple[str, ...]:
+        """Fill in the recorded parts, and name them."""
+        for row, piece in zip(rows.tolist(), replay.pick(seeds, indices).tolist(), strict=True):
+            out.put_parts(row, replay.episode(piece))
+        return tuple(name for name, x in replay.recording._asdict().items() if x is not None)
+
+    def _draw_rest(
+        self,
+        given: tuple[str, ...],
+        seeds: np.ndarray,
+        indices: np.ndarray,
+        rows: np.ndarray,
+        out: Batch,
     ) -> None:
-        k, gains, harvest = self.scenario.n_stations, out.gains, out.harvest
-        own, weather, places = seeds, seeds, rows
-        if gains.ndim == 5:
-            own, indices = station_seeds(seeds, k), indices.repeat(k)
-            weather = seeds.repeat(k) if isinstance(self.harvest, SolarHarvest) else own
+        s, k, gains, harvest = self.scenario, self.scenario.n_stations, out.gains, out.harvest
+        own, each, places = seeds, indices, rows
+        if gains.ndim == 5:  # The models take a network's stations as rows.
+            own, each = station_seeds(seeds, k), indices.repeat(k)
             places = (k * rows[:, None] + np.arange(k)).ravel()
-            gains, harvest = (
-                gains.reshape(-1, *gains.shape[2:]),
-                harvest.reshape(-1, gains.shape[2]),
-            )
-        hours = self.harvest.draw(weather, indices, places, harvest)
-        out.start_hour[rows] = hours if isinstance(hours, int) else hours[::k]
-        if self.replay is None:
-            self._channel.draw(own, indices, places, gains)
+            gains, harvest = gains.reshape(-1, *gains.shape[2:]), harvest.reshape(-1, s.n_ttis)
+        if "harvest" not in given:
+            self.harvest = self.harvest or _model(s)
+            weather = seeds.repeat(k) if isinstance(self.harvest, SolarHarvest) else own
+            hours = self.harvest.draw(weather, each, places, harvest)
+            out.start_hour[rows] = hours if isinstance(hours, int) else hours[::k]
+        if "gains" not in given:
+            self._channel.draw(own, each, places, gains)
+        if "arrivals" not in given and s.has_traffic:
+            draw_arrivals(s, seeds, indices, rows, out.start_hour, out.arrivals)
+        if "reported_gains" not in given and out.reports.size:
+            draw_reports(s, seeds, indices, rows, out.gains, out.reports)
 
 
-class _Replay:
-    """A recording, cut into episodes of the scenario's length and played in turn."""
+def _model(scenario: Scenario) -> SolarHarvest | MarkovHarvest:
+    return SolarHarvest(scenario) if has(scenario, SUNLIGHT) else MarkovHarvest(scenario)
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._recording = recording_of(scenario)
-        count, length, *grid = self._recording.gains.shape
-        if length < scenario.n_ttis or tuple(grid) != scenario.shape[1:]:
-            raise ValueError(
-                f"{scenario.recording} has gains of the shape {(length, *grid)}, but the "
-                f"scenario's {axes_of(scenario)} is {scenario.shape}"
-            )
-        self._cuts = length // scenario.n_ttis
-        pieces = np.arange(count * self._cuts)
-        self.pieces = pieces[in_split(pieces, scenario.split or "all")]
-        if len(self.pieces) == 0:
-            raise ValueError(
-                f"{scenario.recording} holds {len(pieces)} episodes, none of them in split "
-                f"{scenario.split!r}: use split='all' or a smaller n_ttis"
-            )
-        warn_about(scenario.recording, scenario)
-        self.whole = self._recording.harvest is not None
-        self.has_reports = self._recording.reported_gains is not None
-        if self._recording.arrivals is not None and not scenario.has_traffic:
-            checks.warn(
-                f"{scenario.recording} has arrivals, which a scenario without traffic ignores: "
-                "use EHOFDMATraffic-v0 to play them"
-            )
 
-    def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
-        gains, harvest, start_hour, arrivals, reports = self._recording
-        n_ttis = out.harvest.shape[-1]
-        pieces = self.pieces[in_turn(seeds, indices, len(self.pieces))]
-        for row, piece in zip(rows, pieces, strict=True):
-            episode, cut = divmod(piece, self._cuts)
-            span = slice(cut * n_ttis, (cut + 1) * n_ttis)
-            own_gains, own_harvest = out.by_tti(row)
-            own_gains[:] = gains[episode, span]
-            if reports is not None:
-                out.put_reports(row, reports[episode, span])
-            if arrivals is not None and out.arrivals.size:
-                out.arrivals[row] = arrivals[episode, span]
-            if harvest is not None:
-                own_harvest[:] = harvest[episode, span]
-                out.start_hour[row] = (start_hour[episode] + span.start) % 24
+def plays_sunlight(scenario: Scenario) -> bool:
+    """A recorded harvest takes the place of the sunlight."""
+    return has(scenario, SUNLIGHT) and recorded(scenario, "harvest") is None

@@ -32,14 +32,15 @@ def load_episodes(path: PathLike) -> list[Episode]:
         The E episodes, in the file's order. A warning says so if their axes look mixed up.
 
     Raises:
-        ValueError: The file is damaged or too large, has no harvest, or holds an array of the
-            wrong shape or with values that are negative, complex or not finite.
+        ValueError: The file is damaged or too large, lacks gains or a harvest, or holds an array of
+            the wrong shape or with values that are negative, complex or not finite.
         OSError: It cannot be opened.
     """
-    gains, harvest, hours, *optional = read_recording(path)
-    if harvest is None:
+    gains, harvest, hours, *optional = recording = read_recording(path)
+    if gains is None or harvest is None:
+        held, lacking = " and ".join(recording.parts), "gains" if gains is None else "harvest"
         raise ValueError(
-            f"{path} has gains but no 'harvest': play it with gym.make(..., recording=path)"
+            f"{path} has {held} but no {lacking!r}: play it with gym.make(..., recording=path)"
         )
     warn_about(path)
     others: list[Any] = [[None] * len(gains) if each is None else each for each in optional]
@@ -75,6 +76,11 @@ def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None
         raise ValueError(f"{path} must end in .npz or .mat")
     if not items or not all(isinstance(item, Episode) for item in items):
         raise ValueError("episodes must be one or more eh_gym.Episode objects")
+    if any(item.gains is None or item.harvest is None for item in items):
+        raise ValueError(
+            "episodes to save need gains and a harvest: write a recording of some parts with "
+            "np.savez, as in np.savez(path, arrivals=...)"
+        )
     if len(shapes := {item.gains.shape for item in items}) > 1:
         raise ValueError(f"episodes in one file must have one shape, not {sorted(shapes)}")
     if len(items) * items[0].gains.size > MAX_GAINS:

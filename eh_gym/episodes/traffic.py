@@ -4,15 +4,20 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym.episodes.random_streams import ARRIVALS, stream, uniform
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.scenario import Scenario, hourly_rates, per_user
 
 
 def draw_arrivals(
-    scenario: Scenario, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: np.ndarray
+    scenario: Scenario,
+    seeds: np.ndarray,
+    indices: np.ndarray,
+    rows: np.ndarray,
+    start_hour: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Fill `out[rows]`, of (B, T, J), with the packets of episode `indices[i]` of `seeds[i]`."""
-    _, sizes, rates, deadlines = per_user(scenario)
-    _draw(rates, sizes, deadlines, seeds, indices, rows, out)
+    _, sizes, _, deadlines = per_user(scenario)
+    _draw(hourly_rates(scenario), sizes, deadlines, seeds, indices, rows, start_hour, out)
 
 
 @lean
@@ -23,6 +28,7 @@ def _draw(
     seeds: np.ndarray,
     indices: np.ndarray,
     rows: np.ndarray,
+    start_hour: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Each user and TTI has its own two samples, so a higher rate only adds packets."""
@@ -30,9 +36,10 @@ def _draw(
     for i in range(len(rows)):
         key = stream(seeds[i], indices[i], ARRIVALS)
         for tti in range(n_ttis):
+            now = rates[(start_hour[rows[i]] + tti) % 24]
             for j in range(n_users):
                 sample, size = 2 * (tti * n_users + j), 0
-                if tti + deadlines[j] <= n_ttis and uniform(key, sample) < rates[j]:
+                if tti + deadlines[j] <= n_ttis and uniform(key, sample) < now[j]:
                     least, most = (bits[j] + 1) // 2, 3 * bits[j] // 2
                     size = least + int(uniform(key, sample + 1) * (most - least + 1))
                 out[rows[i], tti, j] = size

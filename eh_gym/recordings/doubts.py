@@ -3,14 +3,13 @@
 import difflib
 import math
 import re
-from typing import Any
 
 import numpy as np
 
 _ENERGY = re.compile(r"energ|solar|irradia|^(eh|e_h|ph|p_h|pv)(_|$)", re.IGNORECASE)
 _PACKETS = re.compile(r"arriv|packet|pkt|traffic", re.IGNORECASE)
 _AXIS = re.compile(r"t|f|n|j|k|(time|tti|slot|sample|ind|idx|freq|subcarr|user|dist).*", re.I)
-_USUAL_RATIO = 2000  # About the presets' median gain over their noise_power.
+_GAINS = re.compile(r"gain|chan|csi|snr|^[gh]$", re.IGNORECASE)
 
 
 def looks_like_db(gains: np.ndarray) -> bool:
@@ -50,38 +49,21 @@ def unread_harvests(shapes: dict[str, tuple[int, ...]], count: int, n_ttis: int)
     return doubts
 
 
-def unread_arrivals(shapes: dict[str, tuple[int, ...]], size: int) -> list[str]:
-    """Arrays with a value for each TTI and user, `size` in all, that are named like packets."""
+def unread_arrivals(shapes: dict[str, tuple[int, ...]], ttis: int) -> list[str]:
+    """Arrays that are named like packets, with values for each of the file's `ttis`."""
     return [
         f"ignored the array {name!r}: if it holds the packets' bits, rename it 'arrivals'"
         for name, shape in shapes.items()
-        if math.prod(shape) == size and _PACKETS.search(name) and not _ENERGY.search(name)
+        if math.prod(shape) % ttis == 0 and _PACKETS.search(name) and not _ENERGY.search(name)
     ]
 
 
-def doubt_about_scale(gains: np.ndarray, harvest: np.ndarray | None, scenario: Any) -> list[str]:
-    """Whether gains (E, T, N, J) cost so little or so much power that no decision matters."""
-    s, ttis = scenario, gains.reshape(-1, *gains.shape[-2:])
-    sample = ttis[:: 1 + min(len(ttis) // 20, ttis.size // 200_000)]
-    best = sample.max(axis=2)
-    usual = s.max_harvest / 2 if harvest is None else harvest.mean()
-    gathered = s.initial_battery + s.n_ttis * (s.max_harvest if harvest is None else harvest.max())
-    power, most = (min(s.battery_capacity, watts) + s.grid_power for watts in (usual, gathered))
-    if not gains.any():
-        return ["every gain is 0, so all policies would tie: float16 cannot hold linear gains"]
-    if not best.any() or not most:
-        return []
-    weak, strong = np.quantile(best[best > 0], [0.05, 0.999])
-    if 0.1 * power / s.n_subcarriers * weak > s.mcs_snr[-1] * s.noise_power:
-        size, effect = "large", "every SNR is past the top MCS"
-    elif most * strong < s.mcs_snr[1] * s.noise_power:
-        size, effect = "small", "next to nothing can be sent"
-    else:
-        return []
-    median = np.median(sample[sample > 0])
-    return [
-        f"gains near {median:.3g} are so {size} beside noise_power={s.noise_power:g} that "
-        f"{effect}, and all policies would tie. Gains are linear, abs(h)**2 with the path loss "
-        "counted once: for a loss in dB give 10**(-gains/10), and for normalised gains set "
-        f"noise_power to suit them, such as {median / _USUAL_RATIO:.1g}"
-    ]
+def refuse_unread_gains(shapes: dict[str, tuple[int, ...]]) -> None:
+    """In a file without gains, an array with their axes or their name is probably meant as them."""
+    for name, shape in shapes.items():
+        named = math.prod(shape) > 1 and _GAINS.search(name)
+        if named or (len(shape) > 2 and not _PACKETS.search(name)):
+            raise ValueError(
+                f"it has no array named 'gains', but {name!r} of the shape {shape}: rename that "
+                "'gains', or remove it to play the scenario's channels"
+            )

@@ -6,10 +6,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eh_gym.recordings.reader import doubts_about_scale, recording_of
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.recordings.parts import PARTS
+from eh_gym.recordings.reader import recorded
+from eh_gym.scenario.scenario import Scenario, hourly_rates, per_user
 
 CHANNEL_RANGE = 60  # dB, on either side of 0, that the observation `channel` shows
+NOTHING_IS_SENT = "nothing can be sent in this scenario"
 _MOST_CLIPPED = 0.01
 
 
@@ -26,10 +28,9 @@ def _modelled_gains(scenario: Scenario) -> np.ndarray:
 
 def usual_gains(scenario: Scenario) -> np.ndarray:
     """A sample of the gains that a scenario's model or recording gives."""
-    if scenario.recording is None:
+    if (gains := recorded(scenario, "gains")) is None:
         return _modelled_gains(scenario)
-    gains = recording_of(scenario).gains.ravel()
-    return gains[np.random.default_rng(0).integers(len(gains), size=32**3)]
+    return gains.ravel()[np.random.default_rng(0).integers(gains.size, size=32**3)]
 
 
 def clear_probe(scenario: Scenario, gains: np.ndarray | None = None) -> float:
@@ -41,8 +42,6 @@ def clear_probe(scenario: Scenario, gains: np.ndarray | None = None) -> float:
 
 def why_channel_is_clipped(scenario: Scenario, gains: np.ndarray | None = None) -> str | None:
     """Say so if `channel` would hide many of `gains`, which are the scenario's own unless given."""
-    if scenario.recording is not None and doubts_about_scale(scenario):
-        return None  # That has a warning of its own, and another probe_power would not mend it.
     gains = usual_gains(scenario) if gains is None else gains
     if not len(gains := gains[gains > 0]):
         return None
@@ -60,24 +59,8 @@ def why_channel_is_clipped(scenario: Scenario, gains: np.ndarray | None = None) 
     )
 
 
-def why_packets_are_clipped(scenario: Scenario, arrivals: np.ndarray | None = None) -> str | None:
-    """Say so if the observation would hide the size of many of `arrivals`, or of a recording's."""
-    s = scenario
-    if arrivals is None and s.recording is not None:
-        arrivals = recording_of(s).arrivals
-    if arrivals is None or not s.has_traffic or not len(sizes := arrivals[arrivals > 0]):
-        return None
-    largest = 1.5 * per_user(s).packet_bits.max()
-    if (share := (sizes > largest).mean()) <= _MOST_CLIPPED:
-        return None
-    return (
-        f"the observation clips packets at {largest:,.0f} bits, which {share:.0%} of these exceed, "
-        f"so a policy cannot tell them apart: set packet_bits={math.ceil(sizes.max() / 1.5)}"
-    )
-
-
 def _why_no_packet_is_sent(s: Scenario) -> str | None:
-    _, sizes, rates, deadlines = per_user(s)
+    (_, sizes, _, deadlines), rates = per_user(s), hourly_rates(s).max(axis=0)
     if not rates[deadlines <= s.n_ttis].any():
         return "no packet arrives, since arrival_rate is 0 or deadline is longer than n_ttis"
     has_room = sizes / 2 <= deadlines * float(s.n_subcarriers * s.mcs_rates[-1])
@@ -89,10 +72,10 @@ def _why_no_packet_is_sent(s: Scenario) -> str | None:
 def why_nothing_is_sent(scenario: Scenario, modelled: bool = True) -> str | None:
     """Say why every policy's rate would be 0. Unless `modelled`, episodes are the user's own."""
     s = scenario
-    modelled = modelled and s.recording is None
+    drawn = {name for name in PARTS if modelled and recorded(s, name) is None}
     saved = min(s.n_ttis, 1 / s.leakage) if s.leakage else s.n_ttis  # in TTIs of harvest, at most
     gathered = s.initial_battery + saved * s.charge_efficiency * s.max_harvest
-    most = min(s.battery_capacity, gathered if modelled else math.inf) + s.grid_power
+    most = min(s.battery_capacity, gathered if "harvest" in drawn else math.inf) + s.grid_power
     cause = None
     if s.battery_capacity == s.grid_power == 0:
         cause = "all of the harvest passes through the battery, and battery_capacity is 0"
@@ -100,15 +83,15 @@ def why_nothing_is_sent(scenario: Scenario, modelled: bool = True) -> str | None
         cause = "max_harvest, initial_battery and grid_power are all 0"
     elif most <= s.circuit_power + s.wake_energy:
         cause = f"a TTI has at most {most:g} W, and circuit_power and wake_energy take it all"
-    elif modelled and s.has_traffic and (of_packets := _why_no_packet_is_sent(s)):
+    elif "arrivals" in drawn and s.has_traffic and (of_packets := _why_no_packet_is_sent(s)):
         cause = of_packets
-    elif modelled and 100 * most * usual_gains(s).max() < s.mcs_snr[1] * s.noise_power:
+    elif "gains" in drawn and 100 * most * usual_gains(s).max() < s.mcs_snr[1] * s.noise_power:
         cause = f"a TTI has at most {most:g} W, which reach no MCS level at these gains and noise"
-    return cause and f"nothing can be sent in this scenario: {cause}"
+    return cause and f"{NOTHING_IS_SENT}: {cause}"
 
 
 def has_own_reports(scenario: Scenario) -> bool:
-    return scenario.recording is not None and recording_of(scenario).reported_gains is not None
+    return recorded(scenario, "reported_gains") is not None
 
 
 def why_half_fail(scenario: Scenario, own_reports: bool = False) -> str | None:
@@ -116,7 +99,7 @@ def why_half_fail(scenario: Scenario, own_reports: bool = False) -> str | None:
     s = scenario
     if s.link_margin or s.olla_step:
         return None
-    still = s.recording is None and s.doppler is not None and not np.any(s.doppler)
+    still = recorded(s, "gains") is None and s.doppler is not None and not np.any(s.doppler)
     if not (own_reports or has_own_reports(s) or s.csi_error_db or (s.csi_delay and not still)):
         return None
     return (

@@ -71,6 +71,7 @@ TRAFFIC = Feature(
     info=("delivered", "dropped", "cost"),
     modes=("bid",),
 )
+LOAD_PROFILE = Feature("a load that follows the hour", fields=("load_profile",))
 LINKS = Feature("imperfect links", fields=LINK_FIELDS, observation=("margin", "acks", "nacks"))
 LATE_OR_NOISY = Feature("late or noisy reports", test=lambda s: bool(s.csi_delay or s.csi_error_db))
 # What EHOFDMALink-v0 is about. It has rules' constants, a reference and an agent of its own.
@@ -90,7 +91,7 @@ NETWORK = Feature(
 FEATURES = (
     *(CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS),
     *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC, LINK_TRAFFIC),
-    NETWORK,
+    *(LOAD_PROFILE, NETWORK),
 )
 
 

@@ -22,6 +22,7 @@ _ADDED = {
     2: ("probe_power", *user_fields.TRAFFIC_FIELDS, "wake_energy"),
     3: (*LINK_FIELDS, "link_action"),
     4: STATION_FIELDS,
+    5: ("load_profile",),
 }
 _VERSION = max(_ADDED)
 
@@ -66,13 +67,16 @@ class Scenario:
         site: A shipped year of sunlight in place of the chain: "greensboro", "miami" or
             "sand-point".
         trace: Your own sunlight: a path, a `Trace`, a pandas Series or hourly values.
-        recording: The path of an .npz or .mat file of gains or whole episodes to play.
+        recording: The path of an .npz or .mat file with any of gains, harvest and arrivals. The
+            scenario draws the rest.
         split: The part of a trace or recording to play: "train", "validation", "test" or "all".
         probe_power: The power whose SNR the observation `channel` shows, W.
         packet_bits: The mean size of a packet in bits, for all users or for each. None, as in the
             paper, means that users always have data.
         arrival_rate: The probability of a packet in each TTI, for all users or for each.
         deadline: The TTIs in which a packet can be sent, for all users or for each.
+        load_profile: With sunlight and traffic, 24 factors on `arrival_rate`, one for each hour of
+            the day from midnight.
         wake_energy: What a TTI that transmits pays if the one before was silent, W.
         csi_delay: How many TTIs old the channel reports are.
         csi_error_db: The standard deviation of the reports' log-normal error, dB.
@@ -137,6 +141,7 @@ class Scenario:
     packet_bits: int | tuple[int, ...] | None = None
     arrival_rate: float | tuple[float, ...] | None = None
     deadline: int | tuple[int, ...] | None = None
+    load_profile: tuple[float, ...] | None = None
     wake_energy: float = 0.0
 
     csi_delay: int = 0
@@ -270,11 +275,7 @@ def station_axis(scenario: Scenario) -> tuple[int, ...]:
 
 def _sizes_of(recording: Any, fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, int]:
     network = fields["station_distance"] is not None or fields["n_stations"] != 1
-    _, n_ttis, *stations, n, j = read_recording(
-        recording, changes.get("n_users"), network
-    ).gains.shape
-    sizes = {"n_ttis": n_ttis, "n_subcarriers": n, "n_users": j}
-    return sizes | ({"n_stations": stations[0]} if stations else {})
+    return read_recording(recording, changes.get("n_users"), network).sizes
 
 
 class PerUser(NamedTuple):
@@ -295,6 +296,17 @@ def per_user(scenario: Scenario) -> PerUser:
         np.full(s.n_users, s.arrival_rate or 0, np.float64),
         np.full(s.n_users, s.deadline or 1, np.int64),
     )
+
+
+@lru_cache(maxsize=64)
+def hourly_rates(scenario: Scenario) -> np.ndarray:
+    """(24, J): each user's probability of a packet in each hour of the day. Do not write to it."""
+    return np.outer(hourly_load(scenario), per_user(scenario).arrival_rates)
+
+
+def hourly_load(scenario: Scenario) -> np.ndarray:
+    """(24,): the factor on `arrival_rate` in each hour of the day."""
+    return np.array(scenario.load_profile or np.ones(24))
 
 
 def sunlight_of(scenario: Scenario) -> Sunlight | None:

@@ -32,6 +32,7 @@ def validated(fields: dict[str, Any]) -> dict[str, Any]:
     for check in (_sizes, _numbers, _mcs_table, _chain, _qos, check_traffic, _links, _stations):
         check(fields)
     _sources(fields)
+    _load_profile(fields)
     return fields
 
 
@@ -166,3 +167,21 @@ def _sources(fields: dict[str, Any]) -> None:
         checks.choice("split", fields["split"], presets.SPLITS)
         if not solar and fields["recording"] is None:
             raise ValueError("split needs a site, a trace or a recording to divide")
+
+
+def _load_profile(fields: dict[str, Any]) -> None:
+    if fields["load_profile"] is None:
+        return
+    factors = checks.array("load_profile", fields["load_profile"], ("hours",))
+    if len(factors) != 24:
+        raise ValueError(f"load_profile needs a factor for each of 24 hours, not {len(factors)}")
+    if fields["deadline"] is None:
+        raise ValueError("load_profile needs traffic: give packet_bits, arrival_rate and deadline")
+    if fields["site"] is None and fields["trace"] is None:
+        raise ValueError("load_profile needs sunlight, whose steps are hours: give site or trace")
+    if (peak := factors.max() * np.max(fields["arrival_rate"])) > 1 + 1e-12:
+        raise ValueError(
+            f"arrival_rate × load_profile is a probability, but it is {peak:g} in hour "
+            f"{factors.argmax()}: lower either, such as by dividing the profile by its maximum"
+        )
+    fields["load_profile"] = tuple(factors.tolist())

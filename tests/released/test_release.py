@@ -50,6 +50,8 @@ interface, objects = cache(snapshot.interface), cache(snapshot.objects)
 @pytest.mark.parametrize(("name", "old"), entries("interface"))
 def test_a_released_call_still_binds(name, old):
     new = interface()[name]
+    needed = {name for name, _, default in old if default is None}  # These may gain a default.
+    new = [[name, kind, None if name in needed else default] for name, kind, default in new]
     assert [each for each in old if each not in new] == []
     positional = [each for each in old if each[1] in POSITIONAL]
     assert new[: len(positional)] == positional

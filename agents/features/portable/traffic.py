@@ -11,7 +11,7 @@ from eh_gym.radio.bit_loader import level_at
 from eh_gym.radio.physics import ON_HULL, constants_of, unit_power
 from eh_gym.radio.state import States, packets_of
 from eh_gym.scenario.features import SUNLIGHT, has
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.scenario import Scenario, hourly_load, per_user
 
 from ...networks.wiring import Wiring
 from .base import BOUND, VERSION, Count, Named, PortableRecipe, running
@@ -89,6 +89,10 @@ class TrafficRecipe(PortableRecipe):
         left, charge = np.maximum(s.n_ttis - now.tti, 1), now.battery / watts
         _, _, rates, deadlines = per_user(s)
         loads = self._loads
+        if s.load_profile is not None:
+            factors = hourly_load(s)[now.hour, None]
+            loads, rates = loads * factors, rates * factors
+            users["arrival_rate"] = 4 * rates
         if now.strength is not None:  # A station expects the users for whom it is the strongest.
             self._nearest = running(self._nearest, 1.0 * (now.strength > -1e-4), weight)
             loads, rates = loads * self._nearest, rates * self._nearest

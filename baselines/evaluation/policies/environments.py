@@ -15,8 +15,7 @@ from eh_gym._utils import checks
 from eh_gym.envs import arguments
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.spec import named
-from eh_gym.episodes.source import Generator
-from eh_gym.scenario.features import SUNLIGHT, has
+from eh_gym.episodes.source import Generator, plays_sunlight
 from eh_gym.scenario.presets import PRESETS
 from eh_gym.scenario.scenario import Scenario
 
@@ -42,7 +41,7 @@ class Maker:
             else:
                 other = {} if mode == self.action else {"action": mode}
                 env = _made(self.spec, self.keywords | other)
-        env.unwrapped._unseen = False  # `compare` looks at a generator's gains itself.
+        env.unwrapped._first_episodes = None  # `compare` looks at a generator's episodes itself.
         return env
 
 
@@ -62,8 +61,8 @@ def maker_of(env: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) ->
 
 
 def test_scenario(scenario: Scenario) -> Scenario:
-    """A solar scenario is compared on its test split unless it names another."""
-    unset = has(scenario, SUNLIGHT) and scenario.split is None
+    """Sunlight is compared on its test split, unless the scenario names another."""
+    unset = scenario.split is None and plays_sunlight(scenario)
     return scenario.replace(split="test") if unset else scenario
 
 
@@ -137,6 +136,5 @@ def _made(spec: EnvSpec, keywords: dict[str, Any]) -> gym.Env:
 def _quiet() -> Iterator[None]:
     """A comparison makes many environments, and gives their warnings once itself."""
     with warnings.catch_warnings():
-        told = "nothing can be sent|the observation `channel` is clip|the channel reports"
-        warnings.filterwarnings("ignore", told)
+        warnings.simplefilter("ignore", checks.Doubt)
         yield

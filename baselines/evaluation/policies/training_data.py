@@ -7,8 +7,8 @@ import numpy as np
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.episodes.random_streams import fold
-from eh_gym.episodes.source import Source
-from eh_gym.scenario.features import SUNLIGHT, has
+from eh_gym.episodes.source import Source, plays_sunlight
+from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import Playable
@@ -66,7 +66,7 @@ def _has_seen(model: Any, scenario: Scenario, seed: int) -> bool:
     """A saved model forgets its environments' seeds, but keeps an observation or two from them."""
     kept = [getattr(model, name, None) for name in ("_last_obs", "_last_original_obs")]
     rows = [row for seen in kept if seen is not None for row in as_table(seen)]
-    if not rows or not model.num_timesteps or scenario.recording is not None:
+    if not rows or not model.num_timesteps or recorded(scenario, "gains") is not None:
         return False
     latest, source = model.num_timesteps // model.n_envs // scenario.n_ttis, Source(scenario)
     channels = []
@@ -88,4 +88,4 @@ def _shares_data(trained: Scenario, tested: Scenario) -> bool:
     if tested.recording is not None and trained.recording == tested.recording and meet("all"):
         return True
     same_sun = (trained.site, trained.trace) == (tested.site, tested.trace)
-    return has(tested, SUNLIGHT) and same_sun and meet("train")
+    return plays_sunlight(tested) and same_sun and meet("train")

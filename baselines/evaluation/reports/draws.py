@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.episodes.episode import shapes_of
 from eh_gym.episodes.harvest import SolarHarvest, in_turn
 from eh_gym.episodes.random_streams import START, fold, uniforms
 from eh_gym.episodes.source import Batch, Source
@@ -31,8 +32,7 @@ def draws_of(scenario: Scenario, seed: int, count: int) -> np.ndarray | None:
         midnight = -source.harvest._first_hour % 24
         factors.append(_weeks(np.maximum(starts - midnight, 0), scenario.n_ttis)[picks])
     if (replay := source.replay) is not None:
-        pieces = replay.pieces[in_turn(seeds, indices, len(replay.pieces))]
-        factors += _recorded(scenario, pieces, replay._cuts)
+        factors += _recorded(scenario, replay.pick(seeds, indices), replay.cuts)
     return _simplest(factors)
 
 
@@ -48,9 +48,8 @@ def draws_by_content(prints: np.ndarray) -> np.ndarray | None:
 
 def _recorded(scenario: Scenario, pieces: np.ndarray, cuts: int) -> list[np.ndarray]:
     """The recorded episode of each piece, and which of those hold the same data."""
-    gains, harvest, _, arrivals, _ = recording_of(scenario)
-    parts: list[Any] = [each for each in (gains, harvest) if each is not None]
-    parts += [arrivals] if arrivals is not None and scenario.has_traffic else []
+    held = recording_of(scenario).parts
+    parts: list[Any] = [held[name] for name in shapes_of(scenario) if name in held]
     units = pieces // cuts  # Pieces of one recorded episode share its users' positions.
     if not np.ptp(units):
         parts = [np.split(each[units[0], : cuts * scenario.n_ttis], cuts) for each in parts]

@@ -82,7 +82,9 @@ def title_of(summary: Summary, leave_out: str = "") -> str:
     sizes = {"n_ttis": "TTIs", "n_subcarriers": "subcarriers", "n_users": "users"}
     sizes |= {"n_stations": "stations"} if s.n_stations > 1 else {}
     parts = [f"{getattr(s, key)} {noun}" for key, noun in sizes.items() if key != leave_out]
-    parts += [f"{key} {getattr(s, key)}" for key in ("qos", "site", "split") if getattr(s, key)]
+    # With a recording, a note says whether the site is played.
+    named = ("qos", "split") if s.recording else ("qos", "site", "split")
+    parts += [f"{key} {getattr(s, key)}" for key in named if getattr(s, key)]
     noun = "episodes" if count > 1 else "episode"
     return f"{count:,} {noun} of seed {summary.seed}: {', '.join(parts)}"
 

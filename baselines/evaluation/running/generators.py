@@ -17,15 +17,15 @@ from .pickling import dumps
 _MOST_IN_MEMORY = 2**30  # bytes
 
 
-def sample(job: Job) -> tuple[np.ndarray | None, bool]:
-    """Some of the generator's gains, and whether it gives the same episodes a second time."""
+def sample(job: Job) -> tuple[Batch | None, bool]:
+    """Some of the generator's episodes, and whether it gives the same ones a second time."""
     with suppress(Exception):  # A copy leaves the generator where it stands.
         job = replace(job, generator=cloudpickle.loads(dumps(job.generator)))
     try:
         once, again = (job.batch(Task(0, 3, None)) for _ in range(2))
     except Exception:  # It has run out. Any other error shows when its episodes are played.
         return None, False
-    return once.gains, all(map(np.array_equal, once, again))
+    return once, all(map(np.array_equal, once, again))
 
 
 def all_episodes(job: Job, count: int) -> list[Episode]:

@@ -36,7 +36,7 @@ def test_a_scenario_survives_json_and_pickle(scenario):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"version": 5}', "upgrade"),
+        ('{"version": 6}', "upgrade"),
         ("{", "not valid JSON"),
         ("[]", "JSON object"),
         ('{"n_user": 2}', "'n_users'"),

@@ -102,8 +102,10 @@ def said(policies, **changes):
 
 def test_a_saturated_channel_troubles_only_policies_that_observe_it():
     loud = {"reference_gain": 1e-3}
-    assert said(["online-know", Policy(lambda s: s.harvest, sees="state")], **loud) == ([], [])
-    (warning,), (note,) = said({"a": half, "b": half}, **loud)
+    (warning,), (note,) = said(["online-know", Policy(lambda s: s.harvest, sees="state")], **loud)
+    assert "would tie" in warning
+    assert "would tie" in note
+    (_, warning), (_, note) = said({"a": half, "b": half}, **loud)
     assert "set probe_power=" in warning
     assert "set probe_power=" in note
 
