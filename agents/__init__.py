@@ -43,6 +43,9 @@ def make_vec_env(
     shaped_reward: bool = False,
     guided_action: bool = False,
     monitor_dir: "str | PathLike[str] | None" = None,
+    start_index: int = 0,
+    env_kwargs: dict[str, Any] | None = None,
+    monitor_kwargs: dict[str, Any] | None = None,
     **keywords: Any,
 ) -> "VecEnv":
     """Many environments as a Stable-Baselines3 `VecEnv`, stepped by one compiled call.
@@ -70,6 +73,10 @@ def make_vec_env(
         shaped_reward: Reward as through `ShapedReward`.
         guided_action: Act as through `GuidedAction`.
         monitor_dir: A folder in which to log every episode, for Stable-Baselines3's `load_results`.
+        start_index: The number of the log's file, so that several can share `monitor_dir`. As in
+            Stable-Baselines3, it changes no episode.
+        env_kwargs: More `keywords`, in the form that Stable-Baselines3 takes.
+        monitor_kwargs: Keywords of `Monitor`, such as `{"info_keywords": ("rate",)}`.
         **keywords: Those of `gym.make`, such as `action="discrete"`, `n_users=4`, or
             `render_mode="rgb_array"` for videos.
 
@@ -88,6 +95,7 @@ def make_vec_env(
         [Box(-1.0, 1.0, (1,), float32)]
     """
     _require("stable_baselines3", "train")
+    from eh_gym._utils import checks
     from eh_gym.envs.arguments import seed_of
 
     from .features.wrapped.recipe import WrapperRecipe
@@ -95,7 +103,10 @@ def make_vec_env(
     from .vec_env import NativeVecEnv, native_vector
 
     seed = None if seed is None else seed_of(seed)
-    vector = native_vector(env_id, n_envs, keywords)
+    start_index = checks.integer("start_index", start_index, least=0)
+    if twice := sorted(keywords.keys() & (env_kwargs or {})):
+        raise ValueError(f"{twice[0]} is given both as a keyword and in env_kwargs")
+    vector = native_vector(env_id, n_envs, {**keywords, **(env_kwargs or {})})
     flags = features, shaped_reward, guided_action
     if learnable:
         if any(flags):
@@ -111,9 +122,8 @@ def make_vec_env(
         envs = NativeVecEnv(RecipeVector(vector, recipe))
     if seed is not None:
         envs.seed(seed)
-        envs.action_space.seed(seed)
-    if monitor_dir is not None:
-        envs.log_to(monitor_dir)
+        envs.action_space.seed(seed + start_index)
+    envs.monitor(monitor_dir, start_index, monitor_kwargs or {})
     return envs
 
 

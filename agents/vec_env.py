@@ -13,6 +13,7 @@ from gymnasium.envs.registration import load_env_creator
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
 from stable_baselines3.common.vec_env import VecEnv
 
+from eh_gym._utils import checks
 from eh_gym.envs.actions import as_rows
 from eh_gym.envs.arguments import EpisodeOver, reset_options
 from eh_gym.envs.env import EHOFDMAEnv
@@ -21,6 +22,13 @@ from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 from .features.wrapped.vector import RecipeVector
 from .learnable.vector import LearnableVector
 from .vec_env_member import END, Member, Shared
+
+_MONITOR: dict[str, Any] = {
+    "allow_early_resets": True,
+    "reset_keywords": (),
+    "info_keywords": (),
+    "override_existing": True,
+}
 
 
 def _rows(batch: Any) -> list[Any]:
@@ -41,14 +49,17 @@ def native_vector(env_id: Any, n_envs: int, keywords: dict[str, Any]) -> EHOFDMA
         )
     made_by: Any = spec.entry_point
     made_by = load_env_creator(made_by) if isinstance(made_by, str) else made_by
-    if made_by is not EHOFDMAEnv or spec.additional_wrappers or spec.max_episode_steps:
+    if made_by is not EHOFDMAEnv or spec.additional_wrappers:
         raise ValueError(
             f"{env_id} is not a plain EHOFDMAEnv, so the native vector would play something else: "
             "use stable_baselines3.common.env_util.make_vec_env"
         )
     keywords = spec.kwargs | keywords
-    vector = EHOFDMAVectorEnv(n_envs, **keywords, autoreset_mode="disabled")
-    vector.spec = replace(spec, kwargs=keywords)
+    limit = keywords.pop("max_episode_steps", None) or spec.max_episode_steps
+    vector = EHOFDMAVectorEnv(
+        n_envs, **keywords, autoreset_mode="disabled", max_episode_steps=limit
+    )
+    vector.spec = replace(spec, kwargs=keywords, max_episode_steps=limit)
     return vector
 
 
@@ -62,19 +73,37 @@ class NativeVecEnv(VecEnv):
         self._front, self._scale, size = front, reward_scale, front.num_envs
         self._returns, self._lengths = np.zeros(size), np.zeros(size, np.int64)
         self._writer: ResultsWriter | None = None
+        self._logged: tuple[str, ...] = ()  # keys of the last `info` that join `episode`
+        self._early_resets = True
         self._started, self._shared = False, Shared(front)
         self._vector = self._shared.vector
         self.envs = [Member(self._shared, row) for row in range(size)]
         super().__init__(size, front.single_observation_space, front.single_action_space)
         self.metadata = self.envs[0].metadata
 
-    def log_to(self, folder: str | os.PathLike[str]) -> None:
-        """Write a line for each episode to the file that `load_results` reads."""
-        name = getattr(self._vector.spec, "id", None)
-        header: dict[str, Any] = {"t_start": self._shared.t_start, "env_id": str(name)}
-        self._writer = ResultsWriter(os.path.join(folder, "0"), header)
+    def monitor(self, folder: str | os.PathLike[str] | None, index: int, given: Any) -> None:
+        """Take `Monitor`'s keywords. With a `folder`, write the file that `load_results` reads."""
+        options = _MONITOR | {
+            checks.choice("monitor keyword", k, _MONITOR): given[k] for k in given
+        }
+        if options["reset_keywords"]:
+            raise ValueError("reset_keywords has no use: a VecEnv's reset takes no keywords")
+        self._logged, self._early_resets = (
+            (*options["info_keywords"],),
+            options["allow_early_resets"],
+        )
+        known = [*self._vector._keys, *self._vector._details()]
+        for key in self._logged:
+            checks.choice("key of info", key, known)
+        if folder is not None:
+            name = getattr(self._vector.spec, "id", None)
+            header: dict[str, Any] = {"t_start": self._shared.t_start, "env_id": str(name)}
+            path = os.path.join(folder, str(index))
+            self._writer = ResultsWriter(path, header, self._logged, options["override_existing"])
 
     def reset(self) -> Any:
+        if self._started and not self._early_resets:
+            raise RuntimeError("the episodes are not over, and allow_early_resets is False")
         episodes = [reset_options(each, "episode").get("episode") for each in self._options]
         given = np.array([episode is not None for episode in episodes])
         if given.any():  # The rows outside the mask need an episode too, but ignore it.
@@ -96,12 +125,13 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         if not self._started:
             raise EpisodeOver("the episodes have not begun: call reset() before step()")
-        observations, rewards, done, _, info = self._front.step(self._actions)
+        observations, rewards, terminated, truncated, info = self._front.step(self._actions)
+        done = terminated | truncated
         self._shared.forget_tti()
         self._shared.total_steps += 1
         self._returns += self._front._plain
         self._lengths += 1
-        infos = self._infos(info | {"TimeLimit.truncated": np.zeros(self.num_envs, bool)})
+        infos = self._infos(info | {"TimeLimit.truncated": truncated & ~terminated})
         if done.any():
             self._record_ends(np.flatnonzero(done), infos, observations)
             observations = self._restart(done, None)
@@ -152,6 +182,7 @@ class NativeVecEnv(VecEnv):
         last = {key: x[rows] for key, x in seen.items()} if isinstance(seen, dict) else seen[rows]
         for (row, total, length, seconds), own in zip(ends.tolist(), _rows(last), strict=True):
             episode = {"r": round(total, 6), "l": length, "t": round(seconds, 6)}
+            episode |= {key: infos[row][key] for key in self._logged}
             infos[row].update(terminal_observation=own, episode=episode)
             if self._writer is not None:
                 self._writer.write_row(episode)

@@ -13,6 +13,8 @@ from typing import Any, NoReturn
 from eh_gym import __version__
 from eh_gym._utils.extras import MissingExtra
 
+from . import outputs
+
 __all__ = ["main"]
 
 _COMMANDS = {
@@ -38,7 +40,7 @@ def _say(kind: str, message: object) -> None:
     if isinstance(message, Exception) and (notes := getattr(message, "__notes__", None)):
         text = "\n".join([f"{text.rstrip('. ')}{_place_of(message)}.", *notes])
     line = " ".join(filter(None, map(str.strip, text.splitlines())))
-    print(f"eh-gym: {kind}: {line}", file=sys.stderr)
+    outputs.say(f"eh-gym: {kind}: {line}")
 
 
 def _place_of(error: Exception) -> str:

@@ -1,11 +1,12 @@
 """What a command hands back: files that are checked before the work, and then printed text."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import permutations
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from eh_gym._utils.files import PathLike, try_writing
 
@@ -44,7 +45,12 @@ def written(writers: Iterable[Writer]) -> Iterator[None]:
                 write(path)
             except OSError as error:
                 failures.append(f"cannot write {path}: {error.strerror or error}")
-    yield
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        if not failures:
+            raise
+        failures.append(str(error))
     if failures:
         raise OSError("; ".join(failures))
 
@@ -53,7 +59,20 @@ def show(result: object) -> None:
     """Print, whatever the encoding of standard output."""
     from eh_gym.baselines.evaluation.reports.tables import encodable
 
-    print(encodable(str(result)), flush=True)
+    say(encodable(str(result)), sys.stdout)
+
+
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print, to standard error by default. A reader that has left, as `head` does, is no error."""
+    stream = stream or sys.stderr
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        # Python would try the buffered text again as it exits, and complain.
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise OSError(f"cannot print: {error.strerror or error}") from None
 
 
 def _real(path: Path) -> Path:

@@ -22,7 +22,7 @@ from eh_gym.rendering.viewer import RENDER_FPS
 from eh_gym.scenario.features import look_up
 from eh_gym.scenario.scenario import Scenario
 
-from . import comparing, options
+from . import comparing, options, outputs
 
 _MOST_FRAMES = 60
 
@@ -73,8 +73,8 @@ def run(args: argparse.Namespace) -> None:
     else:
         picture.save(histories, titles, args.out)
     for title in titles:
-        print(title.replace("\n", ": ", 1).replace("\n", ", "))
-    print(f"Wrote {args.out}")
+        outputs.show(title.replace("\n", ": ", 1).replace("\n", ", "))
+    outputs.show(f"Wrote {args.out}")
 
 
 def _usual(scenario: Scenario) -> list[str]:

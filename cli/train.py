@@ -4,7 +4,6 @@ import argparse
 import os
 import re
 import shlex
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -71,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
     try:
         histories = train_all(folders, args.jobs, args.scheduler)
     except KeyboardInterrupt:
-        print(resume, file=sys.stderr)
+        outputs.say(resume)
         raise
     except OSError as error:  # A full disk, or a lost worker.
         raise OSError(f"{error}. {resume}") from error

@@ -1,6 +1,5 @@
 """Runs the trainings of `eh-gym train`, and says how they are going."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from eh_gym.baselines.evaluation.running.workers import run_tasks
 from eh_gym.scenario.features import THROUGHPUT, look_up
 
 from .options import progress_bar
+from .outputs import say
 
 
 def train_all(folders: list[Path], jobs: int, scheduler: str | None) -> dict[Path, History]:
@@ -21,7 +21,7 @@ def train_all(folders: list[Path], jobs: int, scheduler: str | None) -> dict[Pat
     for folder in folders:
         run = Run.read(folder)
         steps = run.hyperparameters["steps"]
-        _say(f"Training {run.algorithm} for {steps:,} steps in {folder}")
+        say(f"Training {run.algorithm} for {steps:,} steps in {folder}")
         if run.scenario.split == "all":
             warn("with split=all, validation and test play what training saw")
     with progress_bar() as bar:
@@ -56,7 +56,7 @@ def _follower(bar: Progress, folder: Path) -> Callable[[int, History], None]:
         bar.update(task, completed=steps, description=_standing(row, unit))
         if bar.disable and row["steps"] not in shown:
             shown.add(row["steps"])
-            _say(f"{min(row['steps'] / total, 1):4.0%}  {_standing(row, unit)}")
+            say(f"{min(row['steps'] / total, 1):4.0%}  {_standing(row, unit)}")
 
     return tick
 
@@ -69,13 +69,9 @@ def _standing(row: dict[str, Any], unit: str) -> str:
 
 def _say_saved(folder: Path, history: History) -> None:
     best, seconds = best_of(history), history[-1]["seconds"]
-    _say(f"Saved {folder} after {seconds:.0f} s of CPU; the best is step {best['steps']:,}")
+    say(f"Saved {folder} after {seconds:.0f} s of CPU; the best is step {best['steps']:,}")
     if all(row["score"] <= history[0]["score"] for row in history):
         warn(
             f"{folder} never beat its untrained start on validation: "
             "try more --steps, or a lower learning_rate"
         )
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

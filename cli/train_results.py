@@ -1,7 +1,6 @@
 """What `eh-gym train` ends with: learning curves, and a table of the test episodes."""
 
 import dataclasses
-import sys
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
@@ -62,7 +61,7 @@ def draw_curves(seeds: Seeds, histories: dict[Path, History], path: Path) -> Non
     unit = look_up(THROUGHPUT, seeds.setting.scenario).unit
     own = [histories[folder] for folder in seeds.folders]
     learning_curves.draw(seeds.setting.algorithm, own, unit, path)
-    print(f"Drew the learning curves in {path}", file=sys.stderr, flush=True)
+    outputs.say(f"Drew the learning curves in {path}")
 
 
 def show_tables(groups: list[Seeds], episodes: int | None) -> None:

@@ -110,6 +110,20 @@ def test_torchrl_accepts_the_spaces(env_id, action):
     assert env.rollout(10)["next", "terminated"].flatten().tolist() == [False] * 3 + [True]
 
 
+@pytest.mark.parametrize("env_id", ["EHOFDMAHybrid-v0", "EHOFDMATraffic-v0"])
+def test_torchrl_reads_the_cost(env_id):
+    from torchrl.envs import GymEnv, default_info_dict_reader
+
+    env = GymEnv(env_id)
+    env.set_info_dict_reader(default_info_dict_reader(["cost"])).set_seed(0)
+    steps, twin = env.rollout(8), gym.make(env_id)
+    twin.reset(options={"episode": env.unwrapped.episode})
+    costs = [twin.step(action.numpy())[4]["cost"] for action in steps["action"]]
+    assert all(isinstance(cost, float) for cost in costs)
+    assert sum(costs) > 0
+    np.testing.assert_allclose(steps["next", "cost"].flatten(), costs)
+
+
 def replays(dataset, scenario):
     """Hold that the recovered environment gives the recorded episodes again."""
     env = dataset.recover_environment()

@@ -51,6 +51,8 @@ class Group:
                 final[row] = _zeros(space)
             info = info | {"final_obs": final}
         seen, info = self._observe(observations, info)
+        if "final_obs" not in info:  # A truncated episode is over too, though it has time left.
+            self._over |= ends[1]
         return seen, rewards, ends[0], ends[1], info
 
     def _observe(self, observations: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -1,10 +1,11 @@
 """`LearnableVector`, for the native vector environment."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from eh_gym._utils import checks
@@ -65,6 +66,12 @@ class LearnableVector(VectorWrapper):
         spaces = (envs.observation_space, envs.action_space)
         if spaces != (core.observation_space, core.action_space):
             raise ValueError("LearnableVector needs plain spaces: put it inside what changes them")
+        cut_short = (core._limit or math.inf) < core.scenario.n_ttis
+        if cut_short and core.autoreset_mode is AutoresetMode.SAME_STEP:
+            raise ValueError(
+                "with same-step autoreset, LearnableVector has no last features of a truncated "
+                "episode: lower n_ttis in place of max_episode_steps"
+            )
         super().__init__(envs)
         self.copies, self._setup = checks.integer("copies", copies), self._set_up(guided, max_users)
         if vary := share_of(vary):
@@ -165,6 +172,8 @@ def _check_can_vary(envs: Any) -> None:
         )
     if envs._source.generator is not None or envs.scenario.recording is not None:
         raise ValueError("vary changes the sizes, which a generator or a recording has fixed")
+    if envs._limit is not None:
+        raise ValueError("vary changes the episodes' length: leave out max_episode_steps")
     if envs.action_mode == "allocation":
         raise ValueError("vary changes the sizes, which action='allocation' has fixed")
 

@@ -3,7 +3,9 @@
 The import fails if a part is gone, and `compilation` then does without.
 """
 
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -35,10 +37,19 @@ def cache(outer: Any, stamp: str) -> None:
     plain = outer._cache
     outer.enable_caching()
     file: Any = getattr(outer._cache, "_cache_file", None)
-    if hasattr(file, "_source_stamp"):
-        file._source_stamp = stamp
+    if hasattr(file, "_source_stamp") and hasattr(file, "_index_path"):
+        file._source_stamp, file.save = stamp, partial(_save, file)
     else:  # Numba's own stamp would keep stale code.
         outer._cache = plain
+
+
+def _save(file: Any, *entry: Any) -> None:
+    """On a full disk the kernel runs all the same, and is compiled again next time."""
+    try:
+        type(file).save(file, *entry)
+    except OSError:
+        with suppress(OSError):  # The index is written first, and may now name older code.
+            os.unlink(file._index_path)
 
 
 class Kernel(partial):

@@ -224,6 +224,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         info = {}
         for key, position in self._positions:
             info[key] = outcome[position]
+        if "cost" in info:  # Still a Python float, but with the dtype that TorchRL asks for.
+            info["cost"] = np.float64(info["cost"])
         if self._full_info:
             for key, rows in self._details().items():
                 info[key] = rows[0].copy() if rows.ndim > 1 else rows.item(0)

@@ -59,6 +59,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
             `margins` (J,) in dB and `failed` (N,) on imperfect links or `serving` (J,) in a
             network, and have `reset` give the same keys as `step`.
+        max_episode_steps: Truncate each episode after this many steps, as `gym.make` does.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
     Raises:
@@ -87,9 +88,10 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         full_info: bool = False,
+        max_episode_steps: int | None = None,
         **changes: Any,
     ) -> None:
-        keywords = ["render_mode", "autoreset_mode", "full_info"]
+        keywords = ["render_mode", "autoreset_mode", "full_info", "max_episode_steps"]
         scenario = arguments.make_scenario(scenario, changes, keywords)
         self.num_envs = checks.integer("num_envs", num_envs, most=MAX_ENVS)
         count = self.num_envs * math.prod(scenario.shape)
@@ -99,6 +101,9 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         queues = self.num_envs * scenario.n_stations * scenario.n_users
         slots = queues * int(per_user(scenario).deadlines.max())
         checks.integer("num_envs × n_users × the longest deadline", slots, most=MAX_BATCH_GAINS)
+        limit = None if max_episode_steps == -1 else max_episode_steps  # Gymnasium's "no limit"
+        self._limit = None if limit is None else checks.integer("max_episode_steps", limit)
+        self._steps = np.zeros(self.num_envs, np.int64)  # counted only under a limit
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._set_up(scenario, self.num_envs, action, generator, render_mode, full_info)
@@ -159,8 +164,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
             actions: An array or torch tensor with a row for each environment.
 
         Returns:
-            The observations, rewards, terminations, truncations (all False) and `info`, in which
-            `_key` marks the rows of `key` that count.
+            The observations, rewards, terminations, truncations and `info`, in which `_key` marks
+            the rows of `key` that count.
 
         Raises:
             ValueError: An action is NaN, has the wrong shape or names no choice. Nothing changes.
@@ -171,7 +176,12 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         if not self._started.all() or (disabled and not played.all()):
             raise EpisodeOver("an episode is over or has not begun: call reset() before step()")
         cells.step(self._action_mode, as_rows(actions, self._shape, self.num_envs))
-        rewards, done = cells.outcome["reward"] * played, cells.outcome["done"] & played
+        rewards, terminated = cells.outcome["reward"] * played, cells.outcome["done"] & played
+        done, truncated = terminated, np.zeros(self.num_envs, bool)
+        if self._limit is not None:
+            self._steps += 1
+            truncated = (self._steps >= self._limit) & played
+            done = terminated | truncated
         same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
         restarting = done if same_step else self._over
         final = self._final(done) if same_step and done.any() else {}
@@ -181,7 +191,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         informed = ~restarting | self._full_info
         info = (self._info(informed) if informed.any() else {}) | final
         self._over = done & (not same_step)
-        return self._observe(), rewards, done, np.zeros(self.num_envs, bool), info
+        return self._observe(), rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """The valid choices of `action="allocation"`.
@@ -244,6 +254,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
 
     def _begin(self, rows: np.ndarray) -> None:
         self._begin_cells(rows)
+        if self._limit is not None:
+            self._steps[rows] = 0
         if self._full_info:
             self._cells.forget_step(rows)
 

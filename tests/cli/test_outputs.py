@@ -79,3 +79,10 @@ def test_files_are_written_though_printing_fails(monkeypatch):
     closed.close()
     assert main(["evaluate", "--policies", "naive", "--episodes", "2", "--csv", "file"]) == 2
     assert Path("file").read_text().startswith("policy,")
+
+
+def test_a_failure_to_print_hides_no_failed_file(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", closed := io.StringIO())
+    closed.close()
+    with pytest.raises(OSError, match=r"cannot write folder.*closed file"):
+        outputs.deliver([("folder", lambda path: write_text(path, "new"))], "the table")

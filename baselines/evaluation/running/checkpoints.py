@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym import __version__
+from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike, atomic
 
 from . import older_chunks
@@ -35,6 +36,7 @@ class Checkpoints:
 
     def __init__(self, folder: PathLike, job: Job, tasks: list[Task]) -> None:
         self._folder, self._job, self._tasks = Path(folder), job, tasks
+        self._warned = False
         own = {part for part, player in job.players.items() if player.baseline is None}
         self._opening = job(tasks[0]._replace(parts=own)) if own else {}
         settings = f"{_VERSION} {__version__} {job.seed} {job.with_bound} {job.scenario.to_json()}"
@@ -77,9 +79,18 @@ class Checkpoints:
         return {}
 
     def write(self, index: int, chunk: Chunk) -> None:
-        with atomic(self._paths[index]) as file:
-            arrays: dict[str, Any] = {"version": _VERSION, "count": len(chunk), **chunk}
-            np.savez(file, **arrays)
+        """A full disk costs the chunk's copy, and not the run."""
+        arrays: dict[str, Any] = {"version": _VERSION, "count": len(chunk), **chunk}
+        try:
+            with atomic(self._paths[index]) as file:
+                np.savez(file, **arrays)
+        except OSError as error:
+            if not self._warned:
+                self._warned = True
+                checks.warn(
+                    f"cannot keep checkpoints in {self._folder}: {error.strerror or error}. The "
+                    "run goes on, but would have to play these episodes again to resume"
+                )
 
 
 def _read(path: Path, version: int) -> Chunk:
