@@ -93,8 +93,10 @@ def to_hours(trace: Trace) -> Hours:
     after = np.flatnonzero(closes - opens > 1e-3)  # The known row that follows each gap.
     opens, closes = opens[after], closes[after]
     lengths = closes - opens
-    short = lengths <= SHORT_GAP
-    night = ~short & (lengths < DAY) & _usually_dark(hourly, covered, start_hour, opens, closes)
+    idle = np.append(known & False if trace._idle is None else trace._idle[known], False)[after]
+    short = ~idle & (lengths <= SHORT_GAP)
+    dark = (lengths < DAY) & _usually_dark(hourly, covered, start_hour, opens, closes)
+    night = idle | (~short & dark)
     long = ~short & ~night
 
     gap, hour, begin, end = _pieces(opens[short], closes[short])

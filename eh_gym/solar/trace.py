@@ -47,6 +47,7 @@ class Trace:
     column: str
     # Seconds from the first day's midnight to each row's start. None: evenly spaced from 0.
     _starts: Floats | None = field(default=None, repr=False)
+    _idle: Any = field(default=None, repr=False)  # A counter's rows that follow a dark gap.
 
     def __init__(
         self, values: ArrayLike, step: timedelta = _ONE_HOUR, unit: str = "", column: str = ""

@@ -40,8 +40,8 @@ def unit_in(text: str) -> str:
     if not matches:
         return ""
     prefix, base, area, daily = matches[-1].groups("")
-    # "mj" and "mJ/m2" are careless megajoules, but a sensor node does harvest millijoules.
-    mega = base == "j" or (base == "J" and bool(area))
+    # "mj", "mw" and "mJ/m2" are careless megas, but a sensor node does harvest mJ and mW.
+    mega = base.lower() == "j" if area else base in ("j", "w", "wh")
     base = base.lower()
     base = "lx" if base[0] == "l" else "J" if base == "j" else "Wh" if "h" in base else "W"
     prefix = {"K": "k", "g": "G", "m": "M" if mega else "m", "μ": "u", "U": "u"}.get(prefix, prefix)

@@ -77,7 +77,7 @@ def test_a_short_file_without_times(trace):
     "text",
     [
         table("time,Jo's roof (W),Garage (W)", "{t},{v},1{v}"),
-        table("time,-a,-b", "{t},{v},1{v}"),
+        table("time,-a (W),-b (W)", "{t},{v},1{v}"),
         "date,pv\n01/02/2023,5\n02/02/2023,7\n03/02/2023,6\n",
         "time;pv\n10:00;987\n11:00;1.234\n",
         table("time,Total yield (Wh)", values=np.cumsum(SUN)),

@@ -11,7 +11,7 @@ from ..sunlight import Floats
 from ..timeline import Timeline, arrange
 from ..trace import DAY, HOUR, Trace
 from ..units import folded
-from .clock.clock import ENDS, LOCAL, Clock
+from .clock.clock import ENDS, LOCAL, Clock, stated_offset
 from .clock.dates import to_seconds
 from .clock.untimed import by_count, doubt_hours, within_days
 from .column.candidates import Candidate
@@ -85,7 +85,9 @@ def _timeline(
     heading = " ".join(f"{table.heading(at)} {table.sample[at][0]}" for at in columns)
     seconds = to_seconds(body.stamps, body.rows, heading, options.dayfirst, notes)
     names = [words(table.heading(at)) for at in columns]
-    offsets = body.stamps["offset"] * 60.0
+    offsets, shift = body.stamps["offset"] * 60.0, options.utc_offset
+    if shift is None and not offsets.any() and (shift := stated_offset(table, clock)):
+        notes.taken["time_column"] += f", moved by the {shift:+g} h that the file states"
     if offsets.any() and np.unique(offsets).size <= 4:  # With more, "10:00-10:15" was an interval.
         seconds -= offsets
         seconds += offsets[seconds.argmin()] if options.utc_offset is None else 0
@@ -94,12 +96,12 @@ def _timeline(
     closing = options.stamps == "end" if options.stamps else _closing(table, clock, body, names)
     if clock.daily:  # Rows are placed by their order, which says nothing about ends.
         seconds, closing = within_days(seconds, options.step, notes), False
-    line = arrange(seconds + HOUR * (options.utc_offset or 0), closing)
+    line = arrange(seconds + HOUR * (shift or 0), closing)
     if options.step is not None and abs(options.step.total_seconds() - line.step) > 1e-3:
         apart = f"{timedelta(seconds=line.step)} apart, not {options.step}"
         raise ValueError(f"its times are {apart}: step is for files without times")
     notes.taken["stamps"] = "end" if line.closing else "start"
-    explained = options.utc_offset or options.cumulative or clock.columns != set(columns)
+    explained = shift or options.cumulative or clock.columns != set(columns)
     if closing is None and line.runs_to_midnight() and not explained:
         cure = f"settle it with {option('stamps', 'start')} or {option('stamps', 'end')}"
         notes.doubts.append(f"took stamps as starts, though the last is at midnight: {cure}")

@@ -383,11 +383,10 @@ def test_a_title_above_a_calendar_is_no_header(read):
     np.testing.assert_array_equal(trace.values, SUN.round())
 
 
-def test_the_suggested_column_has_nights(read):
+def test_the_only_column_with_nights_is_taken(read):
     text = table("", lambda t, v, i: f"{t.day},{t.hour},{20 + i % 13},{v}")
-    with pytest.raises(ValueError, match="such as column=3 "):
-        read(text)
-    with pytest.raises(ValueError, match=re.escape("such as column=... ")):
+    assert_is_sun(read(text))
+    with pytest.raises(ValueError, match=re.escape("with column=... ")):
         read(table("", "{t.day},{t.hour},{t.hour}5"))
 
 

@@ -1,7 +1,7 @@
 import io
 import sys
 import zipfile
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -103,3 +103,32 @@ def test_one_far_cell_is_refused_before_its_rectangle_is_allocated(read, monkeyp
     monkeypatch.delattr(calamine, "CalamineWorkbook")
     with pytest.raises(ValueError, match="30,000,000 cells in a workbook"):
         read(file.getvalue())
+
+
+def formatted(rows, column, form, epoch=None):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.epoch = epoch or book.epoch
+    for row in rows:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, column).number_format = form
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("epoch", [None, datetime(1904, 1, 1)], ids=["1900", "1904"])
+@pytest.mark.parametrize("form", ["h:mm", "[h]:mm"])
+def test_times_of_24_hours_and_more_in_either_epoch(read, form, epoch):
+    closing = [["Date", "Time", "PV (W)"], *([t.date(), (t.hour + 1) / 24, v] for t, v in PAIRS)]
+    assert_is_sun(read(formatted(closing, 2, form, epoch)))
+    filled_down = [DATA[0], *([at / 24, v] for at, (_, v) in enumerate(PAIRS))]
+    assert_is_sun(read(formatted(filled_down, 1, form, epoch)))
+
+
+def test_a_stray_cell_that_is_out_of_range(read):
+    def with_cell(value, form):
+        return formatted([DATA[0], [*DATA[1], None, value], *DATA[2:]], 4, form)
+
+    assert_is_sun(read(with_cell(datetime(9999, 12, 31, 23, 59, 59, 900000), "yyyy-mm-dd h:mm")))
+    for value in (1685577600000, -1e12):
+        with pytest.raises(ValueError, match="out of range: clear it"):
+            read(with_cell(value, "[h]:mm"))

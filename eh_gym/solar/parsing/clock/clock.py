@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ..column.names import words
 from ..options import Options
@@ -16,6 +17,10 @@ LOCAL = re.compile(
     r"|(lt|site|woz|([chjklmp]|a[cekw]|e|nz)[sd]t|[bi]st|ces?t|mes?z)\b)"
 )
 _UTC = re.compile(r"utc\b|\b(utc|unix|creat|updat|(gmt|ut|zulu|max|peak|tm[xn])\b)")
+_STATED = re.compile(
+    r"(?i)(local.|site.)?(?:time.?zone|utc.offset(?:.seconds)?)[ :=\"(]*(?:utc|gmt)? ?"
+    r"([-+]?)(\d+(?:\.\d+)?)(?::(\d\d))?"
+)
 ENDS = re.compile(
     r"(\b|period|interval)(ei?nd(ing|ti\w+|dat\w+|zeit)?|to$|until|bis|fi[nm]e?|hasta|he)\b|ende$|结束"
 )
@@ -62,6 +67,18 @@ def find_clock(table: Table, options: Options) -> Clock:
     if local and wanted < 0 and not given and {zones[part] for part in best.values()} == {1}:
         best["local"] = local[0]  # A local time of day, which only UTC gives a date.
     return Clock(best, {part.at for part in found})
+
+
+def stated_offset(table: Table, clock: Clock) -> float:
+    """The hours from a clock in UTC to the site's own, where the lines above the data give them."""
+    under = [" ".join(pair) for rows in pairwise(table.above) for pair in zip(*rows, strict=False)]
+    zones = {}  # by whether the line says "local"
+    for local, sign, hours, minutes in _STATED.findall("\n".join(under + table.preamble(False))):
+        size = float(hours) / (3600 if float(hours) > 1500 else 1) + int(minutes or 0) / 60
+        zones[bool(local)] = float(f"{sign}{size}") if size <= 14 else 0
+    own = {_zone(table, part) for part in clock.parts.values()}
+    in_utc = -1 not in own and (1 in own or zones.get(False) == 0)
+    return zones.get(True, zones.get(False, 0)) if in_utc else 0
 
 
 def _zone(table: Table, part: TimeColumn) -> int:

@@ -7,13 +7,15 @@ import numpy as np
 
 from ...sunlight import Floats
 from ...timeline import Timeline, arrange, usual_step
-from ...trace import HOUR, Trace, row_starts
+from ...trace import DAY, HOUR, Trace, row_starts
 from ..column.names import is_time_name
 from ..column.numbers import numbers_in
 from ..options import Notes, option, quoted
 from ..table.cell_kinds import TEXT
 from ..table.table import Table
 from .clock import Clock
+
+DARK = 0.05  # of a bright reading
 
 
 def by_count(counts: Floats, step: timedelta | None, notes: Notes) -> Timeline | None:
@@ -52,10 +54,11 @@ def doubt_hours(table: Table, clock: Clock, trace: Trace, assumed: bool) -> list
     reasons = [f"it repeats every {rows} rows"] * (rows > 0 and not 20 < rows < 29)
     for at, name in enumerate(table.names):
         cells, kinds = table.sample[at], table.kinds[at]
-        if is_time_name(name) and 2 * kinds.count(TEXT) > len(kinds):
-            cell = cells[kinds.index(TEXT)]
+        cell = cells[kinds.find(TEXT)]
+        stamped = re.search(r"\d\D+\d", cell) and 2 * len(set(cells)) > len(cells) > 2
+        if (is_time_name(name) or stamped) and 2 * kinds.count(TEXT) > len(kinds):
             unread = f"cannot read times such as {quoted(cell)}: write them as 2024-01-31 13:00"
-            if assumed:
+            if assumed and is_time_name(name):
                 raise ValueError(f"{unread}, or if no row is missing, {spacing_cure(rows)}")
             return [f"{unread}, or else a missing row shifts all later ones"] * (not cell.isalpha())
         rises, rise = np.diff(numbers := numbers_in(cells)), usual_step(numbers)
@@ -88,6 +91,19 @@ def rows_a_day(trace: Trace) -> int:
     peak = int(spectrum.argmax())
     rows = 16 * values.size / peak if peak > 24 and spectrum[peak] > spectrum.sum() / 80 else 0
     return 1440 // minutes if (minutes := usual_minutes(rows)) else round(rows)
+
+
+def has_nights(trace: Trace) -> bool | None:
+    """Dark or unlogged in the same four hours, and lit at one time on most days. None: too few."""
+    step, known = trace.step.total_seconds(), ~np.isnan(trace.values)
+    day = DAY if trace._starts is not None else step * rows_a_day(trace) or DAY
+    starts, values = row_starts(trace)[known], trace.values[known]
+    if 6 * step > day or np.ptp(starts) + step < day:
+        return None
+    hours = (starts % day * 24 // day).astype(np.intp)
+    lit = values > DARK * np.quantile(values, 0.95)
+    share = np.bincount(hours, lit, 24) / np.bincount(hours, minlength=24).clip(1)
+    return bool(share.max() > 0.5 and np.min(sum(np.roll(share, k) for k in range(4))) < 0.2)
 
 
 def usual_minutes(rows: float) -> int | None:

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...hourly import is_energy
 from ...sunlight import Floats
-from ...trace import drop_markers
 from ..assembly import Reading, assemble
 from ..clock.clock import Clock
+from ..clock.untimed import DARK, has_nights
 from ..options import Options, listed, option, quoted
 from ..table.table import Table
 from .candidates import Candidate, candidates
@@ -14,6 +14,7 @@ from .counters import is_counter, never_turns, rise_of
 from .names import Quantity, Rank, named_counter
 from .numbers import numbers_in
 
+Group = list[Candidate]
 _MOST_AT_ONCE = 8  # More equal candidates are refused unread.
 _RIVALS = (Quantity.OUTPUT, Quantity.GLOBAL, Quantity.IRRADIANCE, Quantity.POWER)
 _COUNTER = (
@@ -39,17 +40,21 @@ def choose(table: Table, clock: Clock, options: Options) -> Reading:
     return Reading(candidate, trace, notes)
 
 
-def _best(table: Table, clock: Clock, groups: list[list[Candidate]], options: Options) -> Reading:
+def _best(table: Table, clock: Clock, groups: list[Group], options: Options) -> Reading:
     everything = [candidate for group in groups for candidate in group]
+    # A lone column without a name is like an array: there is nothing to mistake it for.
+    rivals, lone = everything.copy(), len(everything) == 1 and not any(table.names)
     counters: list[Reading] = []
     passed: list[Reading] = []
     for group in groups:
         quantity = group[0].rank.quantity
         if quantity == Quantity.OTHER or (quantity == Quantity.UNKNOWN and counters + passed):
             break
-        if len(group) > _MOST_AT_ONCE:
-            raise _ambiguous(table, group, everything)
-        read = assemble(table, clock, group, options)
+        many = len(group) > _MOST_AT_ONCE  # Then the first rows say which are worth reading.
+        few = [c for c in group if not many or _dips(table.sample[c.columns[0]])]
+        if not 0 < len(few) <= _MOST_AT_ONCE:
+            raise _ambiguous(table, group, rivals, group[0].rank.unsure)
+        read = assemble(table, clock, few, options)
         found = [reading for reading in read if not np.isnan(reading.trace.values).all()]
         if not found and (quantity < Quantity.UNKNOWN or len(group) == 1):
             cell = table.sample[group[0].columns[0]][0]
@@ -57,11 +62,16 @@ def _best(table: Table, clock: Clock, groups: list[list[Candidate]], options: Op
                 f"{quoted(group[0].label(table))} has no readings, only cells such as "
                 f"{quoted(cell)}: give {option('column')} one of {table.describe()}"
             )
+        rivals = [other for other in rivals if other in few or other not in group]
         for reading in [r for r in found if not _is_filler(r.trace.values)] or found:
-            (counters if is_counter(reading.trace) else passed).append(reading)
+            if is_counter(reading.trace):
+                counters.append(reading)
+            elif lone or not group[0].rank.unsure or has_nights(reading.trace) is not False:
+                passed.append(reading)
+                continue
+            rivals.remove(reading.candidate)
         if taken := counters if options.cumulative else passed:
-            counting = [reading.candidate for reading in counters]
-            return _only(table, taken, [other for other in everything if other not in counting])
+            return _only(table, taken, rivals)
     if counters + passed and (options.cumulative, options.column) != (None, None):
         return _only(table, counters + passed, [])
     if counters:
@@ -70,16 +80,23 @@ def _best(table: Table, clock: Clock, groups: list[list[Candidate]], options: Op
     if not everything:
         raise ValueError("it has times but no column of numbers")
     cure = f"if one of {_described(table, everything)} is, name it with {option('column')}"
-    raise ValueError(f"no column looks like measured sunlight or solar output: {cure}")
+    raise ValueError(f"no column looks like sunlight, by its name or by its nights: {cure}")
 
 
-def _only(table: Table, found: list[Reading], everything: list[Candidate]) -> Reading:
+def _dips(cells: list[str]) -> bool:
+    values = np.abs(numbers_in(cells))
+    return bool(values.min(initial=np.inf) <= DARK * values.max(initial=0))
+
+
+def _only(table: Table, found: list[Reading], everything: Group) -> Reading:
     """The one reading of `found`, with a word about other columns that would serve as well."""
     units = [reading.trace.unit for reading in found]
     if len(found) == 2 and all(units) and is_energy(units[0]) != is_energy(units[1]):
         found = [found[is_energy(units[0])]]  # One source, as power and as energy.
     if len(found) > 1:
-        raise _ambiguous(table, [reading.candidate for reading in found], everything)
+        rank = found[0].candidate.rank
+        unsure = rank.quantity == Quantity.UNKNOWN or not has_nights(found[0].trace)
+        raise _ambiguous(table, [r.candidate for r in found], everything, rank.unsure and unsure)
     chosen, _, notes = found[0]
     if rivals := [other for other in everything if _is_rival(table, other, chosen)]:
         took = f"took {quoted(chosen.label(table))} rather than {_described(table, rivals)}"
@@ -92,7 +109,7 @@ def _is_rival(table: Table, other: Candidate, chosen: Candidate) -> bool:
     if wordy or named_counter(other.label(table)) or set(other.columns) <= set(chosen.columns):
         return False
     if other.rank.quantity in _RIVALS and not other.rank.lesser:
-        return other.rank >= chosen.rank
+        return other.rank[:2] >= chosen.rank[:2]
     # What was taken for want of better has every other series for a rival.
     lesser = chosen.rank.lesser and len(chosen.columns) == 1
     weak = chosen.rank.quantity >= Quantity.COMPONENT
@@ -106,22 +123,13 @@ def _is_filler(values: Floats) -> bool:
     return bool(np.isnan(values).all() or (steps.size > 1 and set(np.unique(steps)) in ({0}, {1})))
 
 
-def _has_nights(cells: list[str]) -> bool:
-    """Unlike flags, weather and parts of the time."""
-    values = np.abs(drop_markers(numbers_in(cells), ""))
-    dark = np.count_nonzero(values <= 0.03 * np.nanmax(values, initial=0))
-    return np.unique(values).size > 8 and 0.2 < int(dark) / values.size < 0.9
-
-
-def _described(table: Table, group: list[Candidate]) -> str:
+def _described(table: Table, group: Group) -> str:
     return table.describe(sorted({at for candidate in group for at in candidate.columns}))
 
 
-def _ambiguous(table: Table, group: list[Candidate], everything: list[Candidate]) -> ValueError:
-    likely = [c for c in group if _has_nights(table.sample[c.columns[0]])]
-    likely += [c for c in group if c.rank.quantity < Quantity.UNKNOWN]
+def _ambiguous(table: Table, group: Group, everything: Group, unsure: bool) -> ValueError:
     group = group + [o for o in everything if o not in group and _is_rival(table, o, group[0])]
-    cures = [likely[0].choice(table) if likely else option("column")]
+    cures = [option("column") if unsure else group[0].choice(table)]
     if table.grid.delimiter == "," and table.names == ["", ""]:
         cures.append(f"{option('decimal', ',')} if each row is one number")
     return ValueError(

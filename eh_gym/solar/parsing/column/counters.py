@@ -47,9 +47,15 @@ def rise_of(trace: Trace, placed: bool) -> Trace:
     gain = np.diff(values, prepend=np.nan)
     reset = np.append(False, values[1:] < 0.5 * values[:-1])
     gain[reset] = values[reset]
-    gain[(np.diff(starts, prepend=starts[0]) > 1.5 * step) & (gain > 0)] = np.nan
-    starts = starts if placed else starts - step
-    return timed_trace(np.maximum(gain, 0), starts, step, trace.unit, trace.column)
+    spacing = np.diff(starts, prepend=starts[0])
+    gap, rises = spacing > 1.5 * step, gain[(spacing <= 1.5 * step) & (gain > 0)]
+    # Where it rose no more than in a usual row, the gap was dark. A reset shows that only at dusk.
+    small = gain <= 1.001 * (np.median(rises) if rises.size else 0)
+    idle = gap & small & (~reset | (np.roll(small, 1) & (spacing < DAY)))
+    gain[gap & ~idle & (gain > 0)] = np.nan
+    rise = timed_trace(gain.clip(0), starts - step * (not placed), step, trace.unit, trace.column)
+    object.__setattr__(rise, "_idle", idle & ~np.isnan(np.roll(gain, 1)))
+    return rise
 
 
 def _bridged(values: Floats) -> Floats:

@@ -23,6 +23,7 @@ class Quantity(IntEnum):
 class Rank(NamedTuple):
     quantity: Quantity
     lesser: bool  # A maximum, a forecast, the DC side or one string.
+    unsure: bool = False  # Any source has power and output: neither name nor unit says sun.
 
 
 def _any(whole: str, inside: str = "") -> re.Pattern[str]:
@@ -43,13 +44,14 @@ _LOOK_ALIKE = _any(
     r" cielo_(claro|despejado|sereno) ceu_claro ineichen haurwitz clr\b theor possible",
 )
 _MONEY = _any(
-    "coste?s? c[ou]stos? couts? prix euros? cents? fees? tax bill(ed|ing)? kr zł fr rs ore eur usd"
+    "coste?s? c[ou]stos? couts? prix euros? cents? fees? tax bill(ed|ing)? zł ore eur usd"
     " gbp chf aud cad nzd cny rmb jpy krw inr brl mxn zar sek nok dkk pln czk huf ron try pence",
     r"price tarif revenue saving earning income profit money credit payment cash costs?\b dollar"
     " remunera incentiv subsid rebate preis kosten vergut erlos einnahm ersparn gutschrift umsatz"
     " prijs bedrag precio prezz preco ricav ingreso montant 收益 电价 料金 金额",
 )
-_PRICED = re.compile(r"[$¢-¥₠-₿]|(/ ?|per[ _])[km]wh", re.IGNORECASE)  # Every currency's sign.
+# Every currency's sign. In capitals or within a longer name, FR, KR and RS are countries.
+_PRICED = re.compile(r"[$¢-¥₠-₿]|(?i:(/ ?|per[ _])[km]wh)|\b(Fr|Rs|[Kk]r)\b|\b(fr|rs)\.")
 # These count only where no unit of power or energy is given.
 _FOREIGN = _any(
     "status state_of soc temp tmp t2m rh ws wd dew rain snow cloud[a-z]* volts? amps? factor qn"
@@ -74,10 +76,11 @@ _COMPONENT = _any(
     "direct direkt diffus beam",
 )
 _OUTPUT = _any(
-    "pv ac pac eac solar[a-z]* output harvest[a-z]* inverter panel grid_ms_tot_w gesamtanlage",
+    "ac pac eac output grid_ms_tot_w gesamtanlage",
     "produc produk produz prodott generat generac gerac yield erzeug ertrag opwek opbrengst"
-    " photovolt fotovolt 发电 発電",
+    " 发电 発電",
 )
+_SOLAR = _any("pv solar[a-z]* harvest[a-z]* inverter panel", "photovolt fotovolt")
 _POWER = _any(
     "p pdc ppv pac_?[123rst] dc e electricity",
     "power energ leistung puissance potenc potenza vermogen watt 功率",
@@ -126,14 +129,14 @@ def rank_of(heading: str, unit: str) -> Rank:
         quantity = Quantity.TILTED
     elif light:
         quantity = Quantity.GLOBAL if _GLOBAL.search(name) else Quantity.IRRADIANCE
-    elif _OUTPUT.search(name):
+    elif _OUTPUT.search(name) or _SOLAR.search(name):
         quantity = Quantity.OUTPUT
     else:
         quantity = Quantity.POWER if unit or _POWER.search(name) else Quantity.UNKNOWN
     lesser = bool(_LESSER.search(name))
     if lesser and quantity == Quantity.OUTPUT:
         quantity = Quantity.POWER  # "PV1 power" must not beat plain "Power".
-    return Rank(quantity, lesser)
+    return Rank(quantity, lesser, not (light or _SOLAR.search(name)))
 
 
 def named_counter(heading: str, surely: bool = False) -> bool:

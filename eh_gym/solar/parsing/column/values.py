@@ -20,8 +20,8 @@ _ABSENT = (
     r"|\b(?:un|not )availab|\b(?:nan|null|n/?a)\b(?= value| ?[:=])|\bgap|keine (?:daten|werte)"
     r"|fehl(?:w|k|end)|ontbre|manquant|mancant|faltant|ausent|sin dato)"
 )
-# Unlike a count, a year or a date.
-_MARKER = r"(?<![\w.])(?:-\d+|999?|888|255|(?!19|20)\d{4,})(?:[.,]\d+)?(?![\d:/%]|-\d)"
+_LONG = r"(?:(?<=[=:])|(?<=[=:] )|(?=\d+ ?=)|(?!19|20))\d{4,}"  # Unlike a count, or a bare year.
+_MARKER = rf"(?<![\w.])(?:-\d+|999?|888|255|{_LONG})(?:[.,]\d+)?(?![\d:/%]|-\d)"  # Nor a date.
 _LIST = rf"({_MARKER}(?:(?:\W|or|and){{1,5}}?{_MARKER})*)"
 _ANY = r"(?:no[-_ ]?data|missing(?=.v)|fill)(?:.?value)?[\"\s:=]+(\d[\d.e+]*)\W*$"  # Even 0.
 _PLACE = re.compile(r"zone|utc|gmt|offset|\b(tz|lat|lon)")

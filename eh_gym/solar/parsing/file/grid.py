@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Indices = NDArray[np.signedinteger]
 Row = list[str]
 Rows = Generator[Row, None, None]
+_DAMAGED = "is damaged or encrypted: save it again"
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,13 @@ def in_blocks(rows: Rows, skip: int, size: int) -> Blocks:
 
 
 @contextmanager
-def refusing_damage(what: str) -> Iterator[None]:
+def refusing_damage(what: str, how: str = _DAMAGED) -> Iterator[None]:
     try:
         yield
-    except (ValueError, MemoryError):
+    except (ValueError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
-    except Exception as error:  # zipfile, zlib and calamine each have kinds of their own.
-        raise ValueError(f"the {what} is damaged or encrypted ({error}): save it again") from None
+    except BaseException as error:  # Each library has kinds of its own, and calamine may panic.
+        raise ValueError(f"the {what} {how} ({error})") from None
 
 
 def as_cell(value: object) -> str:
@@ -79,9 +80,10 @@ def as_cell(value: object) -> str:
         return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 is not 1234.
     if isinstance(value, date):
         value = value if isinstance(value, datetime) else datetime.combine(value, time())
-        if value.year > 1900:  # A spreadsheet's clock drifts to 00:59:59.997.
-            return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-        value = value - datetime(1899, 12, 31)  # It stores 24:00 as 1 January 1900.
+        if value.year > 1907:  # A spreadsheet's clock drifts to 00:59:59.997.
+            return (value + timedelta(seconds=0.5 * (value.year < 9999))).isoformat(" ", "seconds")
+        # It stores 24:00 as the day after its epoch, which is one of these.
+        value = value - (datetime(1899, 12, 31) if value.year < 1904 else datetime(1904, 1, 1))
     if isinstance(value, time):
         value = datetime.combine(date.min, value) - datetime.min
     if isinstance(value, timedelta):

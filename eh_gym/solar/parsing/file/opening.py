@@ -19,6 +19,7 @@ _WRAPPING = re.compile(r"^[ \t]*(```|//).*", re.MULTILINE)  # Code fences and co
 _FOREIGN = {
     (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"): "compressed: unpack it first",
     (b"*U0001", b"*C0001"): "a BSRN archive: pass the 'ghi' of pvlib.iotools.read_bsrn as a Series",
+    (b"ustar\0", b"ustar  \0"): "a tar archive: unpack it first",  # After a member's name.
     (b"%PDF",): "a PDF: export the data as CSV",
     (b"application/vnd.oasis",): "an OpenDocument file: save it as .xlsx",
 }
@@ -36,7 +37,7 @@ def unpack(path: Path, folder: Path) -> dict[str, Path]:
         names = archive.namelist() if archive else [""] * start.startswith(b"\x1f\x8b")
         if not names or any(name.endswith("workbook.xml") for name in names):
             return {"": path}
-        names = [name for name in names if not re.search(r"(^|/)\.|/$", name)]  # Hidden; folders.
+        names = [x for x in names if not re.search(r"(^|/)\.[^./\\]|/$", x)]  # Hidden; folders.
         check_size(len(names), "files in an archive")
         paths = {name: folder / str(number) for number, name in enumerate(names)}
         for name, target in paths.items():
@@ -45,7 +46,7 @@ def unpack(path: Path, folder: Path) -> dict[str, Path]:
                 while block := packed.read(1 << 20):
                     check_size(size := size + len(block), "bytes in a file")
                     unpacked.write(block)
-    return paths
+    return {name.lstrip("./\\"): target for name, target in paths.items()}
 
 
 def open_grids(path: Path, options: Options) -> list[Grid]:
@@ -57,7 +58,7 @@ def open_grids(path: Path, options: Options) -> list[Grid]:
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_grids(path)
     for signatures, what in _FOREIGN.items():
-        if start.startswith(signatures):
+        if start.startswith(signatures) or start.startswith(signatures, 257):
             raise ValueError(f"it is {what}")
     encoding = options.encoding or _encoding(start)
     try:

@@ -41,6 +41,7 @@ def _area(xml: IO[bytes]) -> int:
 
 
 def _rows(sheet: Any) -> Rows:
-    for values in sheet.iter_rows():  # It leaves out empty columns on the left.
-        cells = [as_cell(int(v) if type(v) is float and v.is_integer() else v) for v in values]
-        yield [""] * sheet.start[1] + cells if any(cells) else []
+    with refusing_damage("workbook", "has a date or a duration that is out of range: clear it"):
+        for values in sheet.iter_rows():  # It leaves out empty columns on the left.
+            cells = [as_cell(int(v) if type(v) is float and v.is_integer() else v) for v in values]
+            yield [""] * sheet.start[1] + cells if any(cells) else []
