@@ -68,7 +68,9 @@ def test_nights_show_in_a_logger_that_sleeps_and_in_rows_without_times(read):
         assert read(table("x", "{v}", values=sun(6, 4))).values.size == 576
 
 
-@pytest.mark.parametrize("name", ["FR_solar", "solar_kr", "Solar (RS)", "fr_solar_generation"])
+@pytest.mark.parametrize(
+    "name", ["FR_solar", "solar_kr", "Solar (RS)", "fr_solar", "Fr Solar Output"]
+)
 def test_a_country_is_no_currency(read, name):
     assert_is_sun(read(table(f"time,{name}")))
 

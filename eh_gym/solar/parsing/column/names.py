@@ -50,8 +50,10 @@ _MONEY = _any(
     " remunera incentiv subsid rebate preis kosten vergut erlos einnahm ersparn gutschrift umsatz"
     " prijs bedrag precio prezz preco ricav ingreso montant 收益 电价 料金 金额",
 )
-# Every currency's sign. In capitals or within a longer name, FR, KR and RS are countries.
-_PRICED = re.compile(r"[$¢-¥₠-₿]|(?i:(/ ?|per[ _])[km]wh)|\b(Fr|Rs|[Kk]r)\b|\b(fr|rs)\.")
+# Every currency's sign. In capitals or before a word, FR, KR and RS are countries.
+_PRICED = re.compile(
+    r"[$¢-¥₠-₿]|(?i:(/ ?|per[ _])[km]wh)|\b(Fr|Rs|[Kk]r)\b(?! [^\W\d])|\b(fr|rs)\."
+)
 # These count only where no unit of power or energy is given.
 _FOREIGN = _any(
     "status state_of soc temp tmp t2m rh ws wd dew rain snow cloud[a-z]* volts? amps? factor qn"
