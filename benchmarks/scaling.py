@@ -13,7 +13,8 @@ from eh_gym.envs.actions import modes_of
 _BASE: dict[str, Any] = {"num_envs": 256, "n_subcarriers": 15, "n_users": 10}
 
 _YEAR = """
-import gymnasium as gym
+import warnings, gymnasium as gym
+warnings.filterwarnings("ignore", "with sunlight")  # Correlated fading is the costly case.
 env = gym.make("eh_gym:EHOFDMASolar-v0", n_ttis=8760, n_subcarriers=100, n_users=50, split="all"{})
 env.reset(seed=0)
 while not env.step([0.0])[2]:
