@@ -116,7 +116,8 @@ def test_torchrl_reads_the_cost(env_id):
 
     env = GymEnv(env_id)
     env.set_info_dict_reader(default_info_dict_reader(["cost"])).set_seed(0)
-    steps, twin = env.rollout(8), gym.make(env_id)
+    silence = -env.action_spec.one()  # It leaves users short, and drops every packet.
+    steps, twin = env.rollout(64, lambda *seen: silence), gym.make(env_id)
     twin.reset(options={"episode": env.unwrapped.episode})
     costs = [twin.step(action.numpy())[4]["cost"] for action in steps["action"]]
     assert all(isinstance(cost, float) for cost in costs)
