@@ -120,14 +120,13 @@ class Source:
                 "use EHOFDMATraffic-v0 to play them"
             )
         # A generator may never need the sunlight, which may then be too short for an episode.
-        self.harvest = None if generator or recorded(s, "harvest") is not None else _model(s)
+        drawn = generator is None and recorded(s, "harvest") is None
+        self.harvest = _model(s) if drawn else None
 
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
         """Put episode `indices[i]` of `seeds[i]` (uint64) in row `rows[i]`."""
         if self.generator is None:
-            given = (
-                () if self.replay is None else self._replay(self.replay, seeds, indices, rows, out)
-            )
+            given = self._put_recorded(seeds, indices, rows, out)
             self._draw_rest(given, seeds, indices, rows, out)
             return
         for i, row in enumerate(rows):
@@ -150,10 +149,12 @@ class Source:
             made = Episode(**made)
         return check_episode(made, self.scenario, whole=False)
 
-    def _replay(
-        self, replay: Replay, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch
+    def _put_recorded(
+        self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch
     ) -> tuple[str, ...]:
         """Fill in the recorded parts, and name them."""
+        if (replay := self.replay) is None:
+            return ()
         for row, piece in zip(rows.tolist(), replay.pick(seeds, indices).tolist(), strict=True):
             out.put_parts(row, replay.episode(piece))
         return tuple(name for name, x in replay.recording._asdict().items() if x is not None)
