@@ -83,15 +83,13 @@ class NativeVecEnv(VecEnv):
 
     def monitor(self, folder: str | os.PathLike[str] | None, index: int, given: Any) -> None:
         """Take `Monitor`'s keywords. With a `folder`, write the file that `load_results` reads."""
-        options = _MONITOR | {
-            checks.choice("monitor keyword", k, _MONITOR): given[k] for k in given
-        }
+        for name in given:
+            checks.choice("monitor keyword", name, _MONITOR)
+        options = {**_MONITOR, **given}
         if options["reset_keywords"]:
             raise ValueError("reset_keywords has no use: a VecEnv's reset takes no keywords")
-        self._logged, self._early_resets = (
-            (*options["info_keywords"],),
-            options["allow_early_resets"],
-        )
+        self._logged = tuple(options["info_keywords"])
+        self._early_resets = options["allow_early_resets"]
         known = [*self._vector._keys, *self._vector._details()]
         for key in self._logged:
             checks.choice("key of info", key, known)

@@ -106,7 +106,8 @@ def tune(
     makers = [maker_of(each, changes | {"generator": generator}, _KEYWORDS) for each in listed]
     distinct = [maker for k, maker in enumerate(makers) if maker not in makers[:k]]
     for maker in distinct:
-        checks.doubt(*() if maker.generator else doubts_about(maker.scenario, observed=False))
+        if maker.generator is None:
+            checks.doubt(*doubts_about(maker.scenario, observed=False))
     trials = Trials(
         Family(_found(rule), action, wrapper),
         [on_split(maker, "train") for maker in distinct],

@@ -10,7 +10,6 @@ from eh_gym.envs.observations import (
     CLOCK,
     Observation,
     largest_margin,
-    largest_packet,
     observe,
     observe_links,
     observe_queues,
@@ -25,7 +24,7 @@ from eh_gym.radio.queues import SIZE, UNSENT, Queues
 from eh_gym.radio.state import State, States
 from eh_gym.rendering.history import History
 from eh_gym.scenario.features import LINKS, has, observation_keys, usual_mode
-from eh_gym.scenario.scenario import Scenario, per_user
+from eh_gym.scenario.scenario import Scenario, largest_packet, per_user
 
 _MODE_NUMBERS = {mode: number for number, mode in enumerate(MODES)}
 

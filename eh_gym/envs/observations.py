@@ -15,7 +15,7 @@ from eh_gym.radio.physics import Physics, physics_of
 from eh_gym.radio.state import State, States
 from eh_gym.scenario.diagnosis import CHANNEL_RANGE
 from eh_gym.scenario.features import LINKS, NETWORK, observation_keys
-from eh_gym.scenario.scenario import Scenario, per_user, station_axis
+from eh_gym.scenario.scenario import Scenario, largest_packet, per_user, station_axis
 
 Observation = dict[str, np.ndarray]
 
@@ -38,11 +38,6 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
         for key in observation_keys(scenario)
     }
     return spaces.Dict(boxes)
-
-
-def largest_packet(scenario: Scenario) -> float:
-    """The bits that 1 stands for in `unsent` and `packet_size`."""
-    return 1.5 * float(per_user(scenario).packet_bits.max())
 
 
 def largest_margin(scenario: Scenario) -> float:

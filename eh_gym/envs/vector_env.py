@@ -103,7 +103,6 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         checks.integer("num_envs × n_users × the longest deadline", slots, most=MAX_BATCH_GAINS)
         limit = None if max_episode_steps == -1 else max_episode_steps  # Gymnasium's "no limit"
         self._limit = None if limit is None else checks.integer("max_episode_steps", limit)
-        self._steps = np.zeros(self.num_envs, np.int64)  # counted only under a limit
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._set_up(scenario, self.num_envs, action, generator, render_mode, full_info)
@@ -179,8 +178,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         rewards, terminated = cells.outcome["reward"] * played, cells.outcome["done"] & played
         done, truncated = terminated, np.zeros(self.num_envs, bool)
         if self._limit is not None:
-            self._steps += 1
-            truncated = (self._steps >= self._limit) & played
+            ttis = cells.state["tti"].reshape(self.num_envs, -1)[:, 0]  # Stations keep in step.
+            truncated = (ttis >= self._limit) & played
             done = terminated | truncated
         same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
         restarting = done if same_step else self._over
@@ -254,8 +253,6 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
 
     def _begin(self, rows: np.ndarray) -> None:
         self._begin_cells(rows)
-        if self._limit is not None:
-            self._steps[rows] = 0
         if self._full_info:
             self._cells.forget_step(rows)
 

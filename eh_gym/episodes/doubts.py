@@ -8,8 +8,8 @@ from eh_gym.episodes.replay import Replay
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.physics import hull_levels
 from eh_gym.scenario import diagnosis
-from eh_gym.scenario.features import QOS, SUNLIGHT, has
-from eh_gym.scenario.scenario import Scenario, hourly_rates, per_user
+from eh_gym.scenario.features import MEAN_OF_PEAK, QOS, SUNLIGHT, has, look_up
+from eh_gym.scenario.scenario import Scenario, hourly_rates, largest_packet, per_user
 
 _MOST, _FEW = 0.5, 0.01  # shares of packets or of episodes
 _ENOUGH = 16  # episodes, to tell whether most are empty
@@ -91,7 +91,7 @@ def _why_all_tie(
     """Whether the gains cost so little or so much power that no decision about it matters."""
     if not ttis.any():
         return "every gain is 0, so all policies would tie: float16 cannot hold linear gains"
-    usual = (0.2 if has(s, SUNLIGHT) else 0.5) * s.max_harvest
+    usual = look_up(MEAN_OF_PEAK, s) * s.max_harvest
     mean, peak = (usual, s.max_harvest) if harvest is None else (harvest.mean(), harvest.max())
     ample = _AMPLE * min(s.battery_capacity, s.charge_efficiency * mean) + s.grid_power
     most = min(s.battery_capacity, s.initial_battery + s.n_ttis * peak) + s.grid_power
@@ -157,7 +157,7 @@ def _why_packets_are_too_large(
 def _why_packets_are_clipped(s: Scenario, arrivals: np.ndarray | None) -> str | None:
     if arrivals is None or not len(sizes := arrivals[arrivals > 0]):
         return None
-    largest = 1.5 * per_user(s).packet_bits.max()
+    largest = largest_packet(s)
     if (share := (sizes > largest).mean()) <= _FEW:
         return None
     return (

@@ -108,6 +108,8 @@ THROUGHPUT = {
     TRAFFIC: Throughput("delivered", "Delivered", "bits"),
 }
 
+MEAN_OF_PEAK = {CELL: 0.5, SUNLIGHT: 0.2}  # the nominal mean harvest, as a share of `max_harvest`
+
 
 @lru_cache(maxsize=64)
 def features_of(scenario: Scenario) -> tuple[Feature, ...]:

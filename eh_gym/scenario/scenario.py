@@ -309,5 +309,10 @@ def hourly_load(scenario: Scenario) -> np.ndarray:
     return np.array(scenario.load_profile or np.ones(24))
 
 
+def largest_packet(scenario: Scenario) -> float:
+    """The bits that 1 stands for in the observations `unsent` and `packet_size`."""
+    return 1.5 * float(per_user(scenario).packet_bits.max())
+
+
 def sunlight_of(scenario: Scenario) -> Sunlight | None:
     return scenario.trace if scenario.site is None else load_site(scenario.site)

@@ -4,7 +4,7 @@ import numpy as np
 
 from eh_gym.envs.observations import CLOCK
 from eh_gym.radio.state import States
-from eh_gym.scenario.features import CELL, SUNLIGHT, has, look_up
+from eh_gym.scenario.features import MEAN_OF_PEAK, SUNLIGHT, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from .base import VERSION, Count, Named, running
@@ -13,11 +13,10 @@ from .rate_curves import curves_of
 _POWERS = np.array([1 / 8, 1 / 2, 2, 8, 32])  # at which the rate curve is read, in nominal powers
 _WIDTHS = np.diff(_POWERS, prepend=0)
 _SPANS = np.array([2.0, 6.0, 48.0])  # of the harvest's moving averages, in TTIs
-_MEAN_OF_PEAK = {CELL: 0.5, SUNLIGHT: 0.2}  # the mean harvest, as a share of `max_harvest`
 
 
 def nominal_harvest(s: Scenario) -> float:
-    return s.charge_efficiency * s.max_harvest * look_up(_MEAN_OF_PEAK, s)
+    return s.charge_efficiency * s.max_harvest * look_up(MEAN_OF_PEAK, s)
 
 
 def nominal_power(s: Scenario) -> float:
