@@ -20,9 +20,10 @@ from eh_gym import agents, baselines, cli
 
 MODULES = ("eh_gym", "eh_gym.baselines", "eh_gym.agents", "eh_gym.cli")
 COMMANDS = ("train", "evaluate", "sweep", "tune", "reproduce", "render", "trace")
-IDS = ("EHOFDMA-v0", "EHOFDMAHybrid-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0")
+IDS = [f"EHOFDMA{name}-v0" for name in ("", "Hybrid", "Solar", "Traffic", "Link", "Network")]
 MODES = ("budget", "discrete", "power", "allocation", "weighted")
-CASES = [f"{env_id} {mode}" for env_id in IDS for mode in MODES] + [f"{IDS[3]} bid"]
+CASES = [f"{env_id} {mode}" for env_id in IDS for mode in MODES]
+CASES += [f"{env_id} bid" for env_id in IDS[3:]] + [f"{IDS[4]} link", f"{IDS[5]} handover"]
 RUNS = ["version_1/ppo-hybrid"] + [
     f"version_2/{name}" for name in ("ppo", "ppo-hybrid", "ppo-traffic", "value-solar", "sac")
 ]
@@ -36,7 +37,11 @@ COMPARISONS = {
     "hybrid": (IDS[1], {"min_rate": 2500}, "hybrid-heuristic hybrid-rounded"),
     "solar": (IDS[2], {"n_ttis": 30}, "online-know offline-optimal"),
     "traffic": (IDS[3], {"arrival_rate": 0.4}, "random max-weight earliest-deadline"),
+    "link": (IDS[4], {"arrival_rate": 0.4}, "random max-rate"),
+    "network": (IDS[5], {"arrival_rate": 0.4, "n_stations": 2}, "random max-rate"),
 }
+# Between them, these have each of our Stable-Baselines3 policies and buffers.
+MODELS = {"plain": (IDS[0], "budget"), "options": (IDS[0], "discrete"), "users": (IDS[5], None)}
 
 
 def parameters(function):
@@ -133,6 +138,8 @@ def comparison(name):
         "watts": baselines.Policy(spends_half, sees="state"),
         "seeds": baselines.Policy([dice, lambda seen: seen["battery"]], action="budget"),
     }
+    if name == "network":
+        policies["seeds"] = baselines.Policy(dice, action="budget", per_station=True)
     return baselines.compare(policies, env_id, episodes=6, seed=2, **SMALL | changes)
 
 
@@ -154,7 +161,18 @@ def objects():
     episode = env.unwrapped.episode
     traffic = gym.make(IDS[3], arrival_rate=0.5, **SMALL).unwrapped
     traffic.reset(seed=1)
+    link, network = (gym.make(each, arrival_rate=0.5, **SMALL).unwrapped for each in IDS[4:])
+    link.reset(seed=1)
+    network.reset(seed=1)
     return {
+        "link-scenario": link.scenario,
+        "link-episode": link.episode,
+        "solar-link-scenario": link.scenario.replace(site="miami", load_profile=np.ones(24)),
+        "network-scenario": network.scenario,
+        "network-episode": network.episode,
+        "network-state": network.state,
+        "network-schedule": baselines.solve("max-rate", network.scenario, network.episode),
+        "trace": eh_gym.Trace(np.arange(48) % 24),
         "traffic-scenario": traffic.scenario,
         "traffic-episode": traffic.episode,
         "traffic-state": traffic.state,
@@ -168,6 +186,24 @@ def objects():
         "schedule": baselines.solve("hybrid-heuristic", scenario, episode),
         "report": baselines.compare(["naive", "online-know"], episodes=5, references=False),
     }
+
+
+def trained(name):
+    """A small model, from the README's lines."""
+    from stable_baselines3 import PPO
+
+    env_id, action = MODELS[name]
+    envs = agents.make_vec_env(env_id, 4, learnable=True, action=action, **SMALL)
+    arguments = agents.ppo_arguments(envs) | {"n_steps": 13, "batch_size": 52}
+    arguments["policy_kwargs"]["net_arch"] = {"pi": [4, 4], "vf": [4, 4]}
+    return PPO(env=envs, seed=1000, **arguments).learn(52)
+
+
+def model_rates(name, policy):
+    env_id, action = MODELS[name]
+    policy = baselines.Policy(policy, wrapper=agents.Learnable, action=action)
+    quick = {"episodes": 4, "seed": 2, "yardstick": "none", "references": False}
+    return baselines.compare({name: policy}, env_id, **quick, **SMALL).rates[name].tolist()
 
 
 def write(folder):
@@ -193,6 +229,14 @@ def write(folder):
     played = [(agent, agent_play(agent)) for agent in saved]
     (folder / "agents.pickle").write_bytes(pickle.dumps(played))
     eh_gym.save_episodes(folder / "episodes.npz", [objects()["traffic-episode"]])
+    (folder / "solar-link-scenario.json").write_text(objects()["solar-link-scenario"].to_json())
+    search = {"episodes": 2, "generations": 2, "out": folder / "tuning.json"}
+    baselines.tune("link-online", IDS[4], site="miami", **search, **SMALL)
+    rates = {}
+    for name in MODELS:
+        (model := trained(name)).save(folder / f"{name}-model.zip")
+        rates[name] = model_rates(name, lambda x, m=model: m.predict(x, deterministic=True)[0])
+    dump("models", rates)
 
 
 if __name__ == "__main__":
