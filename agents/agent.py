@@ -1,5 +1,6 @@
 """A trained agent, which plays with NumPy alone."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Agent:
 
     def __init__(self, run: Run, network: Network, played: Scenario | None = None) -> None:
         self.scenario, self.action = run.scenario, run.action
-        self._run, self._network, self._trained_on = run, network, run.split("train")
+        self._run, self._network = run, network
         self._player = self.causal(played or run.scenario)
         self._shapes = {k: box.shape for k, box in observation_space(self._player.scenario).items()}
 
@@ -113,6 +114,15 @@ class Agent:
         actions = self._player.decide(batch, masks)
         actions = widened(self._player.scenario, actions) if self._widens else actions
         return actions[0] if single else actions
+
+    def _digest(self) -> str:
+        """Of all that decides how it plays, for a checkpoint to know it by."""
+        run, network = self._run, self._network
+        about = run.scenario.to_json(), run.algorithm, run.action, run.version, run.hyperparameters
+        digest = hashlib.sha256(repr((about, network.activations)).encode())
+        for array in (*network.weights, *network.biases):
+            digest.update(array.tobytes())
+        return digest.hexdigest()
 
     def _remarks(self, scenario: Scenario) -> list[str]:
         """What a report says of it."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
+from eh_gym.baselines.evaluation.policies.loading import refuse_namesake
 from eh_gym.scenario.features import (
     CELL,
     LINK_TRAFFIC,
@@ -52,6 +53,8 @@ def load(name: PathLike, env_id: str | None = None) -> Agent:
         'budget'
     """
     scenario = Scenario.of() if env_id is None else Scenario.of(env_id)
+    if name in _NAMES:
+        refuse_namesake(str(name), zips=False)
     agent = find(name if isinstance(name, str) else os.path.abspath(name), scenario)
     if agent is None:
         raise ValueError(f"{checks.unknown('agent', str(name), _NAMES)} (or give a run folder)")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from eh_gym.envs.actions import as_rows
+from eh_gym.envs.actions import as_rows, labelled
 from eh_gym.envs.env import EHOFDMAEnv, EpisodeOver
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.scenario.scenario import Scenario
@@ -163,3 +163,7 @@ class GuidedAction(_Part):
     """
 
     _part = "guided_action"
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self.action_space = labelled(env.action_space, self._recipe.mode, guided=True)

@@ -90,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     Example:
         >>> main(["evaluate", "--policies", "naive", "--episodes", "3"])  # doctest: +ELLIPSIS
-        3 episodes of seed 0: 14 TTIs, 15 subcarriers, 10 users
+        3 test episodes: 14 TTIs, 15 subcarriers, 10 users
         ...
         0
     """

@@ -28,13 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="POLICY",
         help="each is a run's folder; a folder of training seeds, which makes one row; a "
-        "Stable-Baselines3 model.zip (loading one runs code, so trust its source); module:name or "
+        "Stable-Baselines3 model.zip, with --trust; module:name or "
         "file.py:name, for a policy in your own Python code; the file of eh-gym tune; ppo or "
         f"value, the shipped agents; or a baseline: {', '.join(BASELINES)}. LABEL=POLICY names "
         "its row (default: the scenario's usual baselines)",
     )
     add("--episodes", type=int, metavar="N", help=_EPISODES)
-    add("--seed", type=int, default=0, help="of the episodes (default: %(default)s)")
+    options.add_test_seed(parser)
+    options.add_trust(parser)
     add("--yardstick", choices=YARDSTICKS, help="default: the optimum where it is quick")
     add("--reference", metavar="LABEL", help="the row to take differences from")
     add("--options", type=_json, metavar="JSON", help='by label: {"m-lwdf": {"window": 4}}')
@@ -97,7 +98,7 @@ def keywords(args: argparse.Namespace, rows: dict[str, list[str]]) -> Iterator[d
         if not (limited := [label for label, names in rows.items() if slow & set(names)]):
             raise ValueError("--time-limit is for offline-optimal-strict and hybrid-optimal")
         own |= {label: own.get(label, {}) | {"time_limit": args.time_limit} for label in limited}
-    passed = ("episodes", "seed", "yardstick", "jobs", "scheduler", "checkpoint")
+    passed = ("episodes", "seed", "yardstick", "trust", "jobs", "scheduler", "checkpoint")
     with options.progress("Playing episodes") as progress:
         given = {"options": own, "references": args.reference or True, "progress": progress}
         yield {name: getattr(args, name) for name in passed} | given

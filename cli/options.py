@@ -75,6 +75,16 @@ def add_workers(parser: argparse.ArgumentParser, jobs: int = 1) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
+def add_test_seed(parser: argparse.ArgumentParser) -> None:
+    text = "of the episodes (default: eh_gym.TEST_SEED, which training avoids)"
+    parser.add_argument("--seed", type=int, help=text)
+
+
+def add_trust(parser: argparse.ArgumentParser) -> None:
+    text = "let a model.zip, or a tuning of your own function, run its code"
+    parser.add_argument("--trust", action="store_true", help=text)
+
+
 def add_checkpoint(parser: argparse.ArgumentParser) -> None:
     text = "keep finished chunks here, and resume from them"
     parser.add_argument("--checkpoint", metavar="FOLDER", help=text)

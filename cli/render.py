@@ -7,14 +7,17 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import atomic
-from eh_gym.baselines import Infeasible, Schedule, lp_bound
+from eh_gym.baselines import Infeasible, Schedule, TooLarge, lp_bound
 from eh_gym.baselines.evaluation.compare import test_scenario
+from eh_gym.baselines.evaluation.policies.interface import Player
 from eh_gym.baselines.evaluation.policies.players import player_of
 from eh_gym.baselines.optimal.exact import fits
 from eh_gym.baselines.registry import USUAL, able
+from eh_gym.baselines.tuning.short import fair_options
+from eh_gym.episodes.doubts import review
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
-from eh_gym.episodes.source import Source
+from eh_gym.episodes.source import TEST_SEED, Source
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import FORMATS, format_of, label
 from eh_gym.rendering.text import total, users_short
@@ -42,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="POLICY",
         help="baselines, shipped agents or run folders (default: two baselines that suit)",
     )
-    add("--seed", type=int, default=0, help="default: %(default)s")
+    options.add_test_seed(parser)
+    options.add_trust(parser)
     add("--episode", type=int, default=0, metavar="N", help="the seed's episode, counted from 0")
     add("--out", default="episode.png", metavar="FILE", help=".png, .gif, .pdf or .svg")
 
@@ -53,12 +57,15 @@ def run(args: argparse.Namespace) -> None:
 
     policies = options.names(args.policies or [])
     scenario = test_scenario(options.scenario_for(args, policies))
-    seed, index = checks.integer("--seed", args.seed, 0), args.episode
+    seed = TEST_SEED if args.seed is None else checks.integer("--seed", args.seed, 0)
+    index = args.episode
     if checks.integer("--episode", index, 0) >= 2**62:
         raise ValueError("--episode must be under 2**62")
     episode = Source(scenario).draw(fold(seed), index, 1).episode(0)
     names = dict.fromkeys([*(policies or _usual(scenario)), *_best(scenario)])
-    schedules = {name: _solve(name, scenario, episode, seed, index) for name in names}
+    players = {name: _player(name, scenario, args.trust) for name in names}
+    checks.doubt(*review(scenario, observed=any(each.observes for each in players.values())))
+    schedules = {name: _solve(player, episode, seed, index) for name, player in players.items()}
     yardstick = _yardstick(scenario, episode, schedules)
     histories = [_history(episode, schedule) for schedule in schedules.values()]
     titles = [
@@ -87,19 +94,21 @@ def _best(scenario: Scenario) -> list[str]:
     return [name for name in names if name != "offline-optimal" or fits(scenario)]
 
 
-def _solve(
-    name: str, scenario: Scenario, episode: Episode, seed: int, index: int
-) -> Schedule | None:
+def _player(name: str, scenario: Scenario, trust: bool) -> Player:
+    return player_of(name, scenario, fair_options(name, scenario) or {}, trust=trust)
+
+
+def _solve(player: Player, episode: Episode, seed: int, index: int) -> Schedule | None:
     """As `compare` plays it: a random policy's actions depend on the episode's number."""
     try:
-        return player_of(name, scenario, {}).schedule(episode, seed, index)
+        return player.schedule(episode, seed, index)
     except Infeasible:
         return None
 
 
 def _yardstick(
     scenario: Scenario, episode: Episode, schedules: dict[str, Schedule | None]
-) -> Yardstick:
+) -> Yardstick | None:
     for name in ("offline-optimal", "hybrid-optimal"):
         if (schedule := schedules.get(name)) is not None and schedule.proven:
             return Yardstick("optimum", schedule.total_rate)
@@ -107,6 +116,8 @@ def _yardstick(
         return Yardstick("LP bound", lp_bound(scenario, episode))
     except Infeasible:
         return Yardstick("LP bound", None)
+    except TooLarge:
+        return None
 
 
 def _history(episode: Episode, schedule: Schedule | None) -> History:
@@ -116,11 +127,13 @@ def _history(episode: Episode, schedule: Schedule | None) -> History:
     return history if schedule.serving is None else history.among(episode.gains)
 
 
-def _title(name: str, scenario: Scenario, history: History, yardstick: Yardstick) -> str:
+def _title(name: str, scenario: Scenario, history: History, yardstick: Yardstick | None) -> str:
     if len(history.rates) == 0:
         return f"{label(name)}\nno schedule\nits problem is infeasible"
     rate, short = history.rates.sum(), users_short(scenario, history)
-    if yardstick.rate is None:
+    if yardstick is None:
+        verdict = "too large for the LP bound"
+    elif yardstick.rate is None:
         verdict = "no schedule can meet QoS"
     elif short:  # Its rate is not comparable with that of a schedule that keeps the rules.
         verdict = f"breaks QoS for {short} of {scenario.n_users} users"

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     checks.integer("jobs", args.jobs)
-    checks.integer("episodes", args.episodes or 0, least=0)
+    checks.episode_count(args.episodes or 0, least=0)
     runs = [] if args.resume else _planned(args)
     if args.plot is not None:
         format_of(args.plot)

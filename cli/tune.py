@@ -6,6 +6,7 @@ from typing import Any
 
 from eh_gym.baselines import tune
 from eh_gym.baselines.evaluation.policies.tuned_file import Tuning
+from eh_gym.baselines.registry import BASELINES
 from eh_gym.baselines.traffic.options import RULES
 
 from . import options, outputs
@@ -42,9 +43,10 @@ def run(args: argparse.Namespace) -> None:
     result = f"{found.before:,.0f} at the start and {found.after:,.0f} tuned"
     if found.after == found.before:
         result = f"{found.before:,.0f}, and nothing did better than the start"
+    play = ["eh-gym", "evaluate", "--policies", out] + ["--trust"] * (args.rule not in BASELINES)
     lines = [
         *(f"{name} = {value}" for name, value in found.options.items()),
         f"The mean of a validation episode is {result}.",
-        f"Saved. To play it: {shlex.join(['eh-gym', 'evaluate', '--policies', out])}",
+        f"Saved. To play it: {shlex.join(play)}",
     ]
     outputs.show("\n".join(lines))

@@ -91,7 +91,7 @@ plain = gym.make_vec(args.env, N_ENVS, autoreset_mode="same-step", **changes)
 envs = LearnableVector(plain, copies=COPIES, guided=False)
 agent, price = Agent(envs), 0.0
 optimiser = torch.optim.Adam(agent.parameters(), eps=1e-5)
-seen = tensors(envs.reset(seed=1000 + N_ENVS * args.seed)[0])  # The comparison plays seed 0.
+seen = tensors(envs.reset(seed=1000 + N_ENVS * args.seed)[0])
 updates = max(args.steps // (N_ENVS * N_STEPS), 1)
 
 for update in range(updates):

@@ -15,7 +15,7 @@ parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("steps", type=int, nargs="?")
 parser.add_argument("episodes", type=int, nargs="?")
 parser.add_argument("--env", default="EHOFDMA-v0")
-parser.add_argument("--seed", type=int, default=1000, help="the comparison plays seed 0")
+parser.add_argument("--seed", type=int, default=1000)
 parser.add_argument("--defaults", action="store_true", help="one environment, and no tuning")
 args = parser.parse_args()
 

@@ -268,7 +268,8 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, metavar="N")
     parser.add_argument("--checkpoint", metavar="FOLDER", help="keeps finished episodes")
     write_text(
-        ROOT / "docs" / "leaderboard.md", page(partial(compare, **vars(parser.parse_args())))
+        ROOT / "docs" / "leaderboard.md",
+        page(partial(compare, seed=0, **vars(parser.parse_args()))),
     )
 
 

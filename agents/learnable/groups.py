@@ -1,6 +1,5 @@
 """Environments in groups, each of which plays one scenario at a time."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -100,8 +99,7 @@ def _zeros(space: Any) -> Any:
 
 def _vector_like(envs: Any, size: int, setup: Setup) -> EHOFDMAVectorEnv:
     mode: AutoresetMode = envs.autoreset_mode
-    with warnings.catch_warnings():  # The user did not choose this scenario, and cannot mend it.
-        warnings.simplefilter("ignore", checks.Doubt)
+    with checks.unreviewed():  # The user did not choose this scenario, and cannot mend it.
         return EHOFDMAVectorEnv(
             size, setup.scenario, setup.mode, autoreset_mode=mode, full_info=envs._full_info
         )

@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from eh_gym._utils import checks
 from eh_gym.baselines.registry import ALL_MODELS
-from eh_gym.envs.actions import action_space
+from eh_gym.envs.actions import action_space, labelled
 from eh_gym.envs.observations import Observation, are_over, unclipped, unscale
 from eh_gym.radio.state import States
 from eh_gym.scenario.features import check_support, modes_of
@@ -72,6 +72,7 @@ class Translator:
             self._absent = recipe.wiring.outputs * (setup.n_users - s.n_users)
             size = s.n_stations * (recipe.wiring.leading + recipe.wiring.outputs * setup.n_users)
             self.action_space = spaces.Box(-1.0, 1.0, (size,), np.float32)
+        self.action_space = labelled(self.action_space, setup.mode, setup.guided)
         self.feature_names = {"cell": list(recipe.cell_names), "users": list(recipe.user_names)}
 
         def box(*shape: int) -> spaces.Box:

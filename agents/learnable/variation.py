@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.scenario.features import CELL, LINKS, NEED, NETWORK, SUNLIGHT, TRAFFIC, has, look_up
+from eh_gym.scenario.presets import HOUR
 from eh_gym.scenario.scenario import Scenario, hourly_load, per_user
 
 # The least and the most factor on an episode's length, and the chance of a change.
@@ -106,4 +107,6 @@ def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario
         sometimes("olla_step", around(s.olla_step, 0.25, 4, 1) * (rng.random() < 0.6), 0.3)
         sometimes("target_bler", min(around(s.target_bler, 0.2, 3, 1), 0.9), 0.15)
         sometimes("doppler", None, 0.08)
+    if "site" in changes and (hertz := changes.get("doppler", s.doppler)) is not None:
+        changes["doppler"] = hertz * s.tti_duration / HOUR  # as many cycles in a step as before
     return s.replace(**changes)

@@ -12,6 +12,7 @@ from eh_gym.baselines.evaluation.reports.measures import collect
 from eh_gym.baselines.optimal.bound import lp_bound
 from eh_gym.baselines.optimal.exact import is_quick
 from eh_gym.baselines.registry import USUAL, able
+from eh_gym.baselines.tuning.short import fair_options
 from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Source
 from eh_gym.scenario.features import QOS, has, look_up
 from eh_gym.scenario.scenario import Scenario
@@ -54,7 +55,8 @@ class Validation:
         self._rivals = {name: self._rates(name, self._batch) for name in rivals(scenario)}
 
     def _rates(self, name: str, batch: Batch) -> np.ndarray:
-        played = baseline_player(name, self._scenario, {}).play(batch, VALIDATION_SEED, 0)
+        options = fair_options(name, self._scenario) or {}
+        played = baseline_player(name, self._scenario, options).play(batch, VALIDATION_SEED, 0)
         return collect(played)["rates"]
 
     def _measure(self) -> tuple[str, np.ndarray]:

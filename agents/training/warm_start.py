@@ -13,14 +13,14 @@ import torch
 from eh_gym.scenario.scenario import Scenario
 
 from ..learnable.translator import Setup, Translator
-from ..loading import load
+from ..loading import SHIPPED, load
 
 _PARENT = "EHOFDMATraffic-v0"
 _STEADY = -4.0  # the log of the noise on outputs that have nothing to explore
 
 
 def start_from_traffic_agent(policy: Any, recipe: Any) -> None:
-    parent, s = load("ppo", _PARENT), Scenario.of(_PARENT)
+    parent, s = load(SHIPPED / _PARENT / "ppo"), Scenario.of(_PARENT)
     old: Any = Translator(Setup(s, "bid", parent._run.kind, False, s.n_users)).recipe
     before, after = parent._run.hyperparameters["layers"], policy.net_arch["pi"]
     wider = len(before) == len(after) and all(np.less_equal(before, after))

@@ -22,7 +22,7 @@ def compare(
     env: Any = "EHOFDMA-v0",
     *,
     episodes: int | Sequence[Episode] | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     action: str | None = None,
     wrapper: Wrapper | None = None,
     generator: Generator | None = None,
@@ -30,6 +30,7 @@ def compare(
     measures: OwnMeasures | None = None,
     yardstick: str | None = None,
     references: bool | str = True,
+    trust: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -50,31 +51,37 @@ def compare(
             - the JSON file that `tune` saved;
             - a function or callable object from observation to action, whose `reset()`, if it has
               one, is called before each episode;
-            - a Stable-Baselines3 model, or the path of its `model.zip`, whose loading runs code;
+            - a Stable-Baselines3 model, or with `trust` the path of its `model.zip`;
             - "module:name" or "file.py:name", for any of these;
             - a `Policy`, which gives one of these its own wrapper, action mode or inputs;
             - a list of training seeds, or the folder of `train --seed 0 1 2`, which is one row.
         env: An id, a `Scenario`, or your own registered id, `EnvSpec` or subclass of `EHOFDMAEnv`.
-            A solar scenario is played on its test split unless it names another.
-        episodes: How many to play, or a list of `Episode`s. By default 3,000, or 1,000 with
-            minimum rates or traffic; each solar stretch equally often; each recorded episode once.
+            Sunlight and recordings are played on their test split, unless `split` names another.
+        episodes: How many to play, up to 10,000,000, or a list of `Episode`s. By default 3,000,
+            or 1,000 with minimum rates or traffic, or 300 in a network; each solar stretch equally
+            often; each recorded episode once.
         seed: The seed of the episodes, of wrappers, and of the global random streams while your
-            policy plays. It is under 2**62.
+            policy plays. It is under 2**62. None is `eh_gym.TEST_SEED`, which training avoids.
         action: The action mode of your functions and of "random". A model's is inferred.
         wrapper: A function `env -> env` through which your functions and models play. Rates are
             counted underneath it, so a changed reward does not change them.
         generator: A function `(scenario, rng) -> Episode` of your own gains, harvest or arrivals.
         options: Baselines' options by label, such as `{"hybrid-optimal": {"time_limit": 20}}`.
+            Those under the reference's name are the reference's. Without any, a reference rule
+            gets a short tuning wherever its defaults were not made for the scenario.
         measures: Your own columns: by name, functions `(schedule, episode) -> a number` of what a
             policy did in one episode. NaN leaves that episode out of the column.
         yardstick: What shares are taken of: "optimum", "bound", "causal" for a ceiling on the mean
             of every causal policy, or "none". By default the exact optimum where that is quick,
-            and otherwise the LP bound. A process works it out once for each episode.
+            and otherwise the LP bound, if the scenario is not too large for it. A process works it
+            out once for each episode.
         references: False skips the baselines that differences are taken from. A label takes the
             differences from that policy instead, such as a rule that you have tuned.
+        trust: Let files run code: a `model.zip`, or a tuning of your own function.
         jobs: The number of local processes.
         scheduler: The address of a Dask scheduler to run on instead.
         checkpoint: A folder that keeps finished chunks of episodes. The same call resumes there.
+            It keeps your own code's results only under the `key` of a `Policy`.
         progress: A function `(done, total)` that hears how many episodes are finished.
         **changes: Keywords of `gym.make`: any field of the scenario, such as `n_users=4`,
             `full_info`, or a keyword of your subclass.
@@ -107,5 +114,6 @@ def compare(
         measures=measures,
         yardstick=yardstick,
         references=references,
+        trust=trust,
         **changes,
     ).run(jobs, scheduler, checkpoint, progress)

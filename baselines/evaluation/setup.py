@@ -7,7 +7,6 @@ import re
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from eh_gym.scenario.presets import PRESETS
@@ -15,10 +14,10 @@ from eh_gym.scenario.scenario import Scenario
 from eh_gym.scenario.validation import DerivedRate
 
 from ..traffic.options import RULES, constants_of
+from .names import name_of, plain
 from .policies.environments import Maker, test_scenario
 from .policies.interface import Player
 from .policies.policy import Policy
-from .policies.tuned_file import Tuning
 from .policies.user_player import EnvPlayer
 
 
@@ -43,19 +42,25 @@ def of_setting(env: Any, changes: Mapping[str, Any], maker: Maker) -> dict[str, 
 
 
 def changed_fields(scenario: Scenario, preset: str) -> dict[str, Any]:
-    """The fields in which it differs, less those that follow from the others."""
+    """The fewest fields, about, with which `compare` on the preset plays this very scenario."""
     usual = Scenario.of(preset)
-    own = {each.name: getattr(scenario, each.name) for each in dataclasses.fields(scenario)}
-    changed = {
-        name: value
-        for name, value in own.items()
-        if value != getattr(usual, name, None) and not isinstance(value, DerivedRate)
-    }
-    for name in reversed([name for name in changed if name != "link_action"]):  # `==` ignores it.
-        others = {key: value for key, value in changed.items() if key != name}
+
+    def gives_it(changes: dict[str, Any]) -> bool:
         with suppress(ValueError, OSError):
-            if test_scenario(usual.replace(**others)) == scenario:
-                changed = others
+            return test_scenario(usual.replace(**changes)) == scenario
+        return False
+
+    own = {each.name: getattr(scenario, each.name) for each in dataclasses.fields(scenario)}
+    if isinstance(scenario.min_rate, DerivedRate):
+        del own["min_rate"]
+    changed = {name: value for name, value in own.items() if value != getattr(usual, name, None)}
+    if not gives_it(changed) and gives_it(own):  # One change brings another, as a recording does.
+        changed = own
+    for name in reversed(list(changed)):
+        others = {key: value for key, value in changed.items() if key != name}
+        unseen = name == "link_action" and own[name] != usual.link_action  # `==` ignores it.
+        if not unseen and gives_it(others):
+            changed = others
     return changed
 
 
@@ -72,33 +77,9 @@ def of_player(given: Policy | None, player: Player) -> dict[str, Any]:
     return found
 
 
-def name_of(thing: Any) -> str | None:
-    """A function's or a class's full name, or that of an object's class."""
-    if thing is None or isinstance(thing, str):
-        return thing
-    if isinstance(thing, Tuning):
-        return thing.rule
-    if isinstance(thing, partial):
-        keywords = [f"{key}={plain(value)!r}" for key, value in thing.keywords.items()]
-        return f"{name_of(thing.func)}({', '.join(keywords)})"
-    thing = thing if hasattr(thing, "__qualname__") else type(thing)
-    return f"{getattr(thing, '__module__', None)}.{thing.__qualname__}".removeprefix("__main__.")
-
-
-def plain(value: Any) -> Any:
-    """As JSON can hold it. Any other object becomes the name of its kind, in angle brackets."""
-
-    def other(thing: Any) -> Any:
-        if isinstance(thing, os.PathLike):
-            return os.fspath(thing)
-        return thing.tolist() if hasattr(thing, "tolist") else f"<{name_of(thing)}>"
-
-    return json.loads(json.dumps(value, default=other, skipkeys=True), parse_constant=str)
-
-
-def scenario_flags(setup: Mapping[str, Any], leave_out: str = "") -> list[str] | None:
+def scenario_flags(setup: Mapping[str, Any]) -> list[str] | None:
     """`--env` and `--set`, or None where the setting has code or data that they cannot name."""
-    changes = {name: x for name, x in setup["changes"].items() if name != leave_out}
+    changes = setup["changes"]
     known = all(name in Scenario.__dataclass_fields__ for name in changes)
     own_code = setup["generator"] or setup["own_episodes"] or setup["env"] != setup["preset"]
     if own_code or not known or str(changes.get("trace")).startswith("<"):
@@ -121,10 +102,10 @@ def command(
     """The `eh-gym evaluate` that plays the same, if every one of the `policies` is a name."""
     words, scenario = ["eh-gym", "evaluate", "--policies"], scenario_flags(setup)
     for label, given in policies.items():
-        for name in given if isinstance(given, list | tuple) else [given]:
+        for name in (names := given if isinstance(given, list | tuple) else [given]):
             if not isinstance(name, str | os.PathLike):
                 return None
-            if label == os.fspath(name) and not label.startswith("-"):
+            if label == os.fspath(name) and not label.startswith("-") and len(names) == 1:
                 words.append(label)
             elif re.fullmatch("[^-=][^=]*", label):
                 words.append(f"{label}={os.fspath(name)}")
@@ -133,5 +114,10 @@ def command(
     if scenario is None:
         return None
     flags = {**flags, "options": json.dumps(plain(options)) if options else None}
-    rest = [word for key, x in flags.items() if x is not None for word in (f"--{key}", str(x))]
-    return shlex.join([*words, *scenario, *rest])
+    words += scenario
+    for key, value in flags.items():
+        if isinstance(value, bool | None):
+            words += [f"--{key}"] * bool(value)
+        else:
+            words += [f"--{key}={value}"] if str(value)[0] == "-" else [f"--{key}", str(value)]
+    return shlex.join(words)

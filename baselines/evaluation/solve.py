@@ -11,7 +11,8 @@ from eh_gym._utils import checks
 from eh_gym.envs.actions import WIDER, speaks, widened
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.episode import Episode, check_episode
-from eh_gym.scenario.diagnosis import why_channel_is_clipped
+from eh_gym.episodes.refusals import playable
+from eh_gym.scenario.diagnosis import check_channel
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.schedule import Schedule
@@ -32,6 +33,7 @@ def solve(
     seed: int = 0,
     action: str | None = None,
     wrapper: Wrapper | None = None,
+    trust: bool = False,
     **options: Any,
 ) -> Schedule:
     """The schedule that a policy gives one episode.
@@ -44,6 +46,7 @@ def solve(
         seed: The seed of "random", of wrappers and of the global random streams.
         action: The action mode of a function, or of "random".
         wrapper: A function `env -> env` through which a function or model plays.
+        trust: As in `compare`.
         **options: A baseline's own options, such as the `time_limit` of an integer programme.
 
     Returns:
@@ -69,9 +72,11 @@ def solve(
     if named and not options and action is None and wrapper is None:
         player = _plain_solver(policy, scenario)
     else:
-        player = player_of(policy, scenario, options, action, wrapper)
+        player = player_of(policy, scenario, options, action, wrapper, trust)
+    if not player.offline:
+        playable(episode, scenario)
     if player.observes:
-        checks.doubt(why_channel_is_clipped(scenario, episode.gains))
+        check_channel(scenario, episode.gains)
     schedule = player.schedule(episode, checks.integer("seed", seed, 0), 0)
     for remark in player.remarks:
         checks.warn(f"the policy {remark}")
@@ -84,7 +89,7 @@ def _plain_solver(name: str, scenario: Scenario) -> Player:
     return player_of(name, scenario, {})
 
 
-def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
+def controller(policy: Any, env: Any, *, seed: int = 0, trust: bool = False) -> Callable[[], Any]:
     """A function that gives a causal policy's next action in a single or vector environment.
 
     It reads the current TTI in full precision from underneath any wrappers, so call it once before
@@ -97,6 +102,7 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
             mode, which is "budget" for watts. "allocation" suits all that set no margins or
             offsets, and "link" and "handover" those whose mode they begin with.
         seed: The seed of "random".
+        trust: As in `compare`.
 
     Returns:
         A function without arguments, whose result goes to `env.step`.
@@ -118,7 +124,7 @@ def controller(policy: Any, env: Any, *, seed: int = 0) -> Callable[[], Any]:
     s, played = core.scenario, core.action_mode
     asked = played if policy == "random" or played not in ("allocation", *WIDER) else None
     in_watts = policy == "online-dp" and speaks(s, "budget", played)  # It may prefer to allocate.
-    player = player_of(policy, s, {"mode": "budget"} if in_watts else {}, asked)
+    player = player_of(policy, s, {"mode": "budget"} if in_watts else {}, asked, trust=trust)
     name = policy if isinstance(policy, str) else "this policy"
 
     def check(mode: str) -> None:

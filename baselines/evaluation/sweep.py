@@ -12,6 +12,7 @@ from typing import Any
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
+from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.scenario import Scenario
 
 from .comparison import prepare
@@ -21,6 +22,8 @@ from .reports.curves import Curves
 from .running.runner import Progress
 
 _VAST = 1e30  # A battery that any initial charge fits.
+# The fields that seem to scale a part of the episodes, but scale only what the scenario draws.
+_DRAWS = {"max_harvest": "harvest", "packet_bits": "arrivals", "arrival_rate": "arrivals"}
 
 
 def sweep(
@@ -74,6 +77,7 @@ def sweep(
         with naming(field, value):
             changed[value] = changes_at(env, keywords, field, value)
             comparisons[value] = prepare(policies, env, **keywords | changed[value])
+            _check_not_recorded(field, comparisons[value].scenario)
 
     reports, before, total = {}, 0, sum(each.count for each in comparisons.values())
     for value, comparison in comparisons.items():
@@ -139,6 +143,14 @@ def naming(field: str, value: float) -> Iterator[None]:
         if error.args and isinstance(error.args[0], str):  # Its class may matter to the caller.
             error.args = (f"at {field}={value}: {error.args[0]}", *error.args[1:])
         raise
+
+
+def _check_not_recorded(field: str, scenario: Scenario) -> None:
+    if (part := _DRAWS.get(field)) and recorded(scenario, part) is not None:
+        raise ValueError(
+            f"the recording's {part} would be played unchanged at every {field}: save a scaled "
+            "recording for each value, and compare on each"
+        )
 
 
 def _tell(progress: Progress, before: int, total: int, done: int, _: int) -> None:

@@ -1,17 +1,15 @@
 """What a comparison measures its policies against: references, and the optimum or a bound."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.scenario.features import look_up, unsupported
 from eh_gym.scenario.scenario import Scenario
 
+from ..common.schedule import TooLarge
 from ..optimal.bound import bound_for
-from ..optimal.exact import check_size, is_quick
+from ..optimal.exact import is_quick
 from ..registry import BASELINES, USUAL, able
-from .policies.interface import Player
 from .reports.measures import CAUSAL, NO_YARDSTICK
 from .running.job import BOUND, CEILING, Chunk, Job
 
@@ -23,26 +21,31 @@ def references(scenario: Scenario) -> list[str]:
     return able(look_up(USUAL, scenario).references, scenario)[:1] + able(["online-dp"], scenario)
 
 
-def source_of(
-    scenario: Scenario, yardstick: str | None, players: Iterable[Player], own_episodes: bool
-) -> str | None:
-    """What gives the yardstick: a baseline, `BOUND`, `CEILING`, or None for none."""
+def sources_of(scenario: Scenario, yardstick: str | None, own_episodes: bool) -> list[str]:
+    """What gives the yardstick: baselines, `BOUND` or `CEILING`. Of two, the lower counts."""
     if yardstick is None:
-        yardstick = "optimum" if is_quick(scenario) else "bound"
-    source = None
+        return _usual(scenario)
     if checks.choice("yardstick", yardstick, YARDSTICKS) == "optimum":
-        source = _exact_solver(scenario)
-    elif yardstick == "bound":
+        return [_exact_solver(scenario)]
+    if yardstick == "bound":
         bound_for(scenario)  # It refuses now what it cannot bound.
-        source = BOUND
-    elif yardstick == "causal":
+        return [BOUND]
+    if yardstick == "causal":
         from ..ceiling.bound import check_covered
 
         check_covered(scenario, own_episodes)
-        source = CEILING
-    if "offline-optimal" in [source, *(player.baseline for player in players)]:
-        check_size(scenario)
-    return source
+        return [CEILING, *_usual(scenario)]
+    return []
+
+
+def _usual(scenario: Scenario) -> list[str]:
+    if is_quick(scenario):
+        return [_exact_solver(scenario)]
+    try:
+        bound_for(scenario)
+    except TooLarge:
+        return []
+    return [BOUND]
 
 
 def _exact_solver(scenario: Scenario) -> str:
@@ -54,8 +57,14 @@ def _exact_solver(scenario: Scenario) -> str:
 
 def values(results: Chunk, job: Job, count: int) -> tuple[np.ndarray, str]:
     """The yardstick of each episode, NaN where it is infeasible, and its name."""
-    if (part := job.yardstick) is None:
-        return np.full(count, np.nan), NO_YARDSTICK
+    found = [_values_of(part, results, job) for part in job.yardsticks]
+    # The ceiling bounds only a mean, so the lower of the two in each episode would bound nothing.
+    return min(
+        found, key=lambda each: each[0].mean(), default=(np.full(count, np.nan), NO_YARDSTICK)
+    )
+
+
+def _values_of(part: str, results: Chunk, job: Job) -> tuple[np.ndarray, str]:
     if part not in job.players:
         return results[part], "LP bound" if part == BOUND else CAUSAL
     proven, bound = results[f"{part}.proven"], results[f"{part}.bound"]

@@ -62,8 +62,9 @@ def _water_filling(scenario: Scenario, episode: Episode) -> float:
 
 
 def _with_minimum_rates(scenario: Scenario) -> Bound:
-    from .qos_lp.relaxation import bound
+    from .qos_lp.relaxation import bound, check_size
 
+    check_size(scenario)
     return bound
 
 

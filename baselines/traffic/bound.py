@@ -31,7 +31,7 @@ def check_size(scenario: Scenario) -> None:
     if (size := math.prod(scenario.shape)) > MAX_GAINS:
         raise TooLarge(
             f"an episode has {size:,} gains, and the bound with traffic can take {MAX_GAINS:,}: "
-            "use fewer TTIs, subcarriers or users"
+            "use fewer TTIs, subcarriers or users, or compare with the yardstick 'none'"
         )
 
 

@@ -21,7 +21,7 @@ from ..evaluation.running.workers import run_tasks
 from .space import Options
 
 # Apart from the seeds of comparisons, of fitted baselines, and of agents.
-_FIRST_SEED = {"train": RESERVED_SEEDS + 2**59, "validation": RESERVED_SEEDS + 2**59 + 2**58}
+FIRST_SEED = {"train": RESERVED_SEEDS + 2**59, "validation": RESERVED_SEEDS + 2**59 + 2**58}
 _MOST_GAINS = 4_000_000  # in one batch
 
 
@@ -58,7 +58,7 @@ class Trials:
         Over several scenarios it is the geometric mean, so that none outweighs the others by its
         scale. Each `turn` has episodes of its own.
         """
-        seed, count = _FIRST_SEED[split] + self.seed, len(candidates)
+        seed, count = FIRST_SEED[split] + self.seed, len(candidates)
         groups = np.array_split(range(count), count if self.scheduler else min(self.jobs, count))
         sizes, tasks, owners = np.ceil(self.weights * episodes).astype(int), [], []
         for number, (maker, size) in enumerate(zip(self.makers, sizes.tolist(), strict=True)):

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym._utils.extras import require
 from eh_gym._utils.files import PathLike, try_writing
-from eh_gym.episodes.doubts import doubts_about
+from eh_gym.episodes.doubts import review
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.scenario import Scenario
 
@@ -29,7 +28,7 @@ from .trials import Family, Trials, on_split
 _KEYWORDS = ("start", "limits", "episodes", "generations", "seed", "wrapper", "jobs", "scheduler")
 _SECONDS = 55  # the default search, by `Trials.cost`
 _SPREAD = 0.4  # of the first generation, in long steps
-_VALIDATION = 16  # times the episodes of a generation
+VALIDATION = 16  # times the episodes of a generation
 _CHOICES = {"online-dp": [{"mode": "budget"}, {"mode": "allocation"}]}
 
 
@@ -51,7 +50,7 @@ def tune(
     progress: Progress | None = None,
     **changes: Any,
 ) -> dict[str, Any]:
-    """Find the options with which a rule does best on a scenario. It needs the `[tune]` extra.
+    """Find the options with which a rule does best on a scenario.
 
     It maximises the mean rate, or with traffic the delivered bits, and counts an episode that
     breaks QoS as 0. It plays only seeds that no comparison may use, and searches on the training
@@ -74,7 +73,7 @@ def tune(
         wrapper: As in `compare`.
         generator: As in `compare`.
         out: A JSON file to save the result in. `compare`, `sweep` and the commands take its path
-            as a policy. Your own rule must then be given by name.
+            as a policy. Your own rule must then be given by name, and its file needs `trust`.
         jobs: The number of local processes. They import your rule's module anew.
         scheduler: The address of a Dask scheduler to run on instead.
         progress: A function `(done, total)` that hears how many generations are finished.
@@ -87,7 +86,6 @@ def tune(
     Raises:
         ValueError: An argument is wrong, `out` cannot be written, or the rule has nothing to tune.
             An error in your own rule is raised as it is.
-        ImportError: The `[tune]` extra is not installed.
         OSError: A worker or the scheduler is lost.
 
     Example:
@@ -106,8 +104,8 @@ def tune(
     makers = [maker_of(each, changes | {"generator": generator}, _KEYWORDS) for each in listed]
     distinct = [maker for k, maker in enumerate(makers) if maker not in makers[:k]]
     for maker in distinct:
-        if maker.generator is None:
-            checks.doubt(*doubts_about(maker.scenario, observed=False))
+        if maker.generator is None and checks.reviewing.get():
+            checks.doubt(*review(on_split(maker, "train").scenario, observed=False))
     trials = Trials(
         Family(_found(rule), action, wrapper),
         [on_split(maker, "train") for maker in distinct],
@@ -124,7 +122,7 @@ def tune(
     if not isinstance(trials.rule.make, str):  # A worker may lack what its module holds here.
         trials = replace(trials, jobs=1, scheduler=None)
     candidates = [space.start, *found]
-    results = trials.results(candidates, "validation", _VALIDATION * effort.episodes)
+    results = trials.results(candidates, "validation", VALIDATION * effort.episodes)
     best = int(results.argmax())
     tell(effort.generations + 1, effort.generations + 1)
     if out is not None:
@@ -208,14 +206,16 @@ def _effort(trials: Trials, space: Space, episodes: Any, generations: Any) -> Ef
         generations = checks.integer("generations", generations)
     if episodes is None:
         plays = generations * population
-        affordable = (_SECONDS - plays * fixed) / (plays + 3 * _VALIDATION) / each
+        affordable = (_SECONDS - plays * fixed) / (plays + 3 * VALIDATION) / each
         episodes = int(np.clip(affordable, 2, 1000))
-    return Effort(generations, population, checks.integer("episodes", episodes))
+    return Effort(generations, population, checks.episode_count(episodes))
 
 
 def _search(trials: Trials, space: Space, effort: Effort, tell: Progress) -> list[Options]:
     """The search's last centre, and its mean centre over the last third, which is less noisy."""
-    optimiser = require("cmaes", "tune").SepCMA(
+    from cmaes import SepCMA  # It takes half a second where SciPy is installed.
+
+    optimiser = SepCMA(
         np.zeros(max(len(space.axes), 2)),  # It needs two axes.
         _SPREAD,
         seed=trials.seed,

@@ -99,7 +99,7 @@ def _chosen(items: list[str] | None) -> list[int]:
 def _check(args: argparse.Namespace, chosen: list[int], timed: int) -> None:
     """Refuse now whatever would otherwise fail after minutes of work."""
     if args.episodes is not None:
-        checks.integer("--episodes", args.episodes, least=2)
+        checks.episode_count(args.episodes, "--episodes", least=2)
     checks.integer("--timed", timed, least=0)
     checks.number("--time-limit", args.time_limit, positive=True)
     need_matplotlib()

@@ -5,16 +5,20 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-from eh_gym._utils.limits import MAX_PACKET_BITS
+from eh_gym._utils.limits import MAX_EPISODES, MAX_PACKET_BITS
 
 GAIN_AXES = ("TTIs", "subcarriers", "users")
 NETWORK_AXES = ("TTIs", "stations", "subcarriers", "users")
 _LIBRARIES = ("eh_gym", "gymnasium")
+
+reviewing = ContextVar("reviewing", default=True)
 
 
 class Doubt(UserWarning):
@@ -32,6 +36,16 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 def doubt(*messages: str | None) -> None:
     for message in filter(None, messages):
         warn(message, Doubt)
+
+
+@contextmanager
+def unreviewed() -> Iterator[None]:
+    """Environments that this thread makes in the block leave their scenario to their maker."""
+    token = reviewing.set(False)
+    try:
+        yield
+    finally:
+        reviewing.reset(token)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
@@ -59,6 +73,10 @@ def integer(name: str, value: Any, least: int = 1, most: float = math.inf) -> in
     if int(value) > most:
         raise ValueError(f"{name} is {int(value):,}; the limit is {most:,}")
     return int(value)
+
+
+def episode_count(value: Any, name: str = "episodes", least: int = 1) -> int:
+    return integer(name, value, least, MAX_EPISODES)
 
 
 def number(name: str, value: Any, *, positive: bool = False, most: float = math.inf) -> float:

@@ -10,3 +10,4 @@ MAX_STATIONS = 61  # four rings around the centre
 MAX_ENVS = 1_000_000
 MAX_GAINS = 200_000_000  # in one episode or one file: 1.6 GB
 MAX_BATCH_GAINS = 500_000_000  # in one vector environment: 4 GB
+MAX_EPISODES = 10_000_000  # in one comparison, or one generation of a tuning

@@ -1,5 +1,6 @@
 """The action modes: their spaces, their checks, and the allocation that each action stands for."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ WIDER = ("link", "handover")  # Kernels get these as the modes that they begin w
 MODES = ("budget", "discrete", "power", "allocation", "weighted", "bid", *WIDER)
 BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID, *_ = range(len(MODES))
 BUDGET_STEPS = 20
+_LABEL = "eh_gym_label"
 _ROUNDING = 1e-6  # An action this far outside its box does not count as clipped.
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -39,6 +41,22 @@ def mode_of(scenario: Scenario, action: str | None) -> str:
 
 def action_space(scenario: Scenario, mode: str) -> spaces.Space:
     """In a network, the stations' actions end to end."""
+    return labelled(_plain_space(scenario, mode), mode)
+
+
+def labelled(space: spaces.Space, action: str, guided: bool = False) -> spaces.Space:
+    """A copy that says what its actions mean. A model saves its space, and with it this label."""
+    space = copy(space)
+    vars(space)[_LABEL] = {"action": action, "guided": guided}
+    return space
+
+
+def label_of(space: spaces.Space) -> dict[str, Any]:
+    """It is empty for a space that a wrapper of the user's has made, or eh-gym before 0.3.0."""
+    return getattr(space, _LABEL, {})
+
+
+def _plain_space(scenario: Scenario, mode: str) -> spaces.Space:
     k, n, j = scenario.n_stations, scenario.n_subcarriers, scenario.n_users
     if mode == "discrete":
         steps = BUDGET_STEPS + 1

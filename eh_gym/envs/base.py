@@ -12,7 +12,7 @@ from eh_gym.envs.cells import Cells
 from eh_gym.envs.networks import cells_of
 from eh_gym.envs.referee import check_in_play
 from eh_gym.envs.spec import named, storable
-from eh_gym.episodes.doubts import FirstEpisodes, doubts_about
+from eh_gym.episodes.doubts import FirstEpisodes, review
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
 from eh_gym.scenario.diagnosis import why_half_fail, why_nothing_is_sent
@@ -49,9 +49,15 @@ class CellsInPlay:
         if self._action_mode == "link":
             self._cells.add_links()
         self._keys = info_keys(scenario)
-        self._first_episodes = None
-        if generator is None:
-            checks.doubt(*doubts_about(scenario))
+        self._first_episodes: FirstEpisodes | None = None
+        self._trusting = False
+        if checks.reviewing.get():
+            self._review()
+
+    def _review(self) -> None:
+        scenario = self._scenario
+        if self._source.generator is None:
+            checks.doubt(*review(scenario))
         elif doubt := why_nothing_is_sent(scenario, modelled=False):
             checks.doubt(doubt)
         else:  # A generator's episodes are known only once it has run.

@@ -11,8 +11,9 @@ from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.envs.referee import Referee, now
 from eh_gym.envs.step import OUTCOME
-from eh_gym.episodes.episode import Episode, check_episode
+from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
+from eh_gym.episodes.refusals import playable
 from eh_gym.episodes.source import Batch, Generator
 from eh_gym.radio.state import OneState, cell_of
 from eh_gym.rendering.viewer import RENDER_FPS, RENDER_MODES
@@ -101,6 +102,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
     def episode(self) -> Episode:
         """The `Episode` in play, future included: for offline solvers, not for policies."""
         cells = self._readable_cells("episode")
+        if self._referee is not None:
+            self._referee.on_look()
         if self._episode is None:
             self._episode = cells.batch.episode(0)
         return self._episode
@@ -127,7 +130,7 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         """
         given = arguments.reset_options(options, "episode").get("episode")
         if given is not None:
-            check_episode(given, self._scenario)
+            playable(given, self._scenario)
         if seed is not None:
             seed = arguments.seed_of(seed)
         super().reset(seed=seed)

@@ -31,8 +31,8 @@ class EHOFDMAParallelEnv(ParallelEnv):
         count = self.scenario.n_stations
         self.possible_agents = [f"station_{k}" for k in range(count)]
         self.agents: list[str] = []
-        names, seen = self.possible_agents, env.observation_space
-        self.observation_spaces = {name: station_space(seen, count) for name in names}
+        names = self.possible_agents
+        self.observation_spaces = {name: station_space(env, count) for name in names}
         self.action_spaces = {name: station_actions(env.action_space, count) for name in names}
         self.state_space = spaces.flatten_space(core.observation_space)
 

@@ -57,8 +57,16 @@ class Referee:
         self.resetting = False  # The outermost `reset` has not returned yet.
         self.has_episode = False  # The environment holds `episode`, and no other.
         self.playing = False  # That episode has neither ended nor been abandoned.
+        self.saw_future = False  # Someone has read or copied an episode while it was in play.
         self._draws: list[tuple[int, int]] = []
         self._resets = 0
+
+    def __getstate__(self) -> dict[str, object]:
+        self.on_look()  # A copy of the environment can be stepped ahead.
+        return vars(self)
+
+    def on_look(self) -> None:
+        self.saw_future |= self.playing
 
     def expect(self, episode: Episode, draws: list[tuple[int, int]]) -> None:
         """Before a reset. `episode` stands in for these draws, each a seed and an index."""

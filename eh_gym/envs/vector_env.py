@@ -16,8 +16,9 @@ from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.envs.referee import now
-from eh_gym.episodes.episode import Episode, axes_of, check_episode
+from eh_gym.episodes.episode import Episode, axes_of
 from eh_gym.episodes.random_streams import fold
+from eh_gym.episodes.refusals import playable
 from eh_gym.episodes.source import Generator
 from eh_gym.radio.state import States
 from eh_gym.rendering.viewer import RENDER_FPS, RENDER_MODES
@@ -232,7 +233,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
             episodes = [episodes] * self.num_envs
         if len(episodes) != self.num_envs:
             raise ValueError(f"got {len(episodes)} episodes for {self.num_envs} environments")
-        return [check_episode(episode, self.scenario) for episode in episodes]
+        return [playable(episode, self.scenario) for episode in episodes]
 
     def _reseed(self, seed: Any, rows: np.ndarray) -> None:
         if seed is None:

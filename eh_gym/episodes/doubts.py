@@ -4,28 +4,33 @@ import math
 
 import numpy as np
 
+from eh_gym.episodes.refusals import check_scenario
 from eh_gym.episodes.replay import Replay
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.physics import hull_levels
 from eh_gym.scenario import diagnosis
-from eh_gym.scenario.features import MEAN_OF_PEAK, QOS, SUNLIGHT, has, look_up
-from eh_gym.scenario.scenario import Scenario, hourly_rates, largest_packet, per_user
+from eh_gym.scenario.features import MEAN_OF_PEAK, QOS, has, look_up
+from eh_gym.scenario.scenario import Scenario, hourly_rates, per_user
 
-_MOST, _FEW = 0.5, 0.01  # shares of packets or of episodes
+_MOST = 0.5  # a share of packets or of episodes
+_SAMPLED = 1000  # pieces of a recording
 _ENOUGH = 16  # episodes, to tell whether most are empty
 _AMPLE = 0.2  # of the mean harvest. The paper's stated gains need 0.16 of it for the top MCS.
-_USUAL_RATIO = 2000  # About the presets' median gain over their noise_power.
+_SCARCE = 100  # In the presets, the top MCS costs about this many times the ample power.
 
 
-def doubts_about(scenario: Scenario, own: Batch | None = None, observed: bool = True) -> list[str]:
-    """`own` are some of a user's episodes. Without them, the scenario's recording and models count.
+def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) -> list[str]:
+    """Refuse what would give a wrong result, and return warnings about what is merely odd.
 
+    `own` are some of a user's episodes. Without them, the scenario's recording and models count.
     Unless `observed`, no policy reads the observation `channel`.
     """
     s = scenario
+    if own is None:
+        check_scenario(s)
     if doubt := diagnosis.why_nothing_is_sent(s, modelled=own is None):
         return [doubt]
-    gains = harvest = arrivals = left_out = None
+    gains = harvest = arrivals = unused = None
     if own is not None:
         # A network's stations are rows of a batch, and the second axis of a recording's TTIs.
         gains, harvest = np.moveaxis(own.gains, -3, 1), own.harvest
@@ -33,19 +38,23 @@ def doubts_about(scenario: Scenario, own: Batch | None = None, observed: bool = 
     elif s.recording is not None:
         replay = Replay(s)
         gains, harvest = replay.recording.gains, replay.recording.harvest
-        if packets := replay.packets():
-            arrivals, left_out = packets[1], _why_packets_are_left_out(s, *packets)
+        if replay.recording.arrivals is not None and s.has_traffic:
+            some = range(0, replay.count, math.ceil(replay.count / _SAMPLED))
+            arrivals = np.array([replay.packets(piece) for piece in some])
+        elif replay.recording.arrivals is not None:
+            unused = (
+                "the recording has arrivals, which a scenario without traffic ignores: use "
+                "EHOFDMATraffic-v0 to play them"
+            )
     ttis = _some_ttis(s, gains)
-    found = [_why_all_tie(s, ttis, harvest, modelled=gains is None)]
-    if observed and not (found[0] and s.recording):  # Recorded gains in the wrong unit do both.
-        found.append(diagnosis.why_channel_is_clipped(s, None if own is None else gains))
+    tie = _why_all_tie(s, ttis, harvest, modelled=gains is None)
+    if observed and not tie:  # Where all tie, the channel has nothing to tell a policy.
+        diagnosis.check_channel(s, None if own is None else gains)
+    found = [unused, tie]
     if s.has_traffic:
-        found += [left_out, _why_packets_are_too_large(s, ttis, harvest, arrivals)]
-        found.append(_why_packets_are_clipped(s, arrivals))
+        found.append(_why_packets_are_too_large(s, ttis, harvest, arrivals))
         if own is None:  # A few of a user's episodes do not tell.
             found.append(_why_empty(_share_empty(s, arrivals)))
-    if gains is None:
-        found.append(_why_hours_fade_alike(s))
     return [doubt for doubt in found if doubt]
 
 
@@ -68,7 +77,7 @@ class FirstEpisodes:
     def doubts(self, batch: Batch, rows: np.ndarray) -> list[str]:
         s, found = self._scenario, []
         if len(rows) and not self._offered:
-            found = doubts_about(s, Batch(*(part[rows[:64]] for part in batch)))
+            found = review(s, Batch(*(part[rows[:64]] for part in batch)))
         self._offered += batch.arrivals[rows].sum(axis=(1, 2)).tolist()
         return found + doubts_about_counts(s, np.array(self._offered))
 
@@ -100,15 +109,19 @@ def _why_all_tie(
         units = np.divide(s.noise_power, best, out=np.zeros(best.shape), where=best > 0)
     sending = best.any(axis=2)
     cost = s.mcs_snr[-1] * s.n_subcarriers * np.quantile(units.mean(axis=2)[sending], 0.9)
-    if cost < ample:
+    # The least and the most noise at which decisions about power matter.
+    least = s.noise_power * ample / cost
+    highest = most * np.quantile(best[best > 0], 0.999) / s.mcs_snr[1]
+    if s.noise_power < least:
         size, effect = "large", "a small part of the power pays for the top MCS on every subcarrier"
-    elif most and most * np.quantile(best[best > 0], 0.999) < s.mcs_snr[1] * s.noise_power:
+    elif 0 < highest < s.noise_power:
         size, effect = "small", "next to nothing can be sent"
     else:
         return None
     # Queues and minimum rates still leave the choice of users.
     tie = " in their use of energy" if size == "large" and (s.has_traffic or has(s, QOS)) else ""
-    median = np.median(ttis[ttis > 0])
+    median = np.median(best[best > 0])
+    advice = min(_SCARCE * least, math.sqrt(least * highest)) or highest / _SCARCE
     cure = (
         "Change reference_gain or the supply, or set"
         if modelled
@@ -118,7 +131,7 @@ def _why_all_tie(
     return (
         f"gains near {median:.3g} are so {size} beside noise_power={s.noise_power:g} that "
         f"{effect}, and all policies would tie{tie}. {cure} noise_power to suit them, such as "
-        f"{median / _USUAL_RATIO:.1g}"
+        f"{advice:.2g}"
     )
 
 
@@ -154,27 +167,6 @@ def _why_packets_are_too_large(
     )
 
 
-def _why_packets_are_clipped(s: Scenario, arrivals: np.ndarray | None) -> str | None:
-    if arrivals is None or not len(sizes := arrivals[arrivals > 0]):
-        return None
-    largest = largest_packet(s)
-    if (share := (sizes > largest).mean()) <= _FEW:
-        return None
-    return (
-        f"the observation clips packets at {largest:,.0f} bits, which {share:.0%} of these exceed, "
-        f"so a policy cannot tell them apart: set packet_bits={math.ceil(sizes.max() / 1.5)}"
-    )
-
-
-def _why_packets_are_left_out(s: Scenario, recorded: np.ndarray, kept: np.ndarray) -> str | None:
-    if (share := (recorded - kept).sum(dtype=float) / (recorded.sum(dtype=float) or 1)) <= _FEW:
-        return None
-    return (
-        f"{share:.0%} of the recorded bits are left out, since cutting the recording into episodes "
-        f"of {s.n_ttis} TTIs would shorten their deadline: a larger n_ttis keeps more"
-    )
-
-
 def _share_empty(s: Scenario, arrivals: np.ndarray | None) -> float:
     if arrivals is not None:
         return 1 - arrivals.any(axis=(1, 2)).mean()
@@ -188,13 +180,4 @@ def _why_empty(share: float) -> str | None:
     return (
         f"{share:.0%} of the episodes are empty: no packet arrives in them, so every policy "
         "delivers nothing. Raise n_ttis, or play busier traffic"
-    )
-
-
-def _why_hours_fade_alike(s: Scenario) -> str | None:
-    if not (has(s, SUNLIGHT) and np.any(s.doppler) and s.tti_duration == Scenario.tti_duration):
-        return None
-    return (
-        f"with sunlight a step is an hour, but doppler takes it for tti_duration={s.tti_duration:g}"
-        " s, so gains an hour apart are correlated: set tti_duration=3600, or doppler=None"
     )

@@ -22,7 +22,7 @@ class Episode:
             are (T, K, N, J), for its K stations.
         harvest: The harvest of each TTI, (T,), in watts. A network's is (T, K).
         start_hour: The time of day of the first TTI, from 0 to 23, where the scenario has one.
-            It belongs to `harvest`: a harvest that the scenario draws brings its own.
+            It belongs to `harvest`: sunlight that the scenario draws brings its own.
         arrivals: With traffic, the size of the packet that arrives for each user, (T, J), in
             whole bits, with 0 for no packet. None without traffic.
         reported_gains: Your own estimates or predictions of `gains`, of the same shape. They are
@@ -104,8 +104,8 @@ def _fill(episode: Episode, *parts: Any) -> None:
 
 
 def episode_view(
-    gains: np.ndarray,
-    harvest: np.ndarray,
+    gains: np.ndarray | None,
+    harvest: np.ndarray | None,
     start_hour: int,
     arrivals: np.ndarray | None = None,
     reports: np.ndarray | None = None,

@@ -1,5 +1,7 @@
 """Harvests: from the scenario's Markov chain, or from a solar trace."""
 
+import math
+
 import numpy as np
 
 from eh_gym._utils.compilation import lean
@@ -20,32 +22,49 @@ class MarkovHarvest:
 
     def draw(
         self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, harvest: np.ndarray
-    ) -> int:
-        """Fill `harvest[rows]`, of (B, T), and return the hour at which they start."""
+    ) -> None:
+        """Fill `harvest[rows]`, of (B, T)."""
         _walk(self._cumulative, self._width, seeds, indices, rows, harvest)
-        return 0
 
 
 class SolarHarvest:
-    """Stretches of a trace whose peak is scaled to `max_harvest`."""
+    """Stretches of a trace whose peak is scaled to `max_harvest`.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._values, self._first_hour = _scaled(scenario)
-        split = scenario.split or "train"
-        self.starts = episode_starts(self._values, self._first_hour, scenario.n_ttis, split)
-        self._in_turn = split in ("validation", "test")
+    With `any_hour` a stretch is whole days, so that an episode can enter it at any hour and go
+    round it, without leaving the split.
+    """
+
+    def __init__(self, scenario: Scenario, any_hour: bool = False) -> None:
+        self._values, self.first_hour = _scaled(scenario)
+        split, n_ttis = scenario.split or "train", scenario.n_ttis
+        self._length = 24 * math.ceil(n_ttis / 24) if any_hour else n_ttis
+        self.starts = episode_starts(self._values, self.first_hour, self._length, split)
+        self._in_turn, self._any_hour = split in ("validation", "test"), any_hour
+
+    def pick(self, seeds: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        """Which of `starts` each episode has."""
+        if self._in_turn:
+            return in_turn(seeds, indices, len(self.starts))
+        return (uniforms(seeds, indices, START, 1)[:, 0] * len(self.starts)).astype(int)
 
     def draw(
-        self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, harvest: np.ndarray
+        self,
+        seeds: np.ndarray,
+        indices: np.ndarray,
+        rows: np.ndarray,
+        harvest: np.ndarray,
+        hours: np.ndarray,
     ) -> np.ndarray:
-        """Fill `harvest[rows]`, of (B, T), and return the hours at which they start."""
-        if self._in_turn:
-            picks = in_turn(seeds, indices, len(self.starts))
-        else:
-            picks = (uniforms(seeds, indices, START, 1)[:, 0] * len(self.starts)).astype(int)
-        starts = self.starts[picks]
-        harvest[rows] = self._values[starts[:, None] + np.arange(harvest.shape[1])]
-        return (starts + self._first_hour) % 24
+        """Fill `harvest[rows]`, of (B, T), and return the hours at which they start.
+
+        With `any_hour`, those are the given `hours`.
+        """
+        starts, steps = self.starts[self.pick(seeds, indices)], np.arange(harvest.shape[1])
+        own = (starts + self.first_hour) % 24
+        if self._any_hour:
+            steps, own = (((hours - own) % 24)[:, None] + steps) % self._length, hours
+        harvest[rows] = self._values[starts[:, None] + steps]
+        return own
 
 
 def in_turn(seeds: np.ndarray, indices: np.ndarray, count: int) -> np.ndarray:

@@ -1,34 +1,39 @@
 """A recording, cut into episodes of the scenario's length."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
+from eh_gym.episodes.cutting import Cuts, cuts_around, even_cuts, pieces_in
 from eh_gym.episodes.episode import Episode, axes_of, episode_view, shapes_of
 from eh_gym.episodes.harvest import in_turn
-from eh_gym.episodes.splits import in_split
-from eh_gym.recordings.reader import recording_of
+from eh_gym.recordings.reader import recording_of, shapes_in
 from eh_gym.scenario.scenario import Scenario, per_user
+
+_MOST_UNPLAYED = 0.05  # of the recorded gains or harvest
 
 
 class Replay:
-    """`pieces` numbers those of the scenario's split. Each recorded episode gives `cuts` pieces."""
+    """`cuts` has all the pieces of the recording, and `pieces` numbers those of the split."""
 
     def __init__(self, scenario: Scenario) -> None:
         s = self._scenario = scenario
-        self.recording = recording_of(s)
+        self.recording = recording = recording_of(s)
         _check_sizes(s)
-        self._length = self.recording.sizes["n_ttis"]
-        self.cuts = self._length // s.n_ttis
-        self.count = len(self.recording.start_hour) * self.cuts
-        self.pieces = np.flatnonzero(in_split(np.arange(self.count), s.split or "all"))
+        self._length = recording.sizes["n_ttis"]
+        self._arrivals = recording.arrivals if s.has_traffic else None
+        self._packets_only = recording.gains is None and recording.harvest is None
+        self.cuts = self._cut(s.n_ttis)
+        self.count, split = len(self.cuts.start), s.split or "train"
+        self.pieces = pieces_in(split, self.cuts, s.n_ttis, shares_data=not self._packets_only)
         if len(self.pieces) == 0:
             raise ValueError(
-                f"{s.recording} holds {self.count} episodes, none of them in split "
-                f"{s.split!r}: use split='all' or a smaller n_ttis"
+                f"{s.recording} holds {self.count} episode(s), none of them in split {split!r}: "
+                "use split='all', or a smaller n_ttis that cuts it into more"
             )
-        # (T, J): whether a packet's deadline lies within a piece.
-        self._in_time = np.arange(s.n_ttis)[:, None] + per_user(s).deadlines <= s.n_ttis
+        # Whether its pieces have an hour of the day, which drawn sunlight must then keep.
+        cut_packets = self._arrivals is not None and s.n_ttis < self._length
+        self.is_timed = cut_packets or "start_hour" in shapes_in(s)
 
     def pick(self, seeds: np.ndarray, indices: np.ndarray) -> np.ndarray:
         """The piece that each episode plays."""
@@ -36,28 +41,60 @@ class Replay:
 
     def episode(self, piece: int) -> Episode:
         """The recorded parts of one piece."""
-        episode, cut = divmod(piece, self.cuts)
-        span = slice(cut * self._scenario.n_ttis, (cut + 1) * self._scenario.n_ttis)
-        gains, harvest, hours, arrivals, reports = self.recording
-        parts: list[Any] = [None if x is None else x[episode, span] for x in (gains, harvest)]
-        packets = None
-        if arrivals is not None and self._scenario.has_traffic:
-            packets = arrivals[episode, span] * self._kept(np.array([piece]))[0]
-        told = None if reports is None else reports[episode, span]
-        return episode_view(parts[0], parts[1], (hours[episode] + span.start) % 24, packets, told)
+        episode, start = self.cuts.episode[piece], self.cuts.start[piece]
+        span, recording = slice(start, start + self._scenario.n_ttis), self.recording
+        gains, harvest, reports = (
+            part if part is None else part[episode, span]
+            for part in (recording.gains, recording.harvest, recording.reported_gains)
+        )
+        hour = (recording.start_hour[episode] + start) % 24
+        return episode_view(gains, harvest, hour, self.packets(piece), reports)
 
-    def packets(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Those of all `pieces`, (P, T, J): as recorded, and as played."""
-        s, arrivals = self._scenario, self.recording.arrivals
-        if arrivals is None or not s.has_traffic:
+    def packets(self, piece: int) -> np.ndarray | None:
+        """(T, J): the packets for which this is the first piece that holds their whole deadline."""
+        if self._arrivals is None:
             return None
-        cut = arrivals[:, : self.cuts * s.n_ttis].reshape(self.count, s.n_ttis, -1)[self.pieces]
-        return cut, cut * self._kept(self.pieces)
+        s, (episode, start, done) = self._scenario, (each[piece] for each in self.cuts)
+        end, packets = start + s.n_ttis, np.zeros((s.n_ttis, s.n_users), np.int64)
+        recorded = self._arrivals[episode, start:end]
+        packets[: len(recorded)] = recorded
+        due = np.arange(start, end)[:, None] + per_user(s).deadlines
+        is_last = end == self._length and (start == 0 or not self._packets_only)
+        return packets * ((due > done) & ((due <= end) | is_last))
 
-    def _kept(self, pieces: np.ndarray) -> np.ndarray:
-        """As in the model, no packet is played whose deadline a cut would shorten."""
-        uncut = (pieces % self.cuts + 1) * self._scenario.n_ttis == self._length
-        return self._in_time | uncut[:, None, None]
+    def check_coverage(self) -> None:
+        """Refuse a cut that leaves much of the gains or the harvest unplayed."""
+        n_ttis = self._scenario.n_ttis
+        if self._packets_only or (share := self._unplayed(self.cuts, n_ttis)) <= _MOST_UNPLAYED:
+            return
+        shortest = 1 if self._arrivals is None else int(per_user(self._scenario).deadlines.max())
+        below = self._first_that_fits(range(n_ttis - 1, shortest - 1, -1))
+        above = self._first_that_fits(range(n_ttis + 1, self._length + 1))
+        raise ValueError(
+            f"episodes of {n_ttis} TTIs would leave {share:.0%} of the {self._length:,} in "
+            f"{self._scenario.recording} unplayed: give "
+            + " or ".join(f"n_ttis={each}" for each in (below, above) if each)
+        )
+
+    def _cut(self, n_ttis: int) -> Cuts:
+        if self._arrivals is None or n_ttis == self._length:
+            return even_cuts(len(self.recording.start_hour), self._length, n_ttis)
+        deadlines = np.where(self._arrivals, per_user(self._scenario).deadlines, 0).max(axis=2)
+        if (longest := deadlines.max()) > n_ttis:
+            raise ValueError(
+                f"episodes of {n_ttis} TTIs cannot hold a recorded packet's deadline of {longest}: "
+                f"give an n_ttis of at least {min(longest, self._length)}, or a shorter deadline"
+            )
+        return cuts_around(deadlines, n_ttis, may_overrun=self._packets_only)
+
+    def _unplayed(self, cuts: Cuts, n_ttis: int) -> float:
+        played = (cuts.start + n_ttis - cuts.done).sum()
+        total = len(self.recording.start_hour) * self._length
+        return (total - played) / total
+
+    def _first_that_fits(self, lengths: Iterable[int]) -> int | None:
+        likely = (n for n in lengths if self._length % n <= _MOST_UNPLAYED * self._length)
+        return next((n for n in likely if self._unplayed(self._cut(n), n) <= _MOST_UNPLAYED), None)
 
 
 def _check_sizes(s: Scenario) -> None:

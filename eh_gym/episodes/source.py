@@ -11,10 +11,11 @@ from eh_gym.episodes.channel import Channel
 from eh_gym.episodes.episode import Episode, check_episode, episode_view
 from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest
 from eh_gym.episodes.random_streams import station_seeds
+from eh_gym.episodes.refusals import check_drawn_fading, playable
 from eh_gym.episodes.replay import Replay
 from eh_gym.episodes.reports import draw_reports, seed_of
 from eh_gym.episodes.traffic import draw_arrivals
-from eh_gym.recordings.reader import recorded, warn_about
+from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.features import LATE_OR_NOISY, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario, station_axis
 
@@ -22,6 +23,10 @@ Generator = Callable[[Scenario, np.random.Generator], Episode | Mapping[str, Any
 
 # Seeds from here up are kept for fitting, training and validation, so no test episode is seen.
 RESERVED_SEEDS = 2**62
+
+# Its digits are random, so nobody types it. It has 32 bits, since `np.random.seed` takes no more.
+TEST_SEED = 3_862_570_149
+"""The seed that `compare` and `sweep` play by default. Never train on it."""
 
 
 @dataclass(slots=True, eq=False)
@@ -84,7 +89,8 @@ class Batch:
         if episode.gains is not None:
             gains[:] = episode.gains
         if episode.harvest is not None:
-            harvest[:], self.start_hour[row] = episode.harvest, episode.start_hour
+            harvest[:] = episode.harvest
+        self.start_hour[row] = episode.start_hour
         if episode.arrivals is not None:
             self.arrivals[row] = episode.arrivals
         if episode.reported_gains is not None:
@@ -112,16 +118,9 @@ class Source:
             raise ValueError("give generator or recording, not both")
         self.scenario, self.generator, self._channel = s, generator, Channel(s)
         self.replay = None if s.recording is None else Replay(s)
-        if self.replay is not None:
-            warn_about(s.recording, s)
-        if recorded(s, "arrivals") is not None and not s.has_traffic:
-            checks.warn(
-                f"{s.recording} has arrivals, which a scenario without traffic ignores: "
-                "use EHOFDMATraffic-v0 to play them"
-            )
         # A generator may never need the sunlight, which may then be too short for an episode.
         drawn = generator is None and recorded(s, "harvest") is None
-        self.harvest = _model(s) if drawn else None
+        self.harvest = self._harvest_model() if drawn else None
 
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
         """Put episode `indices[i]` of `seeds[i]` (uint64) in row `rows[i]`."""
@@ -147,7 +146,15 @@ class Source:
             for name in made:
                 checks.choice("part of an episode", name, Episode.__annotations__)
             made = Episode(**made)
-        return check_episode(made, self.scenario, whole=False)
+        episode = playable(made, self.scenario, whole=False)
+        if episode.gains is None:
+            check_drawn_fading(self.scenario)
+        if episode.harvest is None and episode.start_hour and has(self.scenario, SUNLIGHT):
+            raise ValueError(
+                "a generator's start_hour needs its harvest, since drawn sunlight has its own "
+                "hour: give the harvest too, or save the episodes as a recording"
+            )
+        return episode
 
     def _put_recorded(
         self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch
@@ -174,10 +181,14 @@ class Source:
             places = (k * rows[:, None] + np.arange(k)).ravel()
             gains, harvest = gains.reshape(-1, *gains.shape[2:]), harvest.reshape(-1, s.n_ttis)
         if "harvest" not in given:
-            self.harvest = self.harvest or _model(s)
-            weather = seeds.repeat(k) if isinstance(self.harvest, SolarHarvest) else own
-            hours = self.harvest.draw(weather, each, places, harvest)
-            out.start_hour[rows] = hours if isinstance(hours, int) else hours[::k]
+            model = self.harvest = self.harvest or self._harvest_model()
+            if isinstance(model, SolarHarvest):  # All stations have the same weather.
+                hours = out.start_hour[rows].repeat(k)
+                hours = model.draw(seeds.repeat(k), each, places, harvest, hours)
+                out.start_hour[rows] = hours[::k]
+            else:
+                model.draw(own, each, places, harvest)
+                out.start_hour[rows] = 0
         if "gains" not in given:
             self._channel.draw(own, each, places, gains)
         if "arrivals" not in given and s.has_traffic:
@@ -185,11 +196,7 @@ class Source:
         if "reported_gains" not in given and out.reports.size:
             draw_reports(s, seeds, indices, rows, out.gains, out.reports)
 
-
-def _model(scenario: Scenario) -> SolarHarvest | MarkovHarvest:
-    return SolarHarvest(scenario) if has(scenario, SUNLIGHT) else MarkovHarvest(scenario)
-
-
-def plays_sunlight(scenario: Scenario) -> bool:
-    """A recorded harvest takes the place of the sunlight."""
-    return has(scenario, SUNLIGHT) and recorded(scenario, "harvest") is None
+    def _harvest_model(self) -> SolarHarvest | MarkovHarvest:
+        if not has(self.scenario, SUNLIGHT):
+            return MarkovHarvest(self.scenario)
+        return SolarHarvest(self.scenario, self.replay is not None and self.replay.is_timed)

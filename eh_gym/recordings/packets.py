@@ -29,14 +29,15 @@ def bin_packets(
 
     Raises:
         ValueError: The lengths differ, a value is missing, a size is negative or a fraction of a
-            bit, or the result would have over 200 million entries.
+            bit, the times' type is too coarse for a TTI, or the result would have over 200 million
+            entries.
 
     Example:
         >>> bin_packets([0.0, 0.0004, 0.003], [800, 400, 1500], ["b", "b", "a"]).tolist()
         [[0, 1200], [0, 0], [0, 0], [1500, 0]]
     """
     step = checks.number("tti_duration", tti_duration, positive=True)
-    elapsed = _elapsed(seconds)
+    elapsed = _elapsed(seconds, step)
     count = len(elapsed)
     sizes = checks.packets(np.full(count, bits) if np.ndim(bits) == 0 else bits, ("P",), "bits")
     columns = np.zeros(count, int) if users is None else _columns(users)
@@ -55,7 +56,7 @@ def bin_packets(
     return arrivals
 
 
-def _elapsed(seconds: Any) -> np.ndarray:
+def _elapsed(seconds: Any, step: float) -> np.ndarray:
     """Seconds since the earliest, raised so that rounding moves none into the TTI before."""
     if getattr(getattr(seconds, "dtype", None), "tz", None):  # NumPy has no type for these.
         seconds = seconds - seconds.min()
@@ -69,12 +70,32 @@ def _elapsed(seconds: Any) -> np.ndarray:
         )
     if not (known := np.isfinite(times)).all():
         raise ValueError(f"seconds[{known.argmin()}] is {times[known.argmin()]}, which is no time")
+    _check_resolution(times, step)
     if times.dtype.kind in "mM":
         times = (times - times.min()) / np.timedelta64(1, "s")
     # A time and the earliest may each be half a step of their type from what was meant.
     slack = np.spacing(np.abs(times)) / 2 + np.spacing(abs(times.min())) / 2
     elapsed = times.astype(np.float64) - float(times.min())
     return (elapsed + slack * (times.dtype.kind == "f")) * (1 + 1e-15)
+
+
+def _check_resolution(times: np.ndarray, step: float) -> None:
+    """Times that their type has rounded would put packets in the wrong TTIs."""
+    if times.dtype.kind == "f":
+        tick = float(np.spacing(np.abs(times).max()))
+        coarse = tick > step / 2
+        cure = "read them from their source as float64, or count them from the first packet there"
+    else:
+        unit, count = np.datetime_data(times.dtype) if times.dtype.kind in "mM" else ("s", 1)
+        tick = np.array(count, f"m8[{unit}]").astype("m8[ns]").astype(float).item() / 1e9
+        # Whole seconds may be exact, unless packets pile up on them.
+        coarse = tick > step and len(np.unique(times)) < len(times)
+        cure = "give finer times, or float64 seconds if these are exact"
+    if coarse:
+        raise ValueError(
+            f"these {times.dtype} times are {tick:.2g} s apart at best, which is too coarse for "
+            f"TTIs of {step:g} s: {cure}"
+        )
 
 
 def _columns(users: Any) -> np.ndarray:

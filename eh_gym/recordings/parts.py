@@ -1,5 +1,6 @@
 """The arrays of a recording, checked and given all of their axes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -70,21 +71,20 @@ def _gains(
     gains = arrays["gains"]
     if gains.ndim == 5 and (network or np.ndim(arrays.get("harvest", 0)) == 3):
         return _linear("gains", gains, NETWORK_AXES)
-    if network and "eh_gym_version" not in arrays:
-        if gains.ndim != 4:
-            raise _wrong_axes("a network's gains", NETWORK_AXES, gains)
-        return _linear("gains", gains, NETWORK_AXES)
-    if matlab and gains.ndim < 4:  # MATLAB drops the last axes where their length is 1.
-        stacked = one_user and gains.ndim == 3 and gains.shape[2] > 1
-        if "harvest" in arrays:  # A matrix of harvests shows a stack of episodes.
-            stacked = arrays["harvest"].size > len(gains)
-        gains = gains.reshape(gains.shape + (1,) * (3 + stacked - gains.ndim))
-    if gains.ndim < 3:
-        raise _wrong_axes("gains", GAIN_AXES, gains, ": keep the axes of length 1")
-    if gains.ndim > 4:
-        cure = ": sum over any antennas, or play several stations in EHOFDMANetwork-v0"
-        raise _wrong_axes("gains", GAIN_AXES, gains, cure)
-    return _linear("gains", gains)
+    network = network and "eh_gym_version" not in arrays
+    axes = NETWORK_AXES if network else GAIN_AXES
+    if matlab and gains.ndim <= len(axes):  # MATLAB drops the last axes where their length is 1.
+        stacked = one_user and gains.ndim == len(axes) and gains.shape[-1] > 1
+        if "harvest" in arrays:  # More harvests than one episode has show a stack of them.
+            stacked = arrays["harvest"].size > math.prod(gains.shape[: len(axes) - 2])
+        gains = gains.reshape(gains.shape + (1,) * (len(axes) + stacked - gains.ndim))
+    name = "a network's gains" if network else "gains"
+    if gains.ndim < len(axes):
+        raise _wrong_axes(name, axes, gains, ": keep the axes of length 1")
+    if gains.ndim > len(axes) + 1:
+        other = "" if network else ", or play several stations in EHOFDMANetwork-v0"
+        raise _wrong_axes(name, axes, gains, f": sum over any antennas{other}")
+    return _linear("gains", gains, axes)
 
 
 def _arrivals_shape(arrivals: np.ndarray, matlab: bool, one_user: bool) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Reads recorded gains, harvests and packets from .npz and MATLAB .mat files."""
 
+import os
 import time
 from functools import lru_cache
 from pathlib import Path
@@ -7,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym._utils import checks
 from eh_gym._utils.files import check_version
 from eh_gym.recordings import doubts
 from eh_gym.recordings.parts import PARTS, Recording, shaped
 
 VERSION = 4  # Version 2 added arrivals, 3 reported_gains, and 4 the axis of stations.
 
+Shapes = dict[str, tuple[int, ...]]
+
 
 def read_recording(path: Any, n_users: int | None = None, network: bool = False) -> Recording:
     """The last two arguments say what a file's axes are, where their number does not.
 
-    With `n_users=1`, three axes in a MATLAB file are episodes, TTIs and subcarriers. In a
+    With `n_users=1`, a MATLAB file's first axis is episodes where its last is no user. In a
     `network`, four axes are those of one episode, unless `save_episodes` wrote them.
     """
     return _cached(path, n_users, network)[0]
@@ -33,17 +35,49 @@ def recorded(scenario: Any, part: str) -> np.ndarray | None:
     return None if scenario.recording is None else getattr(recording_of(scenario), part)
 
 
-def warn_about(path: Any, scenario: Any = None) -> None:
-    """Say what is implausible in a recording, as `scenario` reads its axes."""
-    for doubt in _cached(path, *_hints(scenario))[1]:
-        checks.warn(f"{path}: {doubt}")
+def shapes_in(scenario: Any) -> Shapes:
+    """The shape of every array in a scenario's recording, whether it is read or not."""
+    return _cached(scenario.recording, *_hints(scenario))[1]
+
+
+def stamp_of(scenario: Any) -> tuple[int, ...] | None:
+    """It changes when a scenario's recording is written again."""
+    return scenario.recording and _stamp(os.stat(scenario.recording))
+
+
+def _stamp(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
+def doubt_about_axes(path: Any, n_users: int | None = None, network: bool = False) -> str | None:
+    recording, shapes = _cached(path, n_users, network)
+    if recording.gains is None or "eh_gym_version" in shapes:  # `save_episodes` knows the axes.
+        return None
+    doubt = doubts.why_axes_look_mixed(shapes["gains"], recording.gains.shape)
+    return doubt and f"{path}: {doubt}"
+
+
+def check_names(scenario: Any) -> None:
+    """Refuse a recording that seems to hold, under another name, what the scenario would draw."""
+    recording = recording_of(scenario)
+    others = {k: shape for k, shape in shapes_in(scenario).items() if k not in Recording._fields}
+    sizes, count = recording.sizes, len(recording.start_hour)
+    lacking = [name for name in Recording._fields if name not in shapes_in(scenario)]
+    try:
+        doubts.refuse_misspelt(others, lacking)
+        if recording.harvest is None:
+            doubts.refuse_unread_harvest(others, count, sizes["n_ttis"], scenario.n_stations)
+        if recording.arrivals is None and scenario.has_traffic:
+            doubts.refuse_unread_arrivals(others, count * sizes["n_ttis"])
+    except ValueError as error:
+        raise ValueError(f"{scenario.recording}: {error}") from None
 
 
 def _hints(scenario: Any) -> tuple[int | None, bool]:
     return (scenario.n_users, scenario.station_distance is not None) if scenario else (None, False)
 
 
-def _cached(path: Any, n_users: int | None, network: bool) -> tuple[Recording, list[str]]:
+def _cached(path: Any, n_users: int | None, network: bool) -> tuple[Recording, Shapes]:
     try:
         file = Path(path).absolute()
     except TypeError:
@@ -51,13 +85,13 @@ def _cached(path: Any, n_users: int | None, network: bool) -> tuple[Recording, l
     status = file.stat()
     # A file this new could be written again without its time stamp moving.
     read = _read.__wrapped__ if abs(time.time() - status.st_mtime) < 0.05 else _read
-    return read(file, (status.st_ino, status.st_mtime_ns, status.st_size), n_users == 1, network)
+    return read(file, _stamp(status), n_users == 1, network)
 
 
 @lru_cache(maxsize=1)
 def _read(
     path: Path, stamp: tuple[int, ...], one_user: bool, network: bool
-) -> tuple[Recording, list[str]]:
+) -> tuple[Recording, Shapes]:
     """`stamp` makes the cache notice a file that was written again."""
     from eh_gym.recordings.array_files import read_arrays  # zipfile is slow to import.
 
@@ -73,24 +107,8 @@ def _read(
         )
     try:
         recording = shaped(arrays, matlab, one_user, network)
-        return recording, _doubts(recording, arrays, shapes)
+        if recording.gains is None:
+            doubts.refuse_unread_gains({k: shape for k, shape in shapes.items() if k not in arrays})
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _doubts(
-    recording: Recording, arrays: dict[str, np.ndarray], shapes: dict[str, tuple[int, ...]]
-) -> list[str]:
-    """No model may silently stand in for an array that was given under another name."""
-    gains, found = recording.gains, []
-    count, sizes = len(recording.start_hour), recording.sizes
-    others = {name: shapes[name] for name in shapes if name not in arrays}
-    if gains is None:
-        doubts.refuse_unread_gains(others)
-    elif "eh_gym_version" not in arrays and gains.ndim == 4:  # `save_episodes` knows the axes.
-        found += doubts.doubt_about_axes(arrays["gains"].shape, gains.shape)
-    if recording.harvest is None:
-        found += doubts.unread_harvests(others, count, sizes["n_ttis"])
-    if recording.arrivals is None:
-        found += doubts.unread_arrivals(others, count * sizes["n_ttis"])
-    return found
+    return recording, shapes

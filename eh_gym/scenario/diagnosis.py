@@ -54,9 +54,14 @@ def why_channel_is_clipped(scenario: Scenario, gains: np.ndarray | None = None) 
     if share <= _MOST_CLIPPED or clipped(better) > share / 2:
         return None
     return (
-        f"the observation `channel` is clipped at ±{CHANNEL_RANGE} dB for {share:.0%} of these "
-        f"gains, so a policy cannot tell them apart: set probe_power={better:g}"
+        f"the observation `channel` would be clipped at ±{CHANNEL_RANGE} dB for {share:.0%} of "
+        f"these gains, so a policy could not tell them apart: set probe_power={better:g}"
     )
+
+
+def check_channel(scenario: Scenario, gains: np.ndarray | None = None) -> None:
+    if cause := why_channel_is_clipped(scenario, gains):
+        raise ValueError(cause)
 
 
 def _why_no_packet_is_sent(s: Scenario) -> str | None:

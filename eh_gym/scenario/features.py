@@ -34,7 +34,7 @@ CELL = Feature(
         *("n_ttis", "n_subcarriers", "n_users", "max_harvest", "transition_matrix", "split"),
         *("battery_capacity", "initial_battery", "noise_power", "mcs_snr", "mcs_rates"),
         *("min_distance", "cell_radius", "reference_distance", "reference_gain"),
-        *("path_loss_exponent", "probe_power", "qos_penalty", "link_action"),
+        *("path_loss_exponent", "probe_power", "qos_penalty", "link_action", "tti_duration"),
     ),
     test=lambda scenario: True,
     observation=("battery", "harvest", "time_left", "channel"),
@@ -43,7 +43,7 @@ CELL = Feature(
 )
 CHANNEL = Feature(
     "shadowing or correlated fading",
-    fields=("shadowing_db", "doppler", "tti_duration", "delay_spread", "subcarrier_spacing"),
+    fields=("shadowing_db", "doppler", "delay_spread", "subcarrier_spacing"),
 )
 RECORDING = Feature("a recording", fields=("recording",))
 SUNLIGHT = Feature("solar harvest", fields=("site", "trace"), observation=("time_of_day",))

@@ -12,7 +12,10 @@ QOS_LEVELS = {"low": -1, "middle": 0, "high": 1}
 _WEIGHTS = [[0.3 ** abs(s - k) * 0.95**k for k in range(7)] for s in range(7)]
 TRANSITION_MATRIX = tuple(tuple(weight / sum(row) for weight in row) for row in _WEIGHTS)
 
+MAX_HARVEST = 0.112
+LARGEST_OF_MEAN = 1.5  # The model's largest packet, as a multiple of `packet_bits`
 STATION_DISTANCE = 600.0
+HOUR = 3600.0  # seconds: the step of sunlight
 
 _TRAFFIC = {
     "n_ttis": 64,

@@ -10,9 +10,9 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import check_version
-from eh_gym.recordings.reader import read_recording
 from eh_gym.scenario import presets, user_fields
-from eh_gym.scenario.validation import DerivedRate, validated
+from eh_gym.scenario.recorded_fields import recorded_fields
+from eh_gym.scenario.validation import DerivedRate, UsualStep, has_sunlight, validated
 from eh_gym.solar import Sunlight, load_site
 
 LINK_FIELDS = ("csi_delay", "csi_error_db", "link_margin", "olla_step", "target_bler")
@@ -25,6 +25,7 @@ _ADDED = {
     5: ("load_profile",),
 }
 _VERSION = max(_ADDED)
+_USUAL_STEP = UsualStep(1e-3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +61,8 @@ class Scenario:
         shadowing_db: The standard deviation of log-normal shadowing, dB.
         doppler: The largest Doppler shift in Hz, for all users or for each. None is fading that is
             independent in time.
-        tti_duration: The seconds between steps, which only `doppler` uses.
+        tti_duration: The seconds between steps, which only `doppler` uses. With sunlight it is
+            3600, and no other is taken.
         delay_spread: The RMS delay spread in seconds, or None for independent subcarriers.
         subcarrier_spacing: In Hz, which only `delay_spread` uses.
         transition_matrix: The Markov chain of the harvest, over equal intervals up to its peak.
@@ -70,6 +72,7 @@ class Scenario:
         recording: The path of an .npz or .mat file with any of gains, harvest and arrivals. The
             scenario draws the rest.
         split: The part of a trace or recording to play: "train", "validation", "test" or "all".
+            None is "train" in an environment, and "test" in a comparison.
         probe_power: The power whose SNR the observation `channel` shows, W.
         packet_bits: The mean size of a packet in bits, for all users or for each. None, as in the
             paper, means that users always have data.
@@ -103,7 +106,7 @@ class Scenario:
     n_subcarriers: int = 15
     n_users: int = 10
 
-    max_harvest: float = 0.112
+    max_harvest: float = presets.MAX_HARVEST
     battery_capacity: float = 0.208
     initial_battery: float = 0.0
     grid_power: float = 0.0
@@ -126,7 +129,7 @@ class Scenario:
     path_loss_exponent: float = 2.4
     shadowing_db: float = 0.0
     doppler: float | tuple[float, ...] | None = None
-    tti_duration: float = 1e-3
+    tti_duration: float = _USUAL_STEP
     delay_spread: float | None = None
     subcarrier_spacing: float = 15e3
 
@@ -180,7 +183,8 @@ class Scenario:
         """A copy with some fields changed.
 
         `qos` and `min_rate` displace each other, as do `site` and `trace`. A new `recording`
-        brings its sizes with it. The presets' lists follow a change of `n_users`.
+        brings its sizes with it, and its `max_harvest`, `packet_bits` and `arrival_rate` unless
+        they are given. The presets' lists follow a change of `n_users`.
 
         Args:
             **changes: The fields' new values.
@@ -201,9 +205,11 @@ class Scenario:
                 changes = {one: None, other: None, **changes}
         if "qos" in changes or "min_rate" in changes:  # None for either takes the minimum away.
             changes = {"qos": None, "min_rate": None, **changes}
-        if changes.get("recording") is not None:
-            changes = {**_sizes_of(changes["recording"], vars(self) | changes, changes), **changes}
         fields = {name: getattr(self, name) for name in names}
+        if has_sunlight(fields | changes) != has_sunlight(fields):
+            changes = {"tti_duration": _USUAL_STEP, **changes}
+        if changes.get("recording") is not None:
+            changes = recorded_fields(fields, changes) | changes
         return dataclasses.replace(self, **user_fields.followed(fields, changes) | changes)
 
     def to_json(self) -> str:
@@ -245,7 +251,7 @@ class Scenario:
         check_version("the scenario", fields.pop("version", _VERSION), _VERSION)
         for name in fields:
             checks.choice("scenario field", name, cls.__dataclass_fields__)
-        return cls(**fields)
+        return cls(**_with_right_step(fields))
 
     def __hash__(self) -> int:
         """Kept, since every table by scenario is looked up with it."""
@@ -256,6 +262,9 @@ class Scenario:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_hash"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_with_right_step(state))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -273,9 +282,9 @@ def station_axis(scenario: Scenario) -> tuple[int, ...]:
     return () if scenario.station_distance is None else (scenario.n_stations,)
 
 
-def _sizes_of(recording: Any, fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, int]:
-    network = fields["station_distance"] is not None or fields["n_stations"] != 1
-    return read_recording(recording, changes.get("n_users"), network).sizes
+def _with_right_step(stored: dict[str, Any]) -> dict[str, Any]:
+    """Up to 0.2.0, sunlight was stored beside any `tti_duration`, though its steps were hours."""
+    return stored | {"tti_duration": presets.HOUR} if has_sunlight(stored) else stored
 
 
 class PerUser(NamedTuple):
@@ -311,7 +320,7 @@ def hourly_load(scenario: Scenario) -> np.ndarray:
 
 def largest_packet(scenario: Scenario) -> float:
     """The bits that 1 stands for in the observations `unsent` and `packet_size`."""
-    return 1.5 * float(per_user(scenario).packet_bits.max())
+    return presets.LARGEST_OF_MEAN * float(per_user(scenario).packet_bits.max())
 
 
 def sunlight_of(scenario: Scenario) -> Sunlight | None:

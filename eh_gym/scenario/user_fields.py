@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks, limits
-from eh_gym.scenario.presets import PRESETS
+from eh_gym.scenario.presets import MAX_HARVEST, PRESETS
 
 _SPEEDS = PRESETS["EHOFDMALink-v0"]["doppler"]
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
@@ -76,6 +76,16 @@ def followed(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
             if fields[name] == _stretched(preset[name], fields["n_users"]):
                 result[name] = _stretched(preset[name], count)
     return result
+
+
+def is_presets(name: str, fields: dict[str, Any]) -> bool:
+    """Whether `max_harvest`, `packet_bits` or `arrival_rate` is still as a preset has it."""
+    usual: dict[str, list[Any]] = {
+        "max_harvest": [MAX_HARVEST],
+        "packet_bits": [_stretched(PRESETS["EHOFDMATraffic-v0"]["packet_bits"], fields["n_users"])],
+        "arrival_rate": [preset.get("arrival_rate") for preset in PRESETS.values()],
+    }
+    return fields[name] is None or fields[name] in usual[name]
 
 
 def _stretched(values: tuple[int, ...], count: int) -> tuple[int, ...]:

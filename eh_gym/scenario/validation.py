@@ -16,7 +16,7 @@ _MOST_DB = 100
 _SIZES = ("n_ttis", "n_subcarriers", "n_users")
 _POSITIVE = (
     *("noise_power", "min_distance", "cell_radius", "reference_distance", "reference_gain"),
-    *("tti_duration", "subcarrier_spacing", "probe_power"),
+    *("subcarrier_spacing", "probe_power"),
 )
 _NOT_NEGATIVE = (
     *("max_harvest", "battery_capacity", "initial_battery", "grid_power", "circuit_power"),
@@ -28,12 +28,21 @@ class DerivedRate(float):
     """A `min_rate` that came from `qos`, and so follows `n_ttis` when a scenario is copied."""
 
 
+class UsualStep(float):
+    """The default `tti_duration`, which nobody chose. With sunlight it gives way to an hour."""
+
+
 def validated(fields: dict[str, Any]) -> dict[str, Any]:
     for check in (_sizes, _numbers, _mcs_table, _chain, _qos, check_traffic, _links, _stations):
         check(fields)
     _sources(fields)
+    _step(fields)
     _load_profile(fields)
     return fields
+
+
+def has_sunlight(fields: dict[str, Any]) -> bool:
+    return fields.get("site") is not None or fields.get("trace") is not None
 
 
 def _sizes(fields: dict[str, Any]) -> None:
@@ -156,7 +165,7 @@ def _sources(fields: dict[str, Any]) -> None:
         fields.update(site=None, trace=as_sunlight(fields["trace"]))
     if fields["site"] is not None:
         checks.choice("site", fields["site"], SITES)
-    solar = fields["site"] is not None or fields["trace"] is not None
+    solar = has_sunlight(fields)
     if solar and fields["transition_matrix"] != presets.TRANSITION_MATRIX:
         raise ValueError("transition_matrix has no use where the harvest comes from a solar trace")
     if fields["recording"] is not None:
@@ -169,6 +178,19 @@ def _sources(fields: dict[str, Any]) -> None:
             raise ValueError("split needs a site, a trace or a recording to divide")
 
 
+def _step(fields: dict[str, Any]) -> None:
+    given = fields["tti_duration"]
+    step = checks.number("tti_duration", given, positive=True)
+    if has_sunlight(fields):
+        if step != presets.HOUR and not isinstance(given, UsualStep):
+            raise ValueError(
+                f"with sunlight a step is an hour, so tti_duration is 3600 and not {step:g}: leave "
+                "it out. For shorter steps, give the harvest as a recording, with no site or trace"
+            )
+        step = presets.HOUR
+    fields["tti_duration"] = step
+
+
 def _load_profile(fields: dict[str, Any]) -> None:
     if fields["load_profile"] is None:
         return
@@ -177,7 +199,7 @@ def _load_profile(fields: dict[str, Any]) -> None:
         raise ValueError(f"load_profile needs a factor for each of 24 hours, not {len(factors)}")
     if fields["deadline"] is None:
         raise ValueError("load_profile needs traffic: give packet_bits, arrival_rate and deadline")
-    if fields["site"] is None and fields["trace"] is None:
+    if not has_sunlight(fields):
         raise ValueError("load_profile needs sunlight, whose steps are hours: give site or trace")
     if (peak := factors.max() * np.max(fields["arrival_rate"])) > 1 + 1e-12:
         raise ValueError(

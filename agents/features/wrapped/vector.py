@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from eh_gym.envs.actions import labelled
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
 from .recipe import WrapperRecipe
@@ -17,6 +18,7 @@ class RecipeVector(VectorWrapper):
     def __init__(self, envs: EHOFDMAVectorEnv, recipe: WrapperRecipe) -> None:
         super().__init__(envs)
         self._recipe, self._masks = recipe, envs.action_masks
+        self.single_action_space = labelled(envs.single_action_space, recipe.mode, recipe.guided)
         self.single_observation_space = recipe.observation_space
         self.observation_space = batch_space(recipe.observation_space, envs.num_envs)
 

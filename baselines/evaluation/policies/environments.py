@@ -2,9 +2,7 @@
 
 import importlib
 import inspect
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +13,8 @@ from eh_gym._utils import checks
 from eh_gym.envs import arguments
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.spec import named
-from eh_gym.episodes.source import Generator, plays_sunlight
+from eh_gym.episodes.source import Generator
+from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.presets import PRESETS
 from eh_gym.scenario.scenario import Scenario
 
@@ -34,15 +33,11 @@ class Maker:
     keywords: dict[str, Any] = field(default_factory=dict)
 
     def make(self, mode: str) -> gym.Env:
-        env: Any
-        with _quiet():
+        with checks.unreviewed():  # A comparison makes many, and reviews their scenario once.
             if self.spec is None:
-                env = EHOFDMAEnv(self.scenario, mode, self.generator, **self.keywords)
-            else:
-                other = {} if mode == self.action else {"action": mode}
-                env = _made(self.spec, self.keywords | other)
-        env.unwrapped._first_episodes = None  # `compare` looks at a generator's episodes itself.
-        return env
+                return EHOFDMAEnv(self.scenario, mode, self.generator, **self.keywords)
+            other = {} if mode == self.action else {"action": mode}
+            return _made(self.spec, self.keywords | other)
 
 
 def maker_of(env: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) -> Maker:
@@ -61,8 +56,8 @@ def maker_of(env: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) ->
 
 
 def test_scenario(scenario: Scenario) -> Scenario:
-    """Sunlight is compared on its test split, unless the scenario names another."""
-    unset = scenario.split is None and plays_sunlight(scenario)
+    """Sunlight and recordings are compared on their test split, unless the scenario names one."""
+    unset = scenario.split is None and has(scenario, SUNLIGHT, RECORDING)
     return scenario.replace(split="test") if unset else scenario
 
 
@@ -105,7 +100,7 @@ def _spec_of(env: Any) -> EnvSpec:
 
 
 def _variant(spec: EnvSpec, changes: dict[str, Any]) -> Maker:
-    with _quiet():
+    with checks.unreviewed():
         env = _made(spec, changes)
     core = env.unwrapped
     env.close()
@@ -130,11 +125,3 @@ def _made(spec: EnvSpec, keywords: dict[str, Any]) -> gym.Env:
             "have its __init__ pass **keywords on to EHOFDMAEnv"
         )
     return gym.make(spec, disable_env_checker=True, **keywords)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """A comparison makes many environments, and gives their warnings once itself."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", checks.Doubt)
-        yield

@@ -27,6 +27,8 @@ class Player(ABC):
     observes: bool = field(default=False, kw_only=True)  # It is a user's, and reads `channel`.
     # Whether its episodes may be played apart. None is False where the user has not said.
     independent: bool | None = field(default=True, kw_only=True)
+    # All that decides its results, for a checkpoint. None where that includes code without a key.
+    identity: str | None = field(default=None, kw_only=True)
     # What a reader of its numbers should know: sentences that lack their subject, the label.
     remarks: list[str] = field(default_factory=list, kw_only=True)
 

@@ -19,6 +19,7 @@ from .random_streams import GlobalStreams
 from .tuned_file import Tuning
 
 SHIPPED = ("ppo", "value")
+_TRUST = "if you trust its source, give trust=True, or --trust to the command"
 # Algorithms that share a kind of policy can load each other's files. Special kinds come first.
 _ALGORITHMS = {
     "sb3_contrib": ("RecurrentPPO", "MaskablePPO", "QRDQN", "TQC", "CrossQ", "ARS"),
@@ -26,24 +27,46 @@ _ALGORITHMS = {
 }
 
 
-def loaded(name: str) -> Any:
-    """A model, a `Tuning`, an imported object or a list of run folders, or else `name` itself."""
-    if name in SHIPPED:
-        if os.path.isfile(f"{name}.zip"):
-            checks.warn(f"{name} is the agent that eh-gym ships: for your own, give {name}.zip")
-        elif os.path.isfile(os.path.join(name, "run.json")):
-            checks.warn(f"{name} is the agent that eh-gym ships: for your own, give ./{name}")
+def loaded(name: str, trust: bool = False) -> Any:
+    """A model, a `Tuning`, an imported object or a list of run folders, or else `name` itself.
+
+    A file that holds or names code needs `trust`.
+    """
+    if not isinstance(trust, bool):
+        raise ValueError(f"trust must be True or False, not {trust!r}")
     if name in BASELINES or name in SHIPPED:
+        refuse_namesake(name)
         return name
     if os.path.isdir(name):
         return _seed_folders(Path(name)) or name
     if name.lower().endswith(".zip"):
-        return _model(name)
+        return _model(name, trust)
     if name.lower().endswith(".json"):
-        return Tuning.load(name)
+        tuning = Tuning.load(name)
+        if tuning.rule not in BASELINES and not trust:
+            raise ValueError(
+                f"{name} names {tuning.rule!r}, which is no baseline, so playing it would run "
+                f"code: {_TRUST}"
+            )
+        return tuning
     if not os.path.exists(name) and (parts := re.fullmatch(r"(.+\.py|[\w.]+):([\w.]+)", name)):
         return _imported(*parts.groups())
     return name
+
+
+def refuse_namesake(name: str, zips: bool = True) -> None:
+    """A name of ours is ambiguous beside a user's run or model of that name."""
+    folder = Path(name)
+    if zips and os.path.isfile(f"{name}.zip"):
+        own = f"{name}.zip"
+    elif folder.is_dir() and ((folder / "run.json").exists() or _seed_folders(folder)):
+        own = f"./{name}"
+    else:
+        return
+    raise ValueError(
+        f"{name!r} could be eh-gym's own policy, or your {own}: give {own} for yours, or rename "
+        "that to play eh-gym's"
+    )
 
 
 def saved_agent(name: str, scenario: Scenario) -> Playable:
@@ -66,15 +89,16 @@ def _seed_folders(folder: Path) -> list[str]:
     return [str(path) for path in sorted(runs, key=lambda path: int(path.name[4:]))]
 
 
-def _model(path: str) -> Any:
+def _model(path: str, trust: bool) -> Any:
     if not zipfile.is_zipfile(path):
         cause = "it is not a whole zip file" if os.path.exists(path) else "there is no such file"
         raise ValueError(f"cannot load {path}: {cause}")
     with zipfile.ZipFile(path) as archive:
         if not {"data", "policy.pth"} <= set(archive.namelist()):
             raise ValueError(f"{path} is not a Stable-Baselines3 model")
+    if not trust:
+        raise ValueError(f"loading {path} would run the code that it holds: {_TRUST}")
     saving = require("stable_baselines3.common.save_util", "train")
-    checks.warn(f"loading {path} runs the code in it, so load only models that you trust")
     _search(os.getcwd())  # The classes of a custom network are stored by name.
     try:
         kind = saving.load_from_zip_file(path, device="cpu")[0]["policy_class"]

@@ -14,16 +14,16 @@ from eh_gym.scenario.scenario import Scenario, station_axis
 from ...common.causal import Playable
 from ...registry import BASELINES, check_fit
 from .environments import Maker, alike
+from .identity import identity_of
 from .interface import Online, Player, Solver
 from .loading import loaded, saved_agent
 from .per_station import PerStation
 from .policy import Policy, Wrapper, check_wrapper
 from .rows import seeds_of
-from .sb3_checks import at_a_station, fit
+from .sb3_checks import at_a_station, fit, trained_mode
 from .sb3_models import LIBRARIES, BatchedModel, is_model
 from .stack import wrapped
 from .stages import is_ours, staging_of
-from .training_data import overlaps
 from .tuned_file import Tuning
 from .user_player import CellsPlayer, EnvPlayer, EpisodePlayer, UserPlayer, takes
 
@@ -34,7 +34,7 @@ def player_of(
     options: dict[str, Any],
     action: str | None = None,
     wrapper: Wrapper | None = None,
-    test_seed: int | None = None,
+    trust: bool = False,
 ) -> Player:
     """Check a policy against the scenario now, so that nothing fails halfway through a run.
 
@@ -42,19 +42,19 @@ def player_of(
     """
     maker = scenario if isinstance(scenario, Maker) else Maker(scenario)
     check_wrapper(wrapper)
-    given, *others = seeds_of(policy)
+    given, *others = seeds_of(policy, trust)
     if others:
         raise ValueError(f"these are {1 + len(others)} training seeds: give one of them here")
     if isinstance(tuning := given.policy, Tuning):
         options = tuning.options | options
         rule = tuning.rule if tuning.rule in BASELINES else _made(tuning.rule, options)
         own = options if tuning.rule in BASELINES else {}
-        player = player_of(replace(given, policy=rule), maker, own, action, wrapper, test_seed)
+        player = player_of(replace(given, policy=rule), maker, own, action, wrapper, trust)
         player.options = options
         if not any(alike(each, maker.scenario) for each in tuning.scenarios):
             player.remarks.append("was tuned on another scenario.")
         return player
-    player = _player(given, maker, options, action, wrapper, test_seed)
+    player = _player(given, maker, options, action, wrapper)
     if given.independent is not None:
         player.independent = given.independent
     if given.independent and isinstance(player, UserPlayer):
@@ -63,9 +63,8 @@ def player_of(
 
 
 def _made(rule: str, options: dict[str, Any]) -> Any:
-    """The policy that a user's named function makes of its options."""
-    checks.warn(f"a saved tuning runs {rule}, so load only those that you trust")
-    if not callable(make := loaded(rule)):
+    """The policy that the function of a trusted tuning makes of its options."""
+    if not callable(make := loaded(rule, trust=True)):
         raise ValueError(
             f"a saved tuning names the rule {rule!r}, which is no baseline or function"
         )
@@ -82,7 +81,6 @@ def _player(
     options: dict[str, Any],
     action: str | None,
     wrapper: Wrapper | None,
-    test_seed: int | None,
 ) -> Player:
     scenario, name = maker.scenario, given.policy if isinstance(given.policy, str) else None
     if name in BASELINES:
@@ -92,30 +90,45 @@ def _player(
     if options:
         raise ValueError(f"only baselines take options, such as {next(iter(options))!r}")
     policy = given.policy if name is None else saved_agent(name, scenario)
-    player: Player
     if given.per_station and not station_axis(scenario):
         raise ValueError("per_station needs a network, such as EHOFDMANetwork-v0")
-    if given.per_station and not isinstance(policy, Playable):
-        given = replace(given, policy=_per_station(given, maker, action, wrapper))
     if isinstance(policy, Playable):
         mode = policy.causal(scenario).mode
         _refuse_settings(given, name or "an eh-gym agent", takes_action=given.action == mode)
         remarks = policy._remarks(scenario) if hasattr(policy, "_remarks") else []
-        player = Online(scenario, policy.causal, remarks=remarks)
-    elif given.sees == "episode":
-        _check_callable(policy, given.sees)
-        player = EpisodePlayer(scenario, policy, offline=True)
-    elif given.sees == "state":
-        _check_callable(given.policy, given.sees)
-        own, batched = given.action and mode_of(scenario, given.action), given.batched
-        player = CellsPlayer(scenario, given.policy, True, own, batched=batched, independent=None)
-    else:
+        identity = policy._digest() if hasattr(policy, "_digest") else given.key
+        return Online(scenario, policy.causal, identity=identity, remarks=remarks)
+    if given.sees == "observation":
         wrapper = wrapper if given.wrapper is None else given.wrapper
-        given = replace(given, wrapper=wrapper, action=given.action or action)
+        given = replace(given, wrapper=wrapper, action=_mode_for(given, action))
+    player = _users_player(given, maker)
+    player.identity = identity_of(given, maker, player)
+    return player
+
+
+def _mode_for(given: Policy, usual: str | None) -> str | None:
+    """A model plays the mode that it was trained in. `usual` is the `action` of `compare`."""
+    trained = trained_mode(given.policy) if is_model(given.policy) else None
+    if trained and given.action not in (None, trained):
+        raise ValueError(
+            f"the model was trained with action={trained!r}, not {given.action!r}: leave action out"
+        )
+    return trained or given.action or usual
+
+
+def _users_player(given: Policy, maker: Maker) -> Player:
+    scenario = maker.scenario
+    if given.per_station:
+        given = replace(given, policy=_per_station(given, maker))
+    if given.sees == "observation":
         player = _of_model(given, maker) if is_model(given.policy) else _of_function(given, maker)
         player.observes = True
-    player.remarks += overlaps(policy, scenario, test_seed)
-    return player
+        return player
+    _check_callable(given.policy, given.sees)
+    if given.sees == "episode":
+        return EpisodePlayer(scenario, given.policy, offline=True)
+    mode = given.action and mode_of(scenario, given.action)
+    return CellsPlayer(scenario, given.policy, True, mode, batched=given.batched, independent=None)
 
 
 def baseline_player(
@@ -133,42 +146,35 @@ def baseline_player(
             checks.choice(f"option of {name}", option, known)
         target = partial(target, **options)
     kind = Solver if baseline.offline else Online
-    return kind(scenario, target, baseline=name, options=options, offline=baseline.offline)
+    return kind(
+        scenario, target, baseline=name, options=options, offline=baseline.offline, identity=name
+    )
 
 
-def _per_station(
-    given: Policy, maker: Maker, action: str | None, wrapper: Wrapper | None
-) -> PerStation:
+def _per_station(given: Policy, maker: Maker) -> PerStation:
     policy, count = given.policy, maker.scenario.n_stations
     space: Any = given.action and action_space(
         maker.scenario, mode_of(maker.scenario, given.action)
     )
     if given.sees == "observation":
-        mode = mode_of(maker.scenario, given.action or action or maker.action)
-        env = wrapped(maker, mode, given.wrapper or wrapper)
-        seen, space = station_space(env.observation_space, count), env.action_space
-        policy = at_a_station(policy, seen, given.batched) if is_model(policy) else policy
+        env = wrapped(maker, mode_of(maker.scenario, given.action or maker.action), given.wrapper)
+        station_space(env, count)  # It refuses a wrapper that loses the axis of stations.
+        space = env.action_space
+        policy = at_a_station(policy, env, given.batched) if is_model(policy) else policy
     _check_callable(policy, given.sees)
     width = None if space is None else math.prod(station_actions(space, count).shape or ())
     return PerStation(policy, count, given.batched, width)
 
 
 def _of_model(given: Policy, maker: Maker) -> Player:
-    model, env, remarks = fit(given.policy, maker, given.action, given.wrapper)
+    model, env = fit(given.policy, maker, given.action, given.wrapper)
     scenario, mode = maker.scenario, env.unwrapped.action_mode
     if model.is_sb3 and given.wrapper is None and maker.spec is None:
-        return Online(scenario, partial(BatchedModel, model=model, mode=mode), remarks=remarks)
+        return Online(scenario, partial(BatchedModel, model=model, mode=mode))
     if model.is_sb3 and (staging := staging_of(env)):
-        return CellsPlayer(scenario, model, False, mode, staging, batched=True, remarks=remarks)
+        return CellsPlayer(scenario, model, False, mode, staging, batched=True)
     return EnvPlayer(
-        scenario,
-        model,
-        maker,
-        mode,
-        given.wrapper,
-        batched=given.batched,
-        independent=None,
-        remarks=remarks,
+        scenario, model, maker, mode, given.wrapper, batched=given.batched, independent=None
     )
 
 

@@ -40,11 +40,14 @@ class Policy:
             B as the first axis, and returns B actions. B may change after each `reset()`, which
             is then called once for each batch.
         independent: True promises that its episodes do not affect each other, so that `jobs` and
-            `scheduler` may spread them and `checkpoint` may keep them. The global random streams
+            `scheduler` may spread them. The global random streams
             and the wrappers are then seeded for each episode, or each batch. False plays the
             object itself, on one episode after another, in your process. That is the default,
             except for baselines, saved agents, offline solvers, and Stable-Baselines3 models with
             no wrapper but those of eh-gym.
+        key: A name for this version of your code, such as "v3". A `checkpoint` keeps the results of
+            an independent policy that has code of yours only under a key, so change it whenever
+            you change the code. Baselines, agents and plain models need none.
         per_station: In a network, the policy gets one station's observation or state, and returns
             that station's action. It is called for each station in turn, or if `batched` with the
             stations of B networks as B·K rows. A wrapper must keep the axis of stations.
@@ -67,6 +70,7 @@ class Policy:
     batched: bool = False
     independent: bool | None = None
     per_station: bool = False
+    key: str | None = None
 
     def __post_init__(self) -> None:
         checks.choice("value of sees", self.sees, ("observation", "state", "episode"))
@@ -78,6 +82,8 @@ class Policy:
                 raise ValueError(f"{name} must be True or False, not {flag!r}")
         if not isinstance(self.independent, bool | None):
             raise ValueError(f"independent must be True or False, not {self.independent!r}")
+        if not isinstance(self.key, str | None):
+            raise ValueError(f"key must be text, such as 'v3', not {self.key!r}")
         if self.sees != "observation" and self.wrapper is not None:
             raise ValueError(
                 f"a policy that sees the {self.sees} works in watts, users and MCS levels, "

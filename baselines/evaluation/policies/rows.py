@@ -29,21 +29,21 @@ def labelled(policies: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def seeds_of(policy: Any, settings: Policy | None = None) -> list[Policy]:
+def seeds_of(policy: Any, trust: bool = False, settings: Policy | None = None) -> list[Policy]:
     """One `Policy` for each training seed. A `Policy` within another has the last word."""
     settings = settings or Policy(None)
     if isinstance(policy, Policy):
         usual = vars(Policy(None))
         own = {name: x for name, x in vars(policy).items() if name != "policy" and x != usual[name]}
-        return seeds_of(policy.policy, replace(settings, **own))
+        return seeds_of(policy.policy, trust, replace(settings, **own))
     if isinstance(policy, list | tuple):
         if not policy:
             raise ValueError("a list of training seeds is empty")
-        return [seed for each in policy for seed in seeds_of(each, settings)]
+        return [seed for each in policy for seed in seeds_of(each, trust, settings)]
     if isinstance(policy, str | os.PathLike):
         name = os.fspath(policy)
-        if (policy := loaded(name)) is not name:
-            return seeds_of(policy, settings)
+        if (policy := loaded(name, trust)) is not name:
+            return seeds_of(policy, trust, settings)
     return [replace(settings, policy=policy)]
 
 

@@ -1,5 +1,6 @@
 """Plays a Stable-Baselines3 model as its own VecEnv would."""
 
+import hashlib
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -90,6 +91,25 @@ class Model:
         stacks = any(isinstance(stage, _Frames) for stage in self._stages)
         return stacks or hasattr(self.policy, "lstm_actor")
 
+    @property
+    def has_own_code(self) -> bool:
+        """Whether more than the libraries and eh-gym decides what it does."""
+        if not self.is_sb3:
+            return True
+        modules = [type(part).__module__ for part in self.policy.modules()]
+        return not all(each.startswith(("torch.", "eh_gym.", *LIBRARIES)) for each in modules)
+
+    def digest(self) -> str:
+        """Of its layers, its weights and its statistics."""
+        digest = hashlib.sha256()
+        if hasattr(self.policy, "state_dict"):
+            digest.update(repr((self.policy, self.policy.action_space)).encode())
+            for weights in self.policy.state_dict().values():
+                digest.update(weights.detach().cpu().double().numpy().tobytes())
+        for stage in self._stages:
+            digest.update(repr(_settings_of(stage)).encode())
+        return digest.hexdigest()
+
     def flatten_if_needed(self, space: spaces.Space) -> spaces.Space:
         """What the model will be shown of observations in `space`."""
         if isinstance(space, spaces.Dict) and space.keys() >= set(LINKS.observation):
@@ -135,6 +155,19 @@ class Model:
         return seen
 
 
+def statistics_of(normaliser: Any) -> list[Any]:
+    """A VecNormalize's running means of observations, if it has any."""
+    found = normaliser.obs_rms if normaliser.norm_obs else {}
+    return list(found.values()) if isinstance(found, dict) else [found]
+
+
+def _settings_of(stage: Any) -> Any:
+    if isinstance(stage, _Frames):
+        return stage.settings
+    moments = [(each.mean.tobytes(), each.var.tobytes()) for each in statistics_of(stage)]
+    return moments, stage.norm_obs_keys, stage.clip_obs, stage.epsilon
+
+
 def _count(seen: Any) -> int:
     return len(next(iter(seen.values())) if isinstance(seen, dict) else seen)
 
@@ -154,12 +187,12 @@ class _Frames:
 
         stack = layer.stacked_obs
         self._kind = type(stack)
-        self._settings = stack.n_stack, stack.observation_space, order(stack)
+        self.settings = stack.n_stack, stack.observation_space, order(stack)
 
     def add(self, seen: Any, first: bool) -> Any:
         count = _count(seen)
         if first:
-            self._stack = self._kind(count, *self._settings)
+            self._stack = self._kind(count, *self.settings)
             return self._stack.reset(seen)
         return self._stack.update(seen, np.zeros(count, bool), [{}] * count)[0]
 

@@ -123,6 +123,10 @@ class Stack:
         if self._steps > _MOST_STEPS * (played + 1):
             raise ValueError(f"{self._names()} took {_MOST_STEPS:,} steps without playing a TTI")
 
+    @property
+    def saw_future(self) -> bool:
+        return self._referee.saw_future
+
     def finish(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The referee's allocations and choices, and the cell's last state."""
         self._referee.playing = False
@@ -153,8 +157,6 @@ class Stack:
                 f'plays through code that changes info["{self._key}"]. The report counts what the '
                 "environment underneath sent."
             )
-        if self.core._episode is not None:
-            self._remark("plays through code that reads `episode`, which holds the future.")
 
     def _remark(self, text: str) -> None:
         if text not in self._remarks:

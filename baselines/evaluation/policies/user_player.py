@@ -36,10 +36,7 @@ from .stages import Staged, Staging
 # The allocations and the choices, as `play_back` takes them, and the cells' last STATE.
 Turn = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-_NOT_RESET = (
-    "has a reset() that needs arguments, so it was not called before each episode. If it should "
-    "be, give them defaults."
-)
+SAW_FUTURE = "read `episode` or copied its environment during play, and so could see the future."
 
 
 @dataclass
@@ -61,7 +58,10 @@ class UserPlayer(Player):
     def __post_init__(self) -> None:
         self.reset = _reset_of(self.policy)
         if self.reset is not None and not takes(self.reset, 0):
-            self.reset, self.remarks = None, [*self.remarks, _NOT_RESET]
+            raise ValueError(
+                "a policy's reset() is called before each episode with no arguments, but this one "
+                "needs some: give them defaults, or play a function that calls the policy"
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_streams": GlobalStreams(), "_next": None}
@@ -76,11 +76,12 @@ class UserPlayer(Player):
         allocations, choices, states = map(np.concatenate, zip(*turns, strict=True))
         played = play_back(self.scenario, batch, allocations, None if self.offline else choices)
         played.extras = altered_actions(states) | {"remarks": np.array(self._noticed, str)}
+        played.extras["saw_future"] = np.array([self._saw_future()])
         return played
 
     def schedule(self, episode: Episode, seed: int, index: int) -> Schedule:
         schedule = super().schedule(episode, seed, index)
-        self.remarks += self._noticed
+        self.remarks += self._noticed + [SAW_FUTURE] * self._saw_future()
         return schedule
 
     def _turn(self, batch: Batch, seed: int, first: int) -> Turn:
@@ -101,6 +102,9 @@ class UserPlayer(Player):
 
     @abstractmethod
     def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn: ...
+
+    def _saw_future(self) -> bool:
+        return False
 
     def _begin(self) -> None:
         if self.reset is not None:
@@ -167,6 +171,9 @@ class EnvPlayer(UserPlayer):
     def wrappers(self) -> list[Any]:
         """Those that it has played through here, from the outside in."""
         return layers(self._stacks[0].env)[:-1] if self._stacks else []
+
+    def _saw_future(self) -> bool:
+        return any(stack.saw_future for stack in self._stacks)
 
     def _first_stacks(self, count: int) -> list[Stack]:
         while len(self._stacks) < count:

@@ -3,16 +3,15 @@
 import hashlib
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from eh_gym.episodes.episode import shapes_of
-from eh_gym.episodes.harvest import SolarHarvest, in_turn
-from eh_gym.episodes.random_streams import START, fold, uniforms
+from eh_gym.episodes.harvest import SolarHarvest
+from eh_gym.episodes.random_streams import fold
+from eh_gym.episodes.replay import Replay
 from eh_gym.episodes.source import Batch, Source
 from eh_gym.episodes.splits import WEEK
-from eh_gym.recordings.reader import recording_of
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
@@ -24,15 +23,12 @@ def draws_of(scenario: Scenario, seed: int, count: int) -> np.ndarray | None:
     source, factors = Source(scenario), []
     seeds, indices = np.full(count, fold(seed), np.uint64), np.arange(count)
     if isinstance(source.harvest, SolarHarvest):
-        starts = source.harvest.starts
-        if source.harvest._in_turn:
-            picks = in_turn(seeds, indices, len(starts))
-        else:
-            picks = (uniforms(seeds, indices, START, 1)[:, 0] * len(starts)).astype(int)
-        midnight = -source.harvest._first_hour % 24
-        factors.append(_weeks(np.maximum(starts - midnight, 0), scenario.n_ttis)[picks])
+        sun = source.harvest
+        midnight = -sun.first_hour % 24
+        weeks = _weeks(np.maximum(sun.starts - midnight, 0), scenario.n_ttis)
+        factors.append(weeks[sun.pick(seeds, indices)])
     if (replay := source.replay) is not None:
-        factors += _recorded(scenario, replay.pick(seeds, indices), replay.cuts)
+        factors += _recorded(scenario, replay, replay.pick(seeds, indices))
     return _simplest(factors)
 
 
@@ -46,17 +42,18 @@ def draws_by_content(prints: np.ndarray) -> np.ndarray | None:
     return _simplest(_varying(prints.T) or [prints[:, 0]])
 
 
-def _recorded(scenario: Scenario, pieces: np.ndarray, cuts: int) -> list[np.ndarray]:
+def _recorded(scenario: Scenario, replay: Replay, pieces: np.ndarray) -> list[np.ndarray]:
     """The recorded episode of each piece, and which of those hold the same data."""
-    held = recording_of(scenario).parts
-    parts: list[Any] = [held[name] for name in shapes_of(scenario) if name in held]
-    units = pieces // cuts  # Pieces of one recorded episode share its users' positions.
-    if not np.ptp(units):
-        parts = [np.split(each[units[0], : cuts * scenario.n_ttis], cuts) for each in parts]
-        units = pieces % cuts
-    played, which = np.unique(units, return_inverse=True)
-    alike = _varying(_hashes(each[unit] for unit in played) for each in parts)
-    return [which, *(each[which] for each in alike)]
+    held = replay.recording.parts
+    names = [name for name in shapes_of(scenario) if name in held]
+    # Pieces of one recorded episode share its users' positions.
+    played, which = np.unique(replay.cuts.episode[pieces], return_inverse=True)
+    parts = [[held[name][episode] for episode in played] for name in names]
+    if len(played) == 1:
+        played, which = np.unique(pieces, return_inverse=True)
+        episodes = [replay.episode(piece) for piece in played]
+        parts = [[getattr(episode, name) for episode in episodes] for name in names]
+    return [which, *(each[which] for each in _varying(map(_hashes, parts)))]
 
 
 def _hashes(arrays: Iterable[np.ndarray]) -> np.ndarray:

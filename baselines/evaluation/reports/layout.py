@@ -2,8 +2,11 @@
 
 import json
 import math
+import re
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
+
+from eh_gym.episodes.source import TEST_SEED
 
 from .columns import by_place, fitted
 from .measures import CAUSAL, GOAL, NO_YARDSTICK
@@ -86,7 +89,8 @@ def title_of(summary: Summary, leave_out: str = "") -> str:
     named = ("qos", "split") if s.recording else ("qos", "site", "split")
     parts += [f"{key} {getattr(s, key)}" for key in named if getattr(s, key)]
     noun = "episodes" if count > 1 else "episode"
-    return f"{count:,} {noun} of seed {summary.seed}: {', '.join(parts)}"
+    played = f"test {noun}" if summary.seed == TEST_SEED else f"{noun} of seed {summary.seed}"
+    return f"{count:,} {played}: {', '.join(parts)}"
 
 
 def origin_of(summary: Summary, swept: str = "") -> list[str]:
@@ -115,6 +119,7 @@ def notes_of(summary: Summary, shown: Container[str]) -> list[str]:
     rows, yardstick = summary.rows.values(), summary.yardstick
     if any(row["offline"] for row in rows):
         notes.append("* Sees the future: it knows the whole episode in advance.")
+    notes += _notes_on_wrappers(summary)
     has_qos = any("score" in row for row in rows)
     if has_qos and "score" in shown:
         notes.append(
@@ -144,6 +149,20 @@ def notes_of(summary: Summary, shown: Container[str]) -> list[str]:
         if row["episodes"] < feasible
     ]
     return notes + [printable(note) for note in summary.notes]
+
+
+def _notes_on_wrappers(summary: Summary) -> list[str]:
+    """A wrapper changes the world for its own rows alone."""
+    behind: dict[str, list[str]] = {}
+    for label, seeds in (summary.setup or {}).get("policies", {}).items():
+        names = dict.fromkeys(name for seed in seeds for name in seed.get("wrappers", []))
+        if names:  # Without the modules and scopes that they were defined in.
+            short = ", ".join(re.sub(r"^[\w.<>]*\.", "", name) for name in names)
+            behind.setdefault(short, []).append(label)
+    return [
+        printable(f"Only {' and '.join(labels)} played behind the wrapper {wrappers}.")
+        for wrappers, labels in behind.items()
+    ]
 
 
 def _note_on_draws(draws: int) -> str:

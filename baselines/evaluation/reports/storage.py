@@ -88,8 +88,11 @@ def read_fields(path: PathLike) -> dict[str, Any]:
 def upgraded(fields: dict[str, Any]) -> dict[str, Any]:
     """The fields of a version 1 report, with the later ones that they imply."""
     offline = tuple(n for n in fields["rates"] if n in BASELINES and BASELINES[n].offline)
+    scenario = fields["scenario"]
+    if scenario.recording is not None and scenario.split is None:  # It was then played whole.
+        scenario = scenario.replace(split="all")
     try:
-        draws = draws_of(fields["scenario"], fields["seed"], len(fields["yardstick"]))
+        draws = draws_of(scenario, fields["seed"], len(fields["yardstick"]))
     except (OSError, ValueError):
         note = "Intervals take every episode as independent: the data played could not be read."
         return fields | {"offline": offline, "notes": [*fields["notes"], note]}
@@ -101,6 +104,9 @@ def _checked_setup(setup: dict[str, Any]) -> dict[str, Any]:
     for name, kind in _SETUP.items():
         if not isinstance(setup[name], kind):
             raise ValueError(f"the {name} of its setup cannot be {setup[name]!r}")
+    for seed in (seed for seeds in setup["policies"].values() for seed in seeds):
+        if not all(isinstance(name, str) for name in seed.get("wrappers", [])):
+            raise ValueError("the wrappers of its setup must be names")
     return setup
 
 

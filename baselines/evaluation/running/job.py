@@ -48,48 +48,43 @@ def parts_of(chunk: Chunk) -> set[str]:
 
 
 def joined(chunks: list[Chunk]) -> Chunk:
-    """A chunk from an older checkpoint may lack arrays that only the notes read."""
-    keys = dict.fromkeys(key for chunk in chunks for key in chunk)
-    return {key: np.concatenate([chunk[key] for chunk in chunks if key in chunk]) for key in keys}
+    return {key: np.concatenate([chunk[key] for chunk in chunks]) for key in chunks[0]}
 
 
 @dataclass
 class Job:
     """`players` are by part. `with_allocations` keeps all that they did in the chunks.
 
-    `yardstick` is the part that gives it, if any, and `known` has that of earlier episodes.
+    `yardsticks` are the parts that give one, and `known` has their values on earlier episodes.
     """
 
     scenario: Scenario
     seed: int
     generator: Generator | None
     players: dict[str, Player]
-    yardstick: str | None
+    yardsticks: tuple[str, ...]
     with_allocations: bool = False
-    known: Chunk = field(default_factory=dict)
+    known: dict[str, Chunk] = field(default_factory=dict)
 
     @property
     def parts(self) -> set[str]:
-        return {*self.players, "episodes", *(x for x in (BOUND, CEILING) if x == self.yardstick)}
-
-    @property
-    def with_bound(self) -> bool:
-        return self.yardstick == BOUND
+        return {*self.players, "episodes", *(x for x in (BOUND, CEILING) if x in self.yardsticks)}
 
     def recalling(self) -> "Job":
-        """The same, with what this process knows of its yardstick."""
-        return replace(self, known=known.table_of(self._yardstick_key))
+        """The same, with what this process knows of its yardsticks."""
+        return replace(self, known={x: known.table_of(self._key_of(x)) for x in self.yardsticks})
 
     def remember(self, chunk: Chunk) -> None:
-        """Keep a chunk's yardstick for later jobs, unless a time limit had a hand in it."""
-        own = part_of(chunk, self.yardstick)
-        if "prints" in own and ("proven" not in own or (own["proven"] | (own["bound"] < 0)).all()):
-            known.keep(self._yardstick_key, own)
+        """Keep a chunk's yardsticks for later jobs, unless a time limit had a hand in them."""
+        for part in self.yardsticks:
+            own = part_of(chunk, part)
+            settled = "proven" not in own or (own["proven"] | (own["bound"] < 0)).all()
+            if "prints" in own and settled:
+                known.keep(self._key_of(part), own)
 
-    @property
-    def _yardstick_key(self) -> Hashable:
-        solver = self.players.get(self.yardstick or "")
-        return self.scenario, (solver.baseline, self.with_allocations) if solver else self.yardstick
+    def _key_of(self, yardstick: str) -> Hashable:
+        solver = self.players.get(yardstick)
+        return self.scenario, (solver.baseline, self.with_allocations) if solver else yardstick
 
     def only(self, parts: Collection[str]) -> "Job":
         """The same without the other players, who then need not be pickled."""
@@ -112,10 +107,10 @@ class Job:
     def __call__(self, task: Task) -> Chunk:
         batch, chunk, parts = self.batch(task), Chunk(), task.parts
         for part in [part for part in (*self.players, BOUND, CEILING) if part in parts]:
-            if part == self.yardstick:
+            if part in self.yardsticks:
                 prints = np.bitwise_xor.reduce(fingerprints(batch), axis=1)
-                work_out = partial(self._yardstick_of, batch, task.first)
-                arrays = known.completed(self.known, prints, work_out)
+                work_out = partial(self._yardstick_of, part, batch, task.first)
+                arrays = known.completed(self.known.get(part, {}), prints, work_out)
             else:
                 arrays = self._arrays(self.players[part].play(batch, self.seed, task.first))
             chunk |= {f"{part}.{name}".rstrip("."): values for name, values in arrays.items()}
@@ -125,13 +120,13 @@ class Job:
                 chunk["episodes.prints"] = fingerprints(batch)
         return chunk
 
-    def _yardstick_of(self, batch: Batch, first: int, rows: np.ndarray) -> Chunk:
-        if self.yardstick in self.players:
+    def _yardstick_of(self, part: str, batch: Batch, first: int, rows: np.ndarray) -> Chunk:
+        if part in self.players:
             own = batch if len(rows) == len(batch.harvest) else Batch(*(x[rows] for x in batch))
-            return self._arrays(self.players[self.yardstick].play(own, self.seed, first))
+            return self._arrays(self.players[part].play(own, self.seed, first))
         values = np.full(len(rows), np.nan)
         for place, row in enumerate(rows.tolist()):
-            if self.yardstick == CEILING:
+            if part == CEILING:
                 from ...ceiling.bound import ceiling
 
                 values[place] = ceiling(self.scenario, batch.episode(row), self.seed, first + row)

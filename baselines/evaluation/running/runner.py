@@ -21,7 +21,12 @@ Progress = Callable[[int, int], object]
 
 _KEPT_BACK = (
     "was played in order in this process, and no checkpoint keeps it. If its episodes do not "
-    "affect each other, Policy(f, independent=True) lets jobs, scheduler and checkpoint take it."
+    "affect each other, Policy(f, independent=True) lets jobs and scheduler take it, and with a "
+    "key the checkpoint too."
+)
+_NO_KEY = (
+    "is played anew in every run, since the checkpoint cannot tell whether your code has changed. "
+    "To have it kept, give Policy(f, key=...) a key that you change with the code."
 )
 _NOT_IN_WORKERS = (
     "was played in this process alone, since it plays otherwise in a worker. A worker imports your "
@@ -49,6 +54,8 @@ class Runner:
         for player in players.values():
             if player.independent is None and (self._apart or self.checkpoint is not None):
                 player.remarks.append(_KEPT_BACK)
+            elif player.independent and not player.identity and self.checkpoint is not None:
+                player.remarks.append(_NO_KEY)
 
     def run(self, progress: Progress | None) -> Chunk:
         """The chunks, joined in order."""
@@ -56,13 +63,10 @@ class Runner:
         store = None
         if self.checkpoint is not None:
             store = Checkpoints(self.checkpoint, self._spread, self.tasks)
-            if store.may_hold_older():  # Their names depend on what every policy did.
-                self._play_turns(len(self._turns))
-                store.look_for_older(self.job, self._chunks)
         unfinished = {}
         for index in range(len(self.tasks)):
-            kept, whole = ({}, False) if store is None else store.read(index, bool(self.measures))
-            if whole:
+            kept = {} if store is None else store.read(index)
+            if parts_of(kept) >= self._spread.parts:
                 self._take(index, kept)
             else:
                 unfinished[index] = kept
@@ -71,10 +75,10 @@ class Runner:
         wanted = {index: self._spread.parts - parts_of(kept) for index, kept in unfinished.items()}
         for index, played in self._played(wanted):
             share = len(self._turns) // len(unfinished)  # So that all players finish together.
-            chunk = unfinished.pop(index) | played
-            if store is not None:
-                store.write(index, chunk)
-            self._take(index, chunk)
+            kept = unfinished.pop(index)
+            if store is not None and not kept:
+                store.write(index, played)
+            self._take(index, kept | played)
             self._play_turns(share)
             done += self.tasks[index].size
             tell(done, total)
@@ -106,6 +110,5 @@ class Runner:
         self.job.remember(chunk)
         self._chunks[index] |= measured(self.job, self.tasks[index], chunk, self.measures)
         for key, values in chunk.items():
-            # These take much room, and only the first are read again.
-            if index == 0 or key.partition(".")[2] not in ("allocations", "choices"):
+            if key.partition(".")[2] not in ("allocations", "choices"):  # These take much room.
                 self._chunks[index][key] = values

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -61,17 +60,18 @@ def run(problem: Any, solver: str, deadline: float, gap: float) -> float:
     That is -inf if the problem is infeasible, and inf if nothing was proved.
     """
     cp = require("cvxpy", "solver")
-    problem.get_problem_data(solver)  # cvxpy keeps this translation, whose time thus counts too.
+    data, chain, inverse = problem.get_problem_data(solver)  # Its time counts too.
     seconds = max(deadline - time.monotonic(), 1e-3)
     settings = _SETTINGS[solver](seconds, gap) if solver in _SETTINGS else {}
-    with warnings.catch_warnings():
-        # At a time limit cvxpy warns of inaccuracy; the bound says it better.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem.solve(solver=solver, **settings)
+    # `problem.solve` would warn of inaccuracy at a time limit, which the bound says better.
+    solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=settings), inverse)
+    if solution.status in cp.settings.ERROR:
+        raise cp.SolverError(f"{solver} failed: try another solver")
+    problem.unpack(solution)
     if problem.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
         return -math.inf
     with suppress(LookupError, AttributeError, TypeError):  # Not every cvxpy passes it on.
-        return -float(_BOUNDS[solver](problem.solver_stats.extra_stats))
+        return -float(_BOUNDS[solver](solution.attr[cp.settings.EXTRA_STATS]))
     if problem.status == cp.OPTIMAL and solver in _SETTINGS and gap < 1:
         return float(problem.value) / (1 - gap)
     return math.inf

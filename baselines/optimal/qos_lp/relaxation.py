@@ -25,7 +25,7 @@ class TimeSharing(NamedTuple):
     shares: np.ndarray  # one for each option of `lp`
 
 
-def check_size(scenario: Scenario, most: int, what: str) -> None:
+def check_size(scenario: Scenario, most: int = _MAX_OPTIONS, what: str = "the LP") -> None:
     count = math.prod(scenario.shape) * len(scenario.mcs_rates)
     if count > most:
         raise TooLarge(
@@ -36,7 +36,7 @@ def check_size(scenario: Scenario, most: int, what: str) -> None:
 
 def relax(scenario: Scenario, episode: Episode) -> TimeSharing:
     """Solve the relaxation of (23)-(24) in which overflow spills."""
-    check_size(scenario, _MAX_OPTIONS, "the LP")
+    check_size(scenario)
     minimum, top = per_user(scenario).min_rates, scenario.mcs_rates[-1]
     lp = programme(physics_of(scenario), episode.gains, episode.harvest, minimum)
     # A schedule that met every minimum would total their sum, so a lower bound rules it out.
