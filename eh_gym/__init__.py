@@ -22,12 +22,12 @@ if TYPE_CHECKING:  # On seeing this call, Jedi looks for the subpackages in the 
 from eh_gym import _old_paths  # noqa: F401
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.markov_chain import fit_chain
-from eh_gym.episodes.source import TEST_SEED
 from eh_gym.episodes.storage import load_episodes, save_episodes
 from eh_gym.multi_agent import parallel_env
 from eh_gym.radio.state import State
 from eh_gym.recordings.packets import bin_packets
 from eh_gym.scenario.presets import PRESETS as _PRESETS
+from eh_gym.scenario.presets import TEST_SEED
 from eh_gym.scenario.scenario import Scenario
 from eh_gym.solar import Trace, read_trace
 

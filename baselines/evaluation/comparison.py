@@ -13,8 +13,9 @@ from eh_gym.envs import actions
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.harvest import SolarHarvest
 from eh_gym.episodes.refusals import playable
-from eh_gym.episodes.source import RESERVED_SEEDS, TEST_SEED, Batch, Source
+from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Source
 from eh_gym.scenario.features import look_up
+from eh_gym.scenario.presets import TEST_SEED
 
 from ..optimal.exact import check_size
 from ..registry import BASELINES, SOLAR_EPISODES, USUAL

@@ -70,6 +70,7 @@ class Lineup:
         return [part for part, name in self.plain.items() if needed and name == self.rule]
 
     def tune(self, generator: Generator | None) -> None:
+        """Replace those parts in `players`, which the job shares."""
         if parts := self.to_tune:
             self.tuned = fair_options(self.rule, self.maker.scenario, generator)
         for part in parts if self.tuned else []:

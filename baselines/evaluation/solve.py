@@ -73,7 +73,7 @@ def solve(
         player = _plain_solver(policy, scenario)
     else:
         player = player_of(policy, scenario, options, action, wrapper, trust)
-    if not player.offline:
+    if player.baseline is None and not player.offline:
         playable(episode, scenario)
     if player.observes:
         check_channel(scenario, episode.gains)

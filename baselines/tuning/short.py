@@ -21,13 +21,15 @@ from .space import Options
 from .trials import FIRST_SEED, Family, Trials, on_split
 from .tune import VALIDATION, tune
 
-_SECONDS = 4.0  # by `_seconds`, which reads no clock, so that every machine makes the same search
-_POPULATION = 13  # at most, for the rules' numbers of options
+_SECONDS = 5.0  # by an estimate that reads no clock, so that every machine makes the same search
+_SECONDS_FOR_A_GAIN = 1e-8  # to draw it
+_POPULATION, _FINALISTS = 12, 3  # of `tune`, for the rules' numbers of options
 # Generations, and the episodes of each. The first that fits the time is taken.
-_EFFORTS = ((15, 12), (15, 8), (12, 6), (10, 4), (8, 3), (6, 2), (5, 1), (3, 1))
+_EFFORTS = ((15, 12), (15, 8), (12, 8), (12, 6), (10, 4), (8, 3), (6, 2), (5, 1), (3, 1))
 _WINDOW, _SOLAR_WINDOW = 64, 72  # TTIs of a longer episode that the search plays
-_DEADLINES = 4  # that a window holds at least
-_CHECK_SHARE = 0.2  # of the time, in which a result from windows is tried on whole episodes
+_DEADLINES = (4, 2)  # that a window holds at least, if there is time
+# A result from windows is tried on so many whole episodes, as far as this share more time allows.
+_CHECKED, _CHECK_SHARE = (32, 8, 2), 0.2
 
 _found: dict[Hashable, Options] = {}
 
@@ -57,15 +59,17 @@ def fair_options(
     except ValueError:
         return None
     s = maker.scenario
-    window = _SOLAR_WINDOW if has(s, SUNLIGHT) else _WINDOW
-    window = min(max(window, _DEADLINES * int(per_user(s).deadlines.max())), s.n_ttis)
-    efforts = [each for each in _EFFORTS if _search_seconds(s, window, *each) <= _SECONDS]
-    if not efforts:
+    usual = _SOLAR_WINDOW if has(s, SUNLIGHT) else _WINDOW
+    longest = int(per_user(s).deadlines.max())
+    windows = [min(max(usual, count * longest), s.n_ttis) for count in _DEADLINES]
+    plans = ((window, *effort) for effort in _EFFORTS for window in windows)
+    plan = next((each for each in plans if _search_seconds(name, s, *each) <= _SECONDS), None)
+    if plan is None:
         return None
     key = s, stamp_of(s), generator and _opening(maker)
     if key not in _found:
         with checks.unreviewed():
-            _found[key] = _tuned(name, maker, window, *efforts[0])
+            _found[key] = _tuned(name, maker, *plan)
     return dict(_found[key])
 
 
@@ -84,14 +88,13 @@ def _tuned(name: str, maker: Maker, window: int, generations: int, episodes: int
     short = s.replace(n_ttis=window, recording=None, split=split)
     found = search(short, generator=partial(_window, Source(s, maker.generator)))
     # What suits a window may not suit a whole episode, as with a large battery.
-    count = next(
-        (n for n in (32, 8, 2) if 2 * _seconds(s, s.n_ttis, n) <= _CHECK_SHARE * _SECONDS), 0
-    )
-    if not count:
+    seconds = _CHECK_SHARE * _SECONDS
+    counts = [count for count in _CHECKED if 2 * _seconds(name, s, count) <= seconds]
+    if not counts:
         return found
     candidates = [vars(constants_of(name, s, {})), found]
-    trials = Trials(Family(name), [maker], np.ones(1), seed=0, jobs=1, scheduler=None)
-    return candidates[int(trials.results(candidates, "validation", count).argmax())]
+    results = _trials(name, maker).results(candidates, "validation", counts[0])
+    return candidates[int(results.argmax())]
 
 
 def _window(source: Source, short: Scenario, rng: np.random.Generator) -> Episode:
@@ -108,17 +111,18 @@ def _window(source: Source, short: Scenario, rng: np.random.Generator) -> Episod
     return episode_view(gains, harvest, (whole.start_hour + start) % 24, arrivals, reports)
 
 
-def _search_seconds(s: Scenario, window: int, generations: int, episodes: int) -> float:
-    searching = generations * _POPULATION * _seconds(s, window, episodes)
-    validating = 3 * _seconds(s, window, VALIDATION * episodes)
-    drawing = (generations + VALIDATION) * episodes * math.prod(s.shape) * 1e-8
-    return searching + validating + drawing
+def _search_seconds(name: str, s: Scenario, window: int, generations: int, episodes: int) -> float:
+    searching = generations * _POPULATION * _seconds(name, s, episodes)
+    validating = _FINALISTS * _seconds(name, s, VALIDATION * episodes)
+    drawing = (generations + VALIDATION) * episodes * math.prod(s.shape) * _SECONDS_FOR_A_GAIN
+    return (searching + validating) * window / s.n_ttis + drawing
 
 
-def _seconds(s: Scenario, n_ttis: int, episodes: int) -> float:
-    """About how long a rule takes for a batch, by a fit to measured times."""
-    _, _, rates, deadlines = per_user(s)
-    bidders = np.minimum(rates * deadlines, 1).sum()
-    each_user = 0.1 + 0.015 * s.n_subcarriers + 0.005 * deadlines.max()
-    each = s.n_stations * (1.5 + s.n_users * each_user) + 0.07 * s.n_subcarriers * bidders
-    return n_ttis * (200 + episodes * each) * 1e-6
+def _seconds(name: str, s: Scenario, episodes: int) -> float:
+    """About how long one candidate takes. The factor for stations is a fit to measured times."""
+    fixed, each = _trials(name, Maker(s)).cost({})
+    return fixed + episodes * each * math.sqrt(s.n_stations)
+
+
+def _trials(name: str, maker: Maker) -> Trials:
+    return Trials(Family(name), [maker], np.ones(1), seed=0, jobs=1, scheduler=None)

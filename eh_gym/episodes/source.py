@@ -24,10 +24,6 @@ Generator = Callable[[Scenario, np.random.Generator], Episode | Mapping[str, Any
 # Seeds from here up are kept for fitting, training and validation, so no test episode is seen.
 RESERVED_SEEDS = 2**62
 
-# Its digits are random, so nobody types it. It has 32 bits, since `np.random.seed` takes no more.
-TEST_SEED = 3_862_570_149
-"""The seed that `compare` and `sweep` play by default. Never train on it."""
-
 
 @dataclass(slots=True, eq=False)
 class Batch:

@@ -63,3 +63,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 SPLITS = ("train", "validation", "test", "all")
+
+# Its digits are random, so nobody types it. It has 32 bits, since `np.random.seed` takes no more.
+TEST_SEED = 3_862_570_149
+"""The seed that `compare` and `sweep` play by default. Never train on it."""

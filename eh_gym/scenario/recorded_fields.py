@@ -28,7 +28,8 @@ def recorded_fields(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str
     harvest, arrivals = recording.harvest, recording.arrivals
     if harvest is not None and harvest.any() and not is_chosen("max_harvest"):
         found["max_harvest"] = float(harvest.max())
-    if arrivals is not None and arrivals.any() and now["deadline"] is not None:
+    fits = changes.get("n_users", found.get("n_users")) == found.get("n_users")  # or is refused
+    if arrivals is not None and arrivals.any() and now["deadline"] is not None and fits:
         if not is_chosen("packet_bits"):
             found["packet_bits"] = now["packet_bits"] = _packet_bits(arrivals)
         if not is_chosen("arrival_rate") and now["packet_bits"] is not None:

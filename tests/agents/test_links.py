@@ -52,4 +52,4 @@ def test_a_model_from_perfect_links_plays_on_the_believed_gains(flat):
     keys = list(gym.make("EHOFDMA-v0").observation_space)
     env = wrap(gym.wrappers.FilterObservation(gym.make("EHOFDMA-v0", **REPORTS), keys))
     own = delivered(env, lambda seen: model.predict(seen, deterministic=True)[0])
-    assert compare({"it": model}, episodes=2, **REPORTS).rates["it"][0] == own > 0
+    assert compare({"it": model}, episodes=2, seed=0, **REPORTS).rates["it"][0] == own > 0

@@ -62,7 +62,7 @@ def test_a_warm_start_bids_as_the_traffic_agent_does(tmp_path):
     )
     assert main([*command.split(), "batch_size=64", "--out", str(tmp_path / "run")]) == 0
     policies = {"warm": tmp_path / "run", "traffic": load("ppo", TRAFFIC)}
-    rates = compare(policies, NETWORK, episodes=3, yardstick="none").rates
+    rates = compare(policies, NETWORK, episodes=3, seed=0, yardstick="none").rates
     assert_same(rates["warm"], rates["traffic"])
 
 
@@ -80,7 +80,7 @@ def test_a_model_of_one_station_is_ranked_as_pettingzoo_plays_it(batched):
         seen, *_, infos = stations.step(actions)
         bits += sum(info["delivered"] for info in infos.values())
     policy = Policy(model, per_station=True, batched=batched)
-    report = compare({"it": policy}, NETWORK, episodes=2, n_ttis=16, yardstick="none")
+    report = compare({"it": policy}, NETWORK, episodes=2, seed=0, n_ttis=16, yardstick="none")
     assert report.rates["it"][0] == bits > 0
 
 

@@ -34,7 +34,7 @@ SAVED = sorted(Path(__file__).parent.glob("version_*/*/"))
 @pytest.mark.parametrize(("name", "env_id"), AGENTS)
 def test_a_shipped_agent_wins_and_drives_an_environment_alike(name, env_id):
     count = {"EHOFDMASolar-v0": 13, "EHOFDMATraffic-v0": 40}.get(env_id, 500)
-    report = compare([name], env_id, episodes=count, yardstick="bound")
+    report = compare([name], env_id, episodes=count, seed=0, yardstick="bound")
     row = report.summary()[name]
     assert row["difference"] > row["difference_ci"]
     assert row.get("qos_met", 1) >= 0.99
@@ -101,7 +101,7 @@ def test_agents_play_without_torch():
 @pytest.mark.parametrize("folder", SAVED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_every_format_version_opens_and_plays_as_it_did(folder):
     """If this fails, saved agents have changed: a change to the features needs a new version."""
-    report = compare([folder], scenario_of(str(folder)), episodes=5, references=False)
+    report = compare([folder], scenario_of(str(folder)), episodes=5, seed=0, references=False)
     pinned = json.loads((folder.parent / "rates.json").read_text())
     assert list(report.rates[str(folder)]) == pinned[folder.name]
 
@@ -125,7 +125,7 @@ def test_a_misfit_is_named():
 
 def test_an_agent_plays_a_changed_scenario_as_compare_does():
     env = gym.make("EHOFDMA-v0", battery_capacity=0.1)
-    report = compare(["value"], episodes=1, battery_capacity=0.1, references=False)
+    report = compare(["value"], episodes=1, seed=0, battery_capacity=0.1, references=False)
     assert play(env, load("value").on(env))[0].sum() == report.rates["value"][0]
 
 

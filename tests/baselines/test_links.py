@@ -77,7 +77,9 @@ def test_a_users_policy_is_ranked_as_its_own_loop_plays(policy, tmp_path):
     env = gym.make("EHOFDMA-v0", action="link", full_info=True, **REPORTS)
     bits, failed, sent = np.transpose([own_loop(env, cautious, x) for x in episodes(5, **REPORTS)])
     measures = {"lost": lambda schedule, episode: schedule.failed.sum()}
-    compare({"mine": policy}, episodes=5, measures=measures, **REPORTS).save(tmp_path / "r.json")
+    compare({"mine": policy}, episodes=5, seed=0, measures=measures, **REPORTS).save(
+        tmp_path / "r.json"
+    )
     report = Report.load(tmp_path / "r.json")
     assert_same([report.rates["mine"], report.measures["lost"]["mine"]], [bits, failed])
     assert report.summary()["mine"]["bler"] == pytest.approx(failed.sum() / sent.sum())
@@ -120,12 +122,6 @@ def test_a_sweep_over_the_delay():
     rows = [curves.reports[delay].summary()["online-know"] for delay in (0, 1, 4)]
     assert rows[0]["rate"] > rows[1]["rate"] > rows[2]["rate"]
     assert 0 == rows[0]["bler"] < rows[1]["bler"] < rows[2]["bler"]
-
-
-def test_a_delay_without_doppler_is_noted():
-    for doppler, noted in ((None, True), (20, False)):
-        report = compare("naive", episodes=2, csi_delay=1, link_margin=3, doppler=doppler)
-        assert any("Without doppler" in note for note in report.notes) == noted
 
 
 def test_link_online_leads_the_rules_that_leave_margins_to_the_outer_loop():

@@ -114,7 +114,7 @@ def test_a_users_policy_is_ranked_as_its_own_loop_plays(policy, tmp_path):
         rows.append([whole["delivered"].sum(), handovers, asleep, whole["spent"].sum()])
     measures = {"moves": lambda schedule, _: np.count_nonzero(np.diff(schedule.serving, axis=0))}
     options = {"episodes": 3, "measures": measures, "yardstick": "none", **SHORT}
-    compare({"mine": policy}, NETWORK, **options).save(tmp_path / "report.json")
+    compare({"mine": policy}, NETWORK, seed=0, **options).save(tmp_path / "report.json")
     row = Report.load(tmp_path / "report.json").summary()["mine"]
     found = [row[key] for key in ("rate", "handovers", "asleep", "spent")]
     assert found == pytest.approx(np.mean(rows, axis=0), rel=1e-12)
@@ -125,7 +125,7 @@ def test_a_policy_per_station_sees_what_pettingzoo_shows():
     pytest.importorskip("pettingzoo")
     seen, stations = [], eh_gym.parallel_env(n_ttis=12)
     policy = Policy(lambda own: seen.append(own) or station(own), per_station=True)
-    compare({"mine": policy}, NETWORK, episodes=1, n_ttis=12, yardstick="none")
+    compare({"mine": policy}, NETWORK, episodes=1, seed=0, n_ttis=12, yardstick="none")
     expected = [stations.reset(seed=0)[0]]
     for _ in range(11):
         expected.append(stations.step({k: station(x) for k, x in expected[-1].items()})[0])

@@ -4,7 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from eh_gym.baselines import compare, lp_bound, solve
+from eh_gym import TEST_SEED
+from eh_gym.baselines import compare, lp_bound
 from eh_gym.cli import main
 
 pytest.importorskip("matplotlib")
@@ -52,7 +53,7 @@ def test_a_gif_has_a_frame_for_each_tti(render):
 def test_with_qos_the_yardstick_is_a_bound_and_a_breach_gets_no_share(render, tmp_path):
     lines = render(*HYBRID, "--policies", "naive", "--out", "a.svg")
     env = gym.make("EHOFDMAHybrid-v0").unwrapped
-    env.reset(seed=0)
+    env.reset(seed=TEST_SEED)
     assert re.fullmatch(r"[\d,]+ bit/s, breaks QoS for \d of 6 users", lines["naive"])
     bound = f"of the LP bound ({lp_bound(env.scenario, env.episode):,.0f})"
     assert lines["hybrid-rounded"].endswith(bound)
@@ -66,11 +67,11 @@ def test_with_traffic_it_counts_the_bits_delivered_and_dropped(render):
         "--env", "EHOFDMATraffic-v0", "--set", "n_ttis=3", "deadline=2", "--out", "a.gif"
     )
     env = gym.make("EHOFDMATraffic-v0", n_ttis=3, deadline=2).unwrapped
-    env.reset(seed=0)
+    env.reset(seed=TEST_SEED)
     bound, offered = lp_bound(env.scenario, env.episode), env.episode.arrivals.sum()
     assert list(lines) == ["proportional-fair", "traffic-online"]
     for name, line in lines.items():
-        bits = solve(name, env.scenario, env.episode).total_rate
+        bits = int(compare(name, env.scenario, episodes=1).rates[name][0])
         counts = f"{bits:,} bits delivered, {offered - bits:,} dropped"
         assert line == f"{counts}, {bits / bound:.2%} of the LP bound ({bound:,.0f})"
 

@@ -18,7 +18,6 @@ def command(extra):
     [
         ("train", ["stable-baselines3", "sb3-contrib", "tensorboard", "pytorch-optimizer"]),
         ("solver", ["cvxpy", "highspy"]),
-        ("tune", ["cmaes"]),
         ("plot", ["matplotlib"]),
         ("cluster", ["dask[distributed]"]),
     ],

@@ -47,7 +47,7 @@ MODELS = {"plain": (IDS[0], "budget"), "options": (IDS[0], "discrete"), "users":
 def parameters(function):
     try:
         found = inspect.signature(function).parameters.values()
-    except ValueError:  # An exception's class has no signature.
+    except (ValueError, TypeError):  # An exception's class has no signature, nor has a constant.
         return []
     return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
 
@@ -162,6 +162,7 @@ def objects():
     traffic = gym.make(IDS[3], arrival_rate=0.5, **SMALL).unwrapped
     traffic.reset(seed=1)
     link, network = (gym.make(each, arrival_rate=0.5, **SMALL).unwrapped for each in IDS[4:])
+    unranked = {"seed": 0, "references": False}
     link.reset(seed=1)
     network.reset(seed=1)
     return {
@@ -178,13 +179,13 @@ def objects():
         "traffic-state": traffic.state,
         "traffic-schedule": baselines.solve("max-weight", traffic.scenario, traffic.episode),
         "traffic-report": comparison("traffic"),
-        "curves": baselines.sweep("naive", over={"n_users": [1, 2]}, episodes=3, references=False),
+        "curves": baselines.sweep("naive", over={"n_users": [1, 2]}, episodes=3, **unranked),
         "policy": baselines.Policy("random", action="power"),
         "scenario": scenario,
         "solar-scenario": eh_gym.Scenario.of(IDS[2], trace=np.arange(400) % 24 / 7, n_ttis=24),
         "episode": episode,
         "schedule": baselines.solve("hybrid-heuristic", scenario, episode),
-        "report": baselines.compare(["naive", "online-know"], episodes=5, references=False),
+        "report": baselines.compare(["naive", "online-know"], episodes=5, **unranked),
     }
 
 

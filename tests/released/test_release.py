@@ -14,16 +14,22 @@ import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from eh_gym import load_episodes
-from eh_gym.baselines import Policy, Report, solve
+from eh_gym import Scenario, load_episodes
+from eh_gym.baselines import Policy, Report, compare, solve
 from tests.released import snapshot
 
 # Two releases had the version 0.1.0, so the second folder also names its commit.
-FIRST, SECOND = RELEASES = [Path(__file__).parent / name for name in ("0.1.0", "0.1.0-e9c65f0")]
+NAMES = ("0.1.0", "0.1.0-e9c65f0", "0.2.0")
+FIRST, SECOND, THIRD = RELEASES = [Path(__file__).parent / name for name in NAMES]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # A later release may ship a stronger one of these.
 MAY_IMPROVE = {"ppo", "value", "online-dp", "max-weight", "earliest-deadline", "round-robin"}
 MAY_IMPROVE |= {"proportional-fair"}
+# Defaults that have changed, each with its step in docs/upgrading.md.
+NEW_DEFAULTS = {("eh_gym.baselines.compare", "seed"): "None"}
+REPORTS = sorted(path for each in (SECOND, THIRD) for path in each.glob("*-report.json"))
+every_report = pytest.mark.parametrize("path", REPORTS, ids=lambda x: f"{x.parent.name} {x.stem}")
+since_traffic = pytest.mark.parametrize("release", [SECOND, THIRD], ids=lambda x: x.name)
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -45,11 +51,13 @@ def unpickled(release, name):
 
 
 interface, objects = cache(snapshot.interface), cache(snapshot.objects)
+comparison = cache(snapshot.comparison)
 
 
 @pytest.mark.parametrize(("name", "old"), entries("interface"))
 def test_a_released_call_still_binds(name, old):
     new = interface()[name]
+    old = [[key, kind, NEW_DEFAULTS.get((name, key), default)] for key, kind, default in old]
     needed = {name for name, _, default in old if default is None}  # These may gain a default.
     new = [[name, kind, None if name in needed else default] for name, kind, default in new]
     assert [each for each in old if each not in new] == []
@@ -131,42 +139,69 @@ def test_a_pickled_report_opens_whole(release, tmp_path):
             assert report.summary()[name]["share"] == row["share"]
 
 
-def test_the_other_pickles_open_whole():
+@since_traffic
+def test_the_other_pickles_open_whole(release):
     now = objects()
-    state = unpickled(SECOND, "traffic-state")
-    np.testing.assert_equal(asdict(state), asdict(now["traffic-state"]))
-    # A sweep of today has one more line, which says what made it.
-    assert repr(unpickled(SECOND, "curves")) == repr(now["curves"]).rpartition("\n")[0]
-    assert f"{unpickled(SECOND, 'traffic-report')}\n" == printed_then("traffic")
+    for path in release.glob("*state.pickle"):
+        np.testing.assert_equal(asdict(unpickled(release, path.stem)), asdict(now[path.stem]))
+    # The last line says what made it.
+    assert repr(unpickled(release, "curves")).startswith(repr(now["curves"]).rpartition("\n")[0])
+    printed = (release / "traffic-report.txt").read_text("utf-8")
+    assert f"{unpickled(release, 'traffic-report')}\n" == printed
     old, new = (
         solve(policy, now["scenario"], now["episode"])
-        for policy in (unpickled(SECOND, "policy"), now["policy"])
+        for policy in (unpickled(release, "policy"), now["policy"])
     )
     assert old.mcs.tolist() == new.mcs.tolist()
 
 
-def test_a_pickled_agent_acts_as_it_did():
-    for agent, actions in unpickled(SECOND, "agents"):
+def test_a_pickled_network_schedule_and_trace_open_whole():
+    for name in ("network-schedule", "trace"):
+        np.testing.assert_equal(vars(unpickled(THIRD, name)), vars(objects()[name]))
+
+
+@since_traffic
+def test_a_pickled_agent_acts_as_it_did(release):
+    for agent, actions in unpickled(release, "agents"):
         np.testing.assert_allclose(snapshot.agent_play(agent), actions, atol=1e-4)
 
 
-def printed_then(name):
-    return (SECOND / f"{name}-report.txt").read_text("utf-8")
+def test_stored_sunlight_opens_with_its_step_of_an_hour():
+    text = (THIRD / "solar-link-scenario.json").read_text()
+    assert json.loads(text)["tti_duration"] == 1e-3
+    assert Scenario.from_json(text) == objects()["solar-link-scenario"]
+    assert unpickled(THIRD, "solar-link-scenario").tti_duration == 3600
 
 
-@pytest.mark.parametrize("name", snapshot.COMPARISONS)
-def test_a_stored_report_gives_the_table_and_the_csv_that_it_gave(name, tmp_path):
-    report = Report.load(SECOND / f"{name}-report.json")
-    assert f"{report}\n" == printed_then(name)
+def test_a_stored_tuning_plays_its_options_on_its_scenario():
+    tuning, fields = stored(THIRD, "tuning"), {"site": "miami", **snapshot.SMALL}
+    rows, options = {"file": THIRD / "tuning.json", "named": tuning["rule"]}, tuning["options"]
+    settings = {"options": {"named": options}, "references": False, "episodes": 3}
+    report = compare(rows, "EHOFDMALink-v0", **settings, **fields)
+    assert np.array_equal(*report.rates.values())
+    assert "another scenario" not in str(report)
+
+
+@pytest.mark.parametrize("name", snapshot.MODELS)
+def test_a_saved_model_plays_as_it_did(name):
+    sb3 = pytest.importorskip("stable_baselines3")
+    model = sb3.PPO.load(THIRD / f"{name}-model.zip")
+    assert snapshot.model_rates(name, model) == stored(THIRD, "models")[name]
+
+
+@every_report
+def test_a_stored_report_gives_the_table_and_the_csv_that_it_gave(path, tmp_path):
+    report = Report.load(path)
+    assert f"{report}\n" == path.with_suffix(".txt").read_text("utf-8")
     report.to_csv(tmp_path / "new.csv")
-    new, old = (pd.read_csv(path) for path in (tmp_path / "new.csv", SECOND / f"{name}-report.csv"))
+    new, old = (pd.read_csv(each) for each in (tmp_path / "new.csv", path.with_suffix(".csv")))
     pd.testing.assert_frame_equal(new, old)
 
 
 @pytest.mark.filterwarnings("ignore:.* does not model")
-@pytest.mark.parametrize("name", snapshot.COMPARISONS)
-def test_a_comparison_gives_the_numbers_that_it_gave(name):
-    old, new = Report.load(SECOND / f"{name}-report.json"), snapshot.comparison(name)
+@every_report
+def test_a_comparison_gives_the_numbers_that_it_gave(path):
+    old, new = Report.load(path), comparison(path.stem.removesuffix("-report"))
     assert (list(new.references), new.yardstick_name) == (list(old.references), old.yardstick_name)
     np.testing.assert_allclose(new.yardstick, old.yardstick, rtol=1e-6)
     for field in ("rates", "spent", "spilled", "grid", "shortfall", "fairness", "delays", "asleep"):

@@ -71,7 +71,7 @@ class WrapperRecipe:
         if (features or guided_action) and has(scenario, NETWORK):
             raise ValueError("only Learnable has features and actions for several stations")
         self.scenario, self.mode = scenario, mode
-        self._features, self._shaped, self.guided = features, shaped_reward, guided_action
+        self._features, self._shaped, self._guided = features, shaped_reward, guided_action
         self.memory = Memory(scenario)
         by_user = has(scenario, NEED) or mode == "weighted"
         self._users = UserMemory(self.memory) if by_user else None
@@ -87,12 +87,12 @@ class WrapperRecipe:
         """Take in the next TTI, to which the other methods then refer."""
         memory, users = self.memory, self._users
         saves = self._shaped and not self.scenario.has_traffic
-        if self._features or saves or self.guided:
+        if self._features or saves or self._guided:
             memory.update(observations)
         if saves:
             saved = savings(memory)
             self._bonus, self._debt = saved - self._debt, saved + luck(memory)
-        if users is not None and (self._features or self.guided):
+        if users is not None and (self._features or self._guided):
             users.update(observations)
         if not self._features:
             return observations
@@ -116,7 +116,7 @@ class WrapperRecipe:
             return self._ordering.allocation(actions)
         if self._features and self._users is not None and self.mode == "weighted":
             actions = np.hstack([actions[:, :1], unsorted(actions[:, 1:], self._users.order)])
-        return self._guide(np.clip(actions, -1, 1)).astype(np.float32) if self.guided else actions
+        return self._guide(np.clip(actions, -1, 1)).astype(np.float32) if self._guided else actions
 
     def _guide(self, actions: np.ndarray) -> np.ndarray:
         memory, grid = self.memory, self.scenario.grid_power
@@ -137,7 +137,7 @@ class WrapperRecipe:
     def warn_if_misleading(self) -> None:
         parts = (
             ("FeatureObservation hides", self._features, (*_HEEDED, CIRCUIT)),
-            ("GuidedAction's rule ignores", self.guided, _HEEDED),
+            ("GuidedAction's rule ignores", self._guided, _HEEDED),
         )
         for fault, used, heeded in parts:
             if used and (others := unsupported(self.scenario, heeded)):

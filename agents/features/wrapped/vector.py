@@ -18,7 +18,7 @@ class RecipeVector(VectorWrapper):
     def __init__(self, envs: EHOFDMAVectorEnv, recipe: WrapperRecipe) -> None:
         super().__init__(envs)
         self._recipe, self._masks = recipe, envs.action_masks
-        self.single_action_space = labelled(envs.single_action_space, recipe.mode, recipe.guided)
+        self.single_action_space = labelled(envs.single_action_space, recipe.mode, recipe._guided)
         self.single_observation_space = recipe.observation_space
         self.observation_space = batch_space(recipe.observation_space, envs.num_envs)
 

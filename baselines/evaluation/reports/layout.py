@@ -6,7 +6,7 @@ import re
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
-from eh_gym.episodes.source import TEST_SEED
+from eh_gym.scenario.presets import TEST_SEED
 
 from .columns import by_place, fitted
 from .measures import CAUSAL, GOAL, NO_YARDSTICK

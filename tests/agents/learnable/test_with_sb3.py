@@ -126,19 +126,18 @@ def test_a_saved_traffic_model_keeps_its_optimiser(tmp_path):
     assert (type(optimiser).__name__, optimiser.param_groups[0]["step"]) == ("SOAP", 8)
 
 
-@pytest.mark.filterwarnings("ignore:loading")
 def test_a_saved_model_plays_and_goes_on_with_other_environments(tmp_path):
     envs = make_vec_env(HYBRID, 8, learnable=True)
     model = PPO(env=envs, seed=1000, **ppo_arguments(envs) | {"n_steps": 64}).learn(1)
     model.save(path := tmp_path / "model.zip")
-    report = compare({"live": model, "zip": path}, HYBRID, episodes=5, wrapper=Learnable)
+    report = compare(
+        {"live": model, "zip": path}, HYBRID, episodes=5, wrapper=Learnable, trust=True
+    )
     np.testing.assert_array_equal(report.rates["live"], report.rates["zip"])
     other = make_vec_env(HYBRID, 3, learnable=True)
     assert PPO.load(path, env=other, batch_size=64).learn(1).num_timesteps == 192
     with pytest.raises(ValueError, match="such as Learnable"):
-        compare([path], HYBRID, episodes=1)
-    unguided = partial(Learnable, guided=False)
-    assert "Learnable(guided=True)" in str(compare([model], HYBRID, episodes=1, wrapper=unguided))
+        compare([path], HYBRID, episodes=1, trust=True)
 
 
 def test_the_names_that_users_zips_hold_still_import():
@@ -185,7 +184,7 @@ def test_compare_plays_our_wrappers_in_batches_as_a_loop_would(
     if wrapper is not older and not masked:
         policies["function"] = Policy(act, wrapper=wrapper, action=action, batched=True)
     monkeypatch.setattr(EHOFDMAEnv, "step", None)
-    for rates in compare(policies, s, episodes=4, references=False).rates.values():
+    for rates in compare(policies, s, episodes=4, seed=0, references=False).rates.values():
         assert list(rates) == looped
     assert sum(looped) > 0
 

@@ -6,6 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Discrete, MultiDiscrete, flatten
 
+from eh_gym import TEST_SEED
+
 SMALL = {"n_ttis": 5, "n_subcarriers": 3, "n_users": 2}
 QUICK = {"references": False, **SMALL}
 
@@ -24,7 +26,7 @@ class Tally(gym.Wrapper):
         return result
 
 
-def own_loop(env, policy, episodes, seed=0, wrapper=lambda env: env):
+def own_loop(env, policy, episodes, seed=TEST_SEED, wrapper=lambda env: env):
     """Each episode's total rate, and the energy that it took."""
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002

@@ -64,7 +64,7 @@ def test_a_model_is_compared_in_one_call(module, algorithm, action, flat):
         masks = {"action_masks": env.unwrapped.action_masks()} if action == "allocation" else {}
         return model.predict(observation, deterministic=True, **masks)[0]
 
-    expected = totals_by_hand(env, policy, 10, seed=0)
+    expected = totals_by_hand(env, policy, 10, seed=eh_gym.TEST_SEED)
     assert compare({"mine": model}, episodes=10, **sizes).rates["mine"].tolist() == expected
     wrapper = gym.wrappers.FlattenObservation if flat else lambda env: env
     wrapped = compare({"mine": model}, episodes=10, action=action, wrapper=wrapper, **sizes)
@@ -91,10 +91,10 @@ def test_given_recorded_and_generated_episodes(tmp_path):
     expected = compare("online-know", episodes=4, seed=5).rates["online-know"].tolist()
     assert compare("online-know", episodes=episodes).rates["online-know"].tolist() == expected
     eh_gym.save_episodes(tmp_path / "a.npz", episodes)
-    recorded = compare("online-know", recording=tmp_path / "a.npz")
+    recording = {"recording": tmp_path / "a.npz", "max_harvest": 0.112}
+    recorded = compare("online-know", seed=0, split="all", **recording)
     assert recorded.rates["online-know"].tolist() == expected
-    assert "whole recording" in str(recorded)
-    assert not compare("online-know", recording=tmp_path / "a.npz", split="test").notes
+    assert compare("online-know", **recording).rates["online-know"].tolist() == expected[1:2]
     generated = compare("online-know", episodes=2, generator=lambda scenario, rng: episodes[2])
     assert generated.rates["online-know"].tolist() == [expected[2]] * 2
 
@@ -102,7 +102,7 @@ def test_given_recorded_and_generated_episodes(tmp_path):
 def test_solar_comparisons_use_the_test_split():
     report = compare("naive", "EHOFDMASolar-v0", episodes=2, references=False)
     env = gym.make("EHOFDMASolar-v0", split="test")
-    env.reset(seed=0)
+    env.reset(seed=eh_gym.TEST_SEED)
     first = solve("naive", env.unwrapped.scenario, env.unwrapped.episode)
     assert report.rates["naive"][0] == first.total_rate
 

@@ -83,7 +83,7 @@ def test_an_independent_policy_gives_the_same_however_the_work_is_split(names, k
         return reduce(lambda env, name: WRAPPERS[name](env), names, env)
 
     def make():
-        return Policy(kind(wrapper(env)), wrapper=wrapper, independent=True)
+        return Policy(kind(wrapper(env)), wrapper=wrapper, independent=True, key="v1")
 
     env = gym.make("EHOFDMA-v0", **SMALL)
     alone, split = (played(make, way, seed=seed, **SMALL) for way in ("alone", how))
@@ -125,7 +125,7 @@ def test_so_does_that_of_a_model_or_a_batched_policy(names, action, kind):
 
     policy = model if "model" in kind else lambda batch: [plain(seen) for seen in batch]
     mine = Policy(policy, wrapper=wrapper, action=action, batched="batched" in kind)
-    report = compare({"mine": mine}, episodes=7, references=False, **changes)
+    report = compare({"mine": mine}, episodes=7, seed=0, references=False, **changes)
     assert report.rates["mine"].tolist() == own_loop(env, one, 7, 0, wrapper)[0].tolist()
 
 

@@ -52,7 +52,8 @@ def test_only_new_episodes_are_worked_out(settings, worked):
 
     few, many, again = yardstick(3), yardstick(8), yardstick(8)
     other = yardstick(3, battery_capacity=0.11)
-    assert worked == [3, 5, 3]
+    both = 2 if settings.get("yardstick") == "causal" else 1  # the ceiling and the optimum
+    assert worked == np.repeat([3, 5, 3], both).tolist()
     known._tables.clear()
     np.testing.assert_equal([few, again], [many[:3], many])
     np.testing.assert_equal([many, other], [yardstick(8), yardstick(3, battery_capacity=0.11)])
@@ -61,11 +62,11 @@ def test_only_new_episodes_are_worked_out(settings, worked):
 def test_episodes_are_known_by_content_and_yardsticks_are_kept_apart(worked):
     first, second = episodes(2)
     mixed = Episode(first.gains, second.harvest)
-    seeded = compare("naive", episodes=2).yardstick
+    seeded = compare("naive", episodes=2, seed=0).yardstick
     given = compare("naive", episodes=[second, mixed, first]).yardstick
     assert given[[2, 0]].tolist() == seeded.tolist()
     assert given[1] not in seeded
-    assert (compare("naive", episodes=2, yardstick="bound").yardstick > seeded).all()
+    assert (compare("naive", episodes=2, seed=0, yardstick="bound").yardstick > seeded).all()
     assert worked == [2, 1, 2]
 
 

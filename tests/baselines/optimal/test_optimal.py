@@ -152,7 +152,7 @@ def test_an_episode_that_is_too_large_is_offered_the_bound():
     (episode,) = episodes_of(scenario, 1)
     with pytest.raises(TooLarge, match=r"30,000.*LP bound"):
         solve("offline-optimal", scenario, episode)
-    report = compare(["naive"], scenario, episodes=1, references=False)
+    report = compare(["naive"], scenario, episodes=1, seed=0, references=False)
     assert report.yardstick_name == "LP bound"
     assert report.yardstick[0] == lp_bound(scenario, episode) > report.rates["naive"][0]
     assert "too large" in str(report)

@@ -155,4 +155,6 @@ def test_too_large_an_episode_is_refused():
     with pytest.raises(TooLarge, match="2,001,000 gains"):
         lp_bound(s, episode)
     with pytest.raises(TooLarge, match="2,001,000 gains"):
-        compare(lambda _: pytest.fail("it played before it refused"), s, episodes=1)
+        compare(
+            lambda _: pytest.fail("it played before it refused"), s, episodes=1, yardstick="bound"
+        )

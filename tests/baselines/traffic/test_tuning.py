@@ -3,8 +3,6 @@
 import runpy
 from pathlib import Path
 
-import pytest
-
 from eh_gym.baselines import tune
 from eh_gym.baselines.traffic import tuned
 from eh_gym.baselines.traffic.options import limits_of, table_of
@@ -25,7 +23,6 @@ def test_the_committed_file_is_one_that_the_script_writes(tmp_path):
 
 
 def test_the_script_changes_one_entry_to_what_tune_finds(tmp_path, monkeypatch):
-    pytest.importorskip("cmaes")
     name, out = "round-robin without traffic", str(tmp_path / "tuned.py")
     poor = tuned.TUNED[name] | {"horizon": 1.0, "inflow": 3.0}
     monkeypatch.setitem(tuned.TUNED, name, poor)

@@ -17,8 +17,6 @@ from eh_gym.cli import main
 from eh_gym.episodes.source import RESERVED_SEEDS, Source
 from tests.eh_gym.support import TRAFFIC, episodes
 
-pytest.importorskip("cmaes")
-
 QUICK = {"episodes": 8, "generations": 3}
 SHORT = {"n_ttis": 16}
 STORED = Path(__file__).parents[2] / "data" / "tuning-v1.json"
@@ -144,17 +142,17 @@ def test_bad_input(rule, keywords, cause):
 
 def test_a_reports_command_tunes_the_rule_and_the_file_silences_its_note(capsys):
     report = compare("max-rate", TRAFFIC, episodes=4, grid_power=0.06, **SHORT)
-    assert report.notes[0].startswith("traffic-online and max-rate played with default constants")
-    words = shlex.split(report.notes[1].partition(": ")[2])
+    assert report.notes[1].startswith("max-rate played with default constants")
+    words = shlex.split(report.notes[2].partition(": ")[2])
     assert main([*words[1:], "--episodes", "8", "--generations", "3"]) == 0
     assert "validation" in capsys.readouterr().out
-    found = tune("traffic-online", TRAFFIC, grid_power=0.06, **QUICK, **SHORT)
+    found = tune("max-rate", TRAFFIC, grid_power=0.06, **QUICK, **SHORT)
 
-    rows = "--policies tuned=traffic-online.json --reference tuned --episodes 4"
+    rows = "--policies tuned=max-rate.json --reference tuned --episodes 4"
     assert main(f"evaluate {rows} --json a.json".split()) == 0
     saved = Report.load("a.json")
     assert (saved.scenario, saved.notes) == (report.scenario, [])
-    assert saved.setup["policies"]["tuned"] == [{"name": "traffic-online", "options": found}]
+    assert saved.setup["policies"]["tuned"] == [{"name": "max-rate", "options": found}]
     assert main(f"sweep {rows} --over grid_power=0.06,0.1".split()) == 0
     assert "At 0.1: tuned was tuned on another scenario." in capsys.readouterr().out
 
@@ -168,8 +166,10 @@ def test_a_rule_of_ones_own_goes_through_the_commands(capsys):
     assert main(f"tune own_steady.py:make {search} --set n_ttis=4".split()) == 0
     watts = json.loads(Path("make-tuned.json").read_text())["options"]["watts"]
     assert 0.005 < watts <= 0.01
-    with pytest.warns(UserWarning, match="runs own_steady.py:make"):
-        report = compare({"file": "make-tuned.json", "mine": steady(watts)}, episodes=3, n_ttis=4)
+    to_play = shlex.split(capsys.readouterr().out.rpartition("To play it: eh-gym")[2])
+    assert main([*to_play, "--episodes", "3"]) == 0
+    rows = {"file": "make-tuned.json", "mine": steady(watts)}
+    report = compare(rows, episodes=3, n_ttis=4, trust=True)
     assert report.rates["file"].tolist() == report.rates["mine"].tolist()
 
 
@@ -180,7 +180,6 @@ def test_version_1_plays_its_options():
     assert np.array_equal(*curves.reports[16].rates.values())
 
 
-@pytest.mark.filterwarnings("ignore:a saved tuning runs")
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -196,7 +195,7 @@ def test_version_1_plays_its_options():
 def test_a_damaged_file(change, cause):
     Path("a.json").write_text(json.dumps(json.loads(STORED.read_text()) | change))
     with pytest.raises(ValueError, match=cause):
-        compare("a.json", TRAFFIC, episodes=1)
+        compare("a.json", TRAFFIC, episodes=1, trust=True)
 
 
 @pytest.mark.slow

@@ -72,7 +72,7 @@ def test_the_future_changes_nothing_before_it(env_id, mode):
     def run(future):
         gains = np.concatenate([one.gains[:4], future.gains[4:]])
         harvest = np.concatenate([one.harvest[:4], future.harvest[4:]])
-        sizes = (gains.reshape(6, -1, gains.shape[-1])[:, 0] * 1e15).astype(int)
+        sizes = (gains.reshape(6, -1, gains.shape[-1])[:, 0] * 1e15).astype(int) % 12_000
         arrivals = sizes if env.unwrapped.scenario.has_traffic else None
         episode = eh_gym.Episode(gains, harvest, arrivals=arrivals)
         return [env.reset(options={"episode": episode})] + [env.step(a) for a in actions]
@@ -86,11 +86,13 @@ def test_the_future_changes_nothing_before_it(env_id, mode):
 def test_the_observations_scaling():
     snr_db = np.array([-90, -60, -30, 0, 15, 60, 90])
     gains = np.tile(10 ** (snr_db / 10) * 4.74e-16 / 1e-3, (2, 1, 1))
-    env, first = start(gains, [0.056, 0.3])
+    env, first = start(gains, [0.056, 0.3], max_harvest=0.3)
     np.testing.assert_allclose(first["channel"], [[-1, -1, -0.5, 0, 0.25, 1, 1]], atol=1e-7)
     seen = [first, env.step([-1])[0], env.step([-1])[0]]
     table = [[each[key][0] for key in ("battery", "harvest", "time_left")] for each in seen]
-    np.testing.assert_allclose(table, [[0.056 / 0.208, 0.5, 1], [1, 1, 0.5], [1, 0, 0]], rtol=1e-6)
+    np.testing.assert_allclose(
+        table, [[0.056 / 0.208, 0.056 / 0.3, 1], [1, 1, 0.5], [1, 0, 0]], rtol=1e-6
+    )
     assert (seen[2]["channel"] == -1).all()
 
 
@@ -129,7 +131,7 @@ def test_nothing_is_sent_without_energy_or_gain(mode, gains, harvest, changes):
 
 @every_mode
 def test_a_harvest_above_the_capacity_spills_and_buys_the_top_level(mode):
-    env, observation = start(np.full((3, 15, 10), 1e-10), [1.0] * 3, action=mode)
+    env, observation = start(np.full((3, 15, 10), 1e-10), [1.0] * 3, action=mode, max_harvest=1)
     _, reward, _, _, info = env.step(ALL_OUT[mode])
     assert (observation["battery"], reward, info["rate"]) == (1, 1, 15 * 933)
     assert info["spilled"] == pytest.approx(1 - 0.208)

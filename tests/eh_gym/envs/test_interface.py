@@ -159,11 +159,11 @@ def test_whole_numbers_may_be_floats():
 
 
 @pytest.mark.parametrize("k", [1e-7, 1e-6, 1e6])
-def test_the_warning_of_a_clipped_channel_gives_a_probe_that_cures_it(k):
+def test_the_refusal_of_a_clipped_channel_gives_a_probe_that_cures_it(k):
     scaled = {"max_harvest": 0.112 * k, "battery_capacity": 0.2 * k, "reference_gain": 2.4e-11 / k}
-    with pytest.warns(UserWarning, match="`channel` is clipped") as caught:
+    with pytest.raises(ValueError, match="`channel` would be clipped") as caught:
         gym.make("EHOFDMA-v0", **scaled)
-    probe = float(str(caught[0].message).rpartition("probe_power=")[2])
+    probe = float(str(caught.value).rpartition("probe_power=")[2])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         seen = gym.make("EHOFDMA-v0", probe_power=probe, **scaled).reset(seed=0)[0]["channel"]
@@ -171,9 +171,10 @@ def test_the_warning_of_a_clipped_channel_gives_a_probe_that_cures_it(k):
 
 
 def test_a_generators_gains_are_checked_at_its_first_episode():
-    env = gym.make("EHOFDMA-v0", generator=flat, noise_power=1e-24)
-    with pytest.warns(UserWarning, match="set probe_power=1e-12"):
-        env.reset(seed=0)
+    env = gym.make("EHOFDMA-v0", generator=flat, probe_power=1e6)
+    for _ in range(2):
+        with pytest.raises(ValueError, match=r"set probe_power=0\.001"):
+            env.reset(seed=0)
 
 
 @pytest.mark.parametrize(

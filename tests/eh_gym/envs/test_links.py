@@ -16,7 +16,11 @@ from tests.eh_gym.support import IDS, LINK, TRAFFIC, actions_for, assert_same, e
 # Energy never limits this cell, so that an allocation is played as it is given.
 RICH = {"grid_power": 1e9, "n_users": 2, "action": "allocation", "full_info": True}
 LINKS = st.fixed_dictionaries(
-    {"csi_delay": st.integers(0, 12), "link_margin": st.floats(-5, 18).filter(bool)},
+    {
+        "csi_delay": st.integers(0, 12),
+        "doppler": st.sampled_from([20, 300]),
+        "link_margin": st.floats(-5, 18).filter(bool),
+    },
     optional={
         "csi_error_db": st.floats(0, 4),
         "olla_step": st.floats(0, 6),
@@ -52,7 +56,7 @@ def test_the_preset():
 
 @pytest.mark.parametrize(("env_id", "size"), [*zip(IDS, (11, 13, 11), strict=True), (TRAFFIC, 19)])
 def test_the_link_action_is_the_usual_one_and_then_the_margins(env_id, size):
-    fields = {"csi_delay": 1, "olla_step": 0.3, "n_ttis": 12}
+    fields = {"csi_delay": 1, "doppler": 20, "olla_step": 0.3, "n_ttis": 12}
     usual, link = gym.make(env_id, **fields), gym.make(env_id, action="link", **fields)
     assert link.action_space.shape == (size,)
     assert_same(usual.reset(seed=3), link.reset(seed=3))
@@ -145,7 +149,7 @@ def test_the_outer_loop_settles_at_its_target(target):
 @pytest.mark.parametrize("env_id", [*IDS, LINK])
 def test_nothing_that_a_policy_sees_holds_a_true_gain(env_id, vector):
     """Other true gains under which the same blocks fail change nothing that is shown."""
-    fields = {"csi_delay": 1, "csi_error_db": 2, "olla_step": 0.5, "n_ttis": 14}
+    fields = {"csi_delay": 1, "doppler": 90, "csi_error_db": 2, "olla_step": 0.5, "n_ttis": 14}
     options = {"action": "link", "full_info": True, **fields}
     env = gym.make_vec(env_id, 1, **options) if vector else gym.make(env_id, **options)
     (drawn,) = episodes(1, env_id, **fields)
@@ -166,7 +170,7 @@ def test_nothing_that_a_policy_sees_holds_a_true_gain(env_id, vector):
 
 
 @pytest.mark.parametrize("make", [gym.make, lambda *args, **more: gym.make_vec(*args, 2, **more)])
-@pytest.mark.parametrize("reports", [{"csi_delay": 1}, {"csi_error_db": 0.5}])
+@pytest.mark.parametrize("reports", [{"csi_delay": 1, "doppler": 20}, {"csi_error_db": 0.5}])
 def test_it_warns_of_imperfect_reports_with_no_margin_or_loop(make, reports):
     with pytest.warns(UserWarning, match="no margin and no outer loop") as caught:
         make("EHOFDMA-v0", **reports).reset(seed=0)

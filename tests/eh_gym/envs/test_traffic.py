@@ -78,7 +78,7 @@ def test_bits_and_energy_are_conserved(mode, options, seed, own_packets):
     env.reset(seed=seed)
     episode = env.unwrapped.episode
     if own_packets:  # Their deadlines may pass the episode's end.
-        arrivals = rng.integers(-1000, 1000, episode.arrivals.shape).clip(0)
+        arrivals = rng.integers(-1000, 1000, episode.arrivals.shape).clip(0, np.max(s.packet_bits))
         episode = Episode(episode.gains, episode.harvest, arrivals=arrivals)
         env.reset(options={"episode": episode})
     rows, infos, awake = [], [], False
@@ -132,15 +132,15 @@ def test_traffic_leaves_the_channel_and_harvest_of_a_seed_alone():
 
 
 def test_the_observation_shows_packets_by_their_time_left():
-    env = gym.make(TRAFFIC, n_ttis=3, n_subcarriers=1, n_users=2, packet_bits=100, deadline=[1, 3])
+    env = gym.make(TRAFFIC, n_ttis=3, n_subcarriers=1, n_users=2, packet_bits=800, deadline=[1, 3])
     episode = Episode(np.ones((3, 1, 2)), np.zeros(3), arrivals=[[30, 1200], [0, 75], [0, 0]])
     observation, _ = env.reset(options={"episode": episode})
-    np.testing.assert_allclose(observation["unsent"], [[0.2, 0, 0], [0, 0, 1]])
+    np.testing.assert_allclose(observation["unsent"], [[30 / 1200, 0, 0], [0, 0, 1]])
     observation = env.step([1, -1, -1, -1, 1])[0]
     state = env.unwrapped.state
     assert state.unsent.tolist() == [[0, 0, 0], [0, 1200 - 933, 75]]
     assert state.packet_size.tolist() == [[0, 0, 0], [0, 1200, 75]]
-    assert (observation["awake"], observation["packet_size"][1, 2]) == (1, 0.5)
+    assert (observation["awake"], observation["packet_size"][1, 2]) == (1, 75 / 1200)
 
 
 def test_waking_costs_energy_without_traffic_too():
@@ -164,7 +164,7 @@ def test_own_packets_come_through_files_and_generators(suffix, tmp_path):
     pytest.importorskip("scipy")
     drawn = episodes(3, TRAFFIC, seed=4, n_users=1)
     eh_gym.save_episodes(path := tmp_path / f"own{suffix}", drawn)
-    assert eh_gym.load_episodes(path) == episodes(3, TRAFFIC, recording=path) == drawn
+    assert eh_gym.load_episodes(path) == episodes(3, TRAFFIC, recording=path, split="all") == drawn
     assert episodes(1, TRAFFIC, n_users=1, generator=lambda *_: drawn[2]) == drawn[2:]
     with pytest.warns(UserWarning, match="has arrivals, which a scenario without traffic ignores"):
         gym.make("EHOFDMA-v0", recording=path)

@@ -1,7 +1,6 @@
 """What docs/traffic.md promises a user of EHOFDMATraffic-v0."""
 
 import json
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -14,7 +13,12 @@ from tests.eh_gym.support import LINK, NETWORK, TRAFFIC, episodes
 
 def begun(packets, action, gains=1e-11, harvest=0, **changes):
     """Two TTIs and two users, who have `packets` and two TTIs to send them in."""
-    fields = {"n_ttis": 2, "n_users": 2, "deadline": 2, "packet_bits": 1000} | changes
+    fields = {
+        "n_ttis": 2,
+        "n_users": 2,
+        "deadline": 2,
+        "packet_bits": max(1000, *packets),
+    } | changes
     env = gym.make(TRAFFIC, action=action, full_info=True, **fields)
     gains = np.broadcast_to(gains, env.unwrapped.scenario.shape)
     env.reset(options={"episode": Episode(gains, [harvest, 0], arrivals=[packets, [0, 0]])})
@@ -63,7 +67,8 @@ def test_an_entry_bids_the_unit_times_a_power_of_100(entry):
     s, bid = Scenario.of(TRAFFIC), (100 + 2 * 50) / (12 * 933) * 100**entry
     gains = np.geomspace(1e-19, 1e-16, 12)[:, None] / bid
     supply = {"battery_capacity": 10**4, "max_harvest": 100, "grid_power": 50}
-    env = begun([10**6, 0], "bid", gains, harvest=10**4, **supply)
+    env = begun([10**6, 0], "bid", gains, **supply)
+    env.unwrapped._cells.state["battery"] = 10**4  # A first charge would change the unit.
     info = env.step([0, -1, -1, entry, -1])[4]
     net = bid * np.array(s.mcs_rates) - np.array(s.mcs_snr) * s.noise_power / gains
     assert info["mcs"].tolist() == net.argmax(axis=1).tolist()
@@ -89,22 +94,6 @@ def test_each_cell_of_a_vector_plays_its_own_packets():
     infos = [envs.step(np.zeros((2, 13)))[4] for _ in range(64)]
     ended = sum(info["delivered"] + info["cost"] for info in infos)
     assert ended.tolist() == [episode.arrivals.sum() for episode in own]
-
-
-@pytest.mark.parametrize("source", ["generator", "recording"])
-def test_the_warning_of_clipped_packets_gives_a_size_that_cures_it(source, tmp_path):
-    (drawn,) = episodes(1, TRAFFIC)
-    own = Episode(drawn.gains, drawn.harvest, arrivals=5 * drawn.arrivals)
-    eh_gym.save_episodes(path := tmp_path / "own.npz", [own])
-    given = {source: path if source == "recording" else lambda *_: own}
-    with pytest.warns(UserWarning, match="clips packets at 12,000 bits") as caught:
-        gym.make(TRAFFIC, **given).reset(seed=0)
-    bits = int(str(caught[0].message).rpartition("packet_bits=")[2])
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        seen = gym.make(TRAFFIC, packet_bits=bits, **given).reset(seed=0)[0]["packet_size"]
-    assert seen.sum(axis=1) * 1.5 * bits == pytest.approx(own.arrivals[0])
-    assert own.arrivals[0].max() > 12_000
 
 
 def test_a_higher_arrival_rate_only_adds_packets():

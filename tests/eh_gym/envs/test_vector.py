@@ -55,7 +55,7 @@ def test_it_equals_single_environments_across_resets(env_id, mode, autoreset):
         {"doppler": 30, "delay_spread": 1e-6, "shadowing_db": 8},
         {"charge_efficiency": 0.8, "leakage": 0.1, "circuit_power": 0.01, "grid_power": 0.02},
         {"site": "miami", "split": "test"},
-        {"csi_delay": 1, "csi_error_db": 2, "olla_step": 0.5, "full_info": True},
+        {"csi_delay": 1, "doppler": 20, "csi_error_db": 2, "olla_step": 0.5, "full_info": True},
     ],
 )
 def test_it_equals_them_with_options(autoreset, changes):

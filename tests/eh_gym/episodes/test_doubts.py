@@ -1,15 +1,20 @@
 """`gym.make` and a report say the same about episodes that rank nothing, and only when it is so."""
 
 import warnings
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from eh_gym import Episode
+from eh_gym import Episode, Scenario
 from eh_gym.baselines import compare
+from eh_gym.episodes.doubts import review
+from eh_gym.episodes.source import Batch
 from eh_gym.scenario.presets import PRESETS
-from tests.eh_gym.support import TRAFFIC, episodes
+from tests.eh_gym.support import NETWORK, TRAFFIC, episodes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -47,7 +52,6 @@ def is_told(words, of_env, of_compare, report):
     [
         (frames(300_000), {"packet_bits": 300_000}, "cannot be carried within their deadline"),
         (frames(1000, every=4), {}, "75% of the episodes are empty"),
-        (frames(3000), {"packet_bits": 1000}, "set packet_bits=2000"),
         ({"gains": RNG.exponential(1e-9, (16, 64, 12, 6))}, {}, "would tie in their use of energy"),
     ],
 )
@@ -64,10 +68,10 @@ def test_own_data(tmp_path, source, arrays, fields, words):
 
 def test_given_episodes():
     (drawn,) = episodes(1, TRAFFIC)
-    given = [Episode(drawn.gains, drawn.harvest, 0, x) for x in frames(10**6, 4)["arrivals"]]
-    with pytest.warns(UserWarning, match="carried|clips|empty"):
-        notes = " ".join(compare("max-rate", TRAFFIC, **QUICK | {"episodes": given}).notes)
-    assert all(words in notes for words in ("cannot be carried", "clips packets", "are empty"))
+    own = [Episode(drawn.gains, drawn.harvest, 0, x) for x in frames(10**6, 4)["arrivals"]]
+    with pytest.warns(UserWarning, match="carried|empty"):
+        report = compare("max-rate", TRAFFIC, packet_bits=10**6, **QUICK | {"episodes": own})
+    assert all(words in " ".join(report.notes) for words in ("cannot be carried", "are empty"))
 
 
 def test_packets_that_the_energy_cannot_carry():
@@ -96,12 +100,38 @@ def test_gains_of_a_drive_test_at_which_naive_is_optimal(tmp_path):
     assert found[2].rates["naive"].sum() > 0.99 * found[2].rates["offline-optimal"].sum()
 
 
-def test_doppler_on_hourly_steps():
-    fields = {"doppler": 10, "n_ttis": 24, "n_users": 2}
-    assert is_told("set tti_duration=3600", *said("EHOFDMASolar-v0", "naive", **fields))
-    (mended,) = episodes(1, "EHOFDMASolar-v0", **fields, tti_duration=3600)
-    fading = mended.gains / mended.gains.mean(axis=(0, 1))
-    assert abs(np.corrcoef(fading[1:].ravel(), fading[:-1].ravel())[0, 1]) < 0.15
+@given(
+    st.sampled_from(["EHOFDMA-v0", TRAFFIC, NETWORK]),
+    st.sampled_from([-40, -25, -6, 0, 9]),
+    st.sampled_from([1e-4, 1, 1e3]),
+    st.sampled_from([0, 3, 6]),
+    st.booleans(),
+)
+def test_the_noise_that_is_advised_ends_the_tie(env_id, decades, supply, spread, is_recorded):
+    s = Scenario.of(env_id, n_ttis=16, n_users=6)
+    energy = ("max_harvest", "battery_capacity", "initial_battery", "circuit_power", "wake_energy")
+    s = s.replace(**{name: supply * getattr(s, name) for name in energy})
+    if is_recorded:  # Each user is far nearer to one station, or better than the others.
+        rng = np.random.default_rng(1)
+        means = 10 ** (decades - spread * rng.random((*s.shape[1:-2], 1, s.n_users)))
+        own = Batch.of(
+            s,
+            [
+                replace(
+                    episodes(1, env_id, n_ttis=16, n_users=6)[0],
+                    gains=means * rng.exponential(1, s.shape),
+                    harvest=np.full(s.shape[:-2], s.max_harvest / 2),
+                )
+            ],
+        )
+    else:
+        own, s = None, s.replace(reference_gain=10.0**decades, shadowing_db=3 * spread)
+    for doubt in review(s, own, observed=False):
+        if "would tie" in doubt:
+            mended = s.replace(noise_power=float(doubt.split()[-1]))
+            assert not [
+                x for x in review(mended, own, observed=False) if "tie" in x or "nothing" in x
+            ]
 
 
 @pytest.mark.parametrize("env_id", PRESETS)

@@ -22,7 +22,7 @@ def test_each_hour_has_the_packets_of_its_own_rate(env_id):
     """For one seed, a rate decides only which of the same packets arrive."""
 
     def generator(scenario, rng):
-        return {"harvest": np.ones(scenario.shape[:-2]), "start_hour": 17}
+        return {"harvest": np.full(scenario.shape[:-2], 0.3), "start_hour": 17}
 
     (played,) = episodes(1, env_id, **SUNNY, load_profile=PROFILE, generator=generator)
     for tti, row in enumerate(played.arrivals[:26]):

@@ -13,6 +13,7 @@ from eh_gym.scenario.layout import sites_of
 from tests.eh_gym.support import NETWORK, TRAFFIC, assert_same, episodes
 
 DATA = Path(__file__).parents[2] / "data"
+SCALES = ("deadline", "max_harvest", "packet_bits")
 SMALL = {"n_ttis": 6, "n_subcarriers": 2, "n_users": 4, "deadline": 2, "arrival_rate": 0.5}
 
 
@@ -63,7 +64,7 @@ def test_each_station_has_its_own_luck_but_the_same_sun():
 @pytest.mark.parametrize("source", ["episode", "generator", "npz", "mat", "bare"])
 def test_a_user_brings_a_network(source, tmp_path):
     (own,), options, given = episodes(1, NETWORK, seed=9, n_stations=2, **SMALL), None, {}
-    sizes = {"deadline": 2}  # A recording brings the others.
+    sizes = {k: getattr(Scenario.of(NETWORK, **SMALL), k) for k in SCALES}  # A file has the sizes.
     if source in ("episode", "generator"):
         sizes = SMALL | {"n_stations": 2}
         options = {"episode": own} if source == "episode" else None
@@ -85,7 +86,7 @@ def test_a_user_brings_a_network(source, tmp_path):
 def test_a_recording_of_gains_alone_is_cut_and_gets_each_stations_harvest(tmp_path):
     gains = np.random.default_rng(0).exponential(1e-12, (2, 8, 2, 3, 4))
     np.savez(path := tmp_path / "own.npz", gains=gains)
-    played = episodes(4, NETWORK, recording=path, n_ttis=4, deadline=2)
+    played = episodes(4, NETWORK, recording=path, n_ttis=4, deadline=2, split="all")
     assert_same(np.array([each.gains for each in played]), gains.reshape(4, 4, 2, 3, 4))
     assert (played[0].harvest[:, 0] != played[0].harvest[:, 1]).all()
 

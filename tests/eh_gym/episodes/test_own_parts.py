@@ -20,17 +20,18 @@ QUICK = {"references": False, "yardstick": "none"}
     ("env_id", "changes"), [(TRAFFIC, {"site": "miami"}), (LINK, {}), (NETWORK, {"n_users": 4})]
 )
 def test_the_rest_is_what_the_seed_gives_anyway(tmp_path, env_id, changes, given):
-    changes = {"n_ttis": 16, **changes}
+    changes = {"n_ttis": 16, **changes} | ({"split": "all"} if "site" in changes else {})
     usual, other = (episodes(2, env_id, seed, **changes) for seed in (0, 9))
     own = [{name: getattr(each, name) for name in given} for each in other]
     np.savez(tmp_path / "a.npz", **{name: [each[name] for each in own] for name in given})
+    scales = {k: getattr(Scenario.of(env_id, **changes), k) for k in ("max_harvest", "packet_bits")}
     dicts, objects = iter(own), (Episode(**each) for each in own)
     for source in (
-        {"recording": tmp_path / "a.npz"},
+        {"recording": tmp_path / "a.npz", "split": "all", **scales},
         {"generator": lambda scenario, rng: next(dicts)},
         {"generator": lambda scenario, rng: next(objects)},
     ):
-        for k, played in enumerate(episodes(2, env_id, **changes, **source)):
+        for k, played in enumerate(episodes(2, env_id, **changes | source)):
             for name in PARTS:
                 wanted = other[k] if name in given else usual[k]
                 np.testing.assert_array_equal(getattr(played, name), getattr(wanted, name))
@@ -71,6 +72,11 @@ def test_a_file_sets_only_the_sizes_that_it_has(tmp_path, suffix, arrays, change
         ({"arrivals": (2, 2, 2, 2)}, {}, r"arrivals must have the shape \(TTIs, users\)"),
         ({"arrivals": (0, 2)}, {}, "arrivals must have the shape"),
         ({"arrivals": (20, 2)}, {"n_users": 3}, r"\(n_ttis, n_users\) is \(20, 3\)"),
+        (
+            {"arrivals": (20, 2)},
+            {"deadline": None},
+            "only arrivals, and this scenario has no traffic",
+        ),
         ({"harvest": (20,)}, {"n_stations": 2}, r"network's harvest .* \(TTIs, stations\)"),
     ],
 )
@@ -98,39 +104,18 @@ def test_parts_are_refused_where_nothing_draws_the_rest(tmp_path):
             episodes(1, generator=lambda scenario, rng, made=made: made)
 
 
-def test_a_cut_shortens_no_deadline_and_says_what_it_leaves_out(tmp_path):
-    arrivals = np.zeros((320, 2), int)
-    arrivals[:-20:21, 0] = 40000
-    gains = np.random.default_rng(0).uniform(1e-11, 2e-11, (320, 12, 2))
-    np.savez(tmp_path / "a.npz", gains=gains, harvest=np.full(320, 0.1), arrivals=arrivals)
-    fields = {"packet_bits": 40000, "arrival_rate": 0.5 / 21, "deadline": 12, "n_ttis": 32}
-    starts = np.flatnonzero(arrivals[:, 0])
-    whole = starts // 32 == (starts + 11) // 32
-    with pytest.warns(UserWarning, match=f"{1 - whole.mean():.0%} of the recorded bits are left"):
-        report = compare("traffic-online", TRAFFIC, recording=tmp_path / "a.npz", **fields, **QUICK)
-    assert report.rates["traffic-online"].sum() == report.offered.sum() == 40000 * whole.sum()
-    assert any("would shorten their deadline" in note for note in report.notes)
-
-
-def test_the_end_of_a_recording_is_no_cut(tmp_path):
-    np.savez(tmp_path / "a.npz", arrivals=np.ones((8, 1)))
-    with pytest.warns(UserWarning, match="25% of the recorded bits"):
-        played = episodes(2, TRAFFIC, recording=tmp_path / "a.npz", n_ttis=4, deadline=3)
-    assert [each.arrivals[:, 0].tolist() for each in played] == [[1, 1, 0, 0], [1, 1, 1, 1]]
-
-
 def test_a_recorded_harvest_replaces_the_site(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "a.npz"
     gains, harvest = rng.exponential(1e-12, (13, 24, 4, 2)), rng.uniform(0, 0.1, (13, 24))
     np.savez(path, gains=gains, harvest=harvest)
     report = compare("naive", "EHOFDMASolar-v0", recording=path, **QUICK)
-    assert len(report.rates["naive"]) == 13
+    assert len(report.rates["naive"]) == 3
     assert "greensboro" not in str(report).splitlines()[0]
-    assert "in place of the sunlight of greensboro" in report.notes[-1]
+    assert "not the sunlight of greensboro" in report.notes[-1]
     np.savez(path, gains=gains)
     report = compare("naive", "EHOFDMASolar-v0", recording=path, **QUICK)
     assert len(report.rates["naive"]) == 3
-    assert "chooses 3 of the recording's 13 episodes" in report.notes[-1]
+    assert "The harvest is the sunlight of greensboro" in report.notes[-1]
 
 
 def test_a_measured_harvest_alone_teaches_online_dp(tmp_path):

@@ -13,18 +13,24 @@ from eh_gym import Episode, Scenario
 from tests.eh_gym.support import IDS, LINK, TRAFFIC, assert_same, episodes
 
 DATA = Path(__file__).parents[2] / "data"
-FIVE = {"csi_delay": 3, "csi_error_db": 2, "link_margin": 1, "olla_step": 1, "target_bler": 0.2}
+FIVE = {"doppler": 20} | {
+    "csi_delay": 3,
+    "csi_error_db": 2,
+    "link_margin": 1,
+    "olla_step": 1,
+    "target_bler": 0.2,
+}
 
 
 @pytest.mark.parametrize("env_id", [*IDS, TRAFFIC])
 def test_the_five_fields_leave_a_seeds_gains_harvest_and_packets(env_id):
     told = episodes(2, env_id, **FIVE)
-    assert [replace(each, reported_gains=None) for each in told] == episodes(2, env_id)
+    assert [replace(each, reported_gains=None) for each in told] == episodes(2, env_id, doppler=20)
 
 
 @pytest.mark.parametrize("delay", [1, 5, 10**6])
 def test_a_report_is_an_earlier_gain(delay):
-    (episode,) = episodes(1, csi_delay=delay, link_margin=1)
+    (episode,) = episodes(1, csi_delay=delay, doppler=20, link_margin=1)
     assert_same(episode.reported_gains, episode.gains[np.maximum(np.arange(14) - delay, 0)])
 
 

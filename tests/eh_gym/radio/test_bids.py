@@ -18,7 +18,8 @@ def one_tti(gains, packets, due, later, deadline=1, battery=2.0):
     n, j = np.shape(gains)
     sizes = {"n_ttis": 2, "n_subcarriers": n, "n_users": j, "deadline": deadline}
     supply = {"battery_capacity": 100, "initial_battery": battery, "circuit_power": 0}
-    env = gym.make(TRAFFIC, full_info=True, wake_energy=0, packet_bits=1000, **sizes, **supply)
+    sizes["packet_bits"] = max(1000, *packets)
+    env = gym.make(TRAFFIC, full_info=True, wake_energy=0, **sizes, **supply)
     env.reset(options={"episode": Episode([gains] * 2, [0, 0], arrivals=[packets, [0] * j])})
     bids = (np.full((1, j), bid) for bid in (due, later))
     return env.step(bid_action(env.unwrapped.scenario, np.ones(1), *bids)[0])[4]

@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from eh_gym import load_episodes, save_episodes
+from eh_gym import Scenario, load_episodes, save_episodes
 from eh_gym.baselines import compare
 from eh_gym.recordings.reader import read_recording
-from tests.eh_gym.support import episodes
+from tests.eh_gym.support import NETWORK, episodes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -31,7 +31,7 @@ def check(tmp_path):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("harvest_other_name.npz", "'harvested_energy': rename it 'harvest'"),
+        ("harvest_other_name.npz", "'harvested_energy' of the shape (14,): rename that 'harvest'"),
         ("gain_db.npz", "look like dB: give 10**(gains/10)"),
         ("seven_axes.npz", "(TTIs, subcarriers, users) or (episodes, TTIs, subcarriers, users)"),
         ("octave_text.mat", "is text, as Octave saves by default: save it with -v7"),
@@ -39,7 +39,7 @@ def check(tmp_path):
 )
 def test_refusals_name_the_remedy(name, message):
     with pytest.raises(ValueError, match=re.escape(message)):
-        read_recording(FILES / name)
+        gym.make("EHOFDMA-v0", recording=FILES / name)
 
 
 @pytest.mark.parametrize(
@@ -81,11 +81,12 @@ def test_gains_that_leave_a_choice(check, scale):
 
 
 def test_axes_that_look_mixed_up(check, tmp_path):
-    with pytest.warns(UserWarning, match=r"3 episode\(s\) of 1 TTI\(s\), 1 subcarrier.* 6 user"):
+    with pytest.raises(ValueError, match=r"3 episode\(s\) of 1 TTI\(s\), 1 subcarrier.* 6 user"):
         gym.make("EHOFDMA-v0", recording=FILES / "users_by_antennas.npz")
-    with pytest.warns(UserWarning, match=r"\(14, 4, 64\) .* 4 subcarrier\(s\) and 64 user"):
+    with pytest.raises(ValueError, match=r"\(14, 4, 64\) .* 4 subcarrier.*give n_users=64$"):
         check(gains=np.full((14, 4, 64), 1e-12))
-    with pytest.warns(UserWarning, match=r"4 TTI\(s\), 100 subcarrier\(s\) and 64 user"):
+    check({"n_users": 64}, gains=np.full((14, 4, 64), 1e-12))
+    with pytest.raises(ValueError, match=r"4 TTI\(s\), 100 subcarrier\(s\), 64 user"):
         check(gains=np.full((4, 100, 64), 1e-12))
     save_episodes(tmp_path / "own.npz", episodes(3, n_ttis=1))
     assert len(load_episodes(tmp_path / "own.npz")) == 3
@@ -95,14 +96,41 @@ def test_axes_that_look_mixed_up(check, tmp_path):
 def test_a_harvest_under_another_name(check, name, size):
     others = {"time": np.arange(14), "max_harvest_w": 0.1, "freq": np.arange(6)}
     check(gains=1e-12 * FADING, **others)
-    with pytest.warns(UserWarning, match=f"ignored the array '{name}'.*rename it 'harvest'"):
+    with pytest.raises(ValueError, match=f"but '{name}'.*rename that 'harvest'"):
         check(gains=1e-12 * FADING, **others, **{name: np.full(size, 0.01)})
 
 
 def test_packets_under_another_name(check):
-    check(gains=1e-12 * FADING, packet_bits=np.ones(3))
-    with pytest.warns(UserWarning, match="ignored the array 'packets'.*rename it 'arrivals'"):
-        check(gains=1e-12 * FADING, packets=np.ones((14, 3)))
+    traffic = {"packet_bits": 500, "arrival_rate": 0.3, "deadline": 3}
+    check(traffic, gains=1e-12 * FADING, packet_bits=np.ones(3))
+    check(gains=1e-12 * FADING, packets=np.ones((14, 3)))  # Nothing is drawn in their place.
+    with pytest.raises(ValueError, match=r"but 'packets'.*rename that 'arrivals'"):
+        check(traffic, gains=1e-12 * FADING, packets=np.ones((14, 3)))
+
+
+@pytest.mark.parametrize("name", ["Harvest", "reported_gain", "start_hours"])
+def test_a_misspelt_array(check, name):
+    with pytest.raises(ValueError, match=f"named '{name}': rename it '{name.lower()[:7]}"):
+        check(gains=1e-12 * FADING, **{name: np.zeros(1)})
+
+
+@pytest.mark.parametrize("shape", [(4, 3, 12, 500), (3, 40, 12, 18), (1, 3, 12, 6)])
+def test_a_networks_axes_are_checked_as_a_cells(tmp_path, shape):
+    np.savez(path := tmp_path / "a.npz", gains=np.full(shape, 1e-12))
+    with pytest.raises(ValueError, match=r"reorder the axes to \(TTIs, stations, subcarriers"):
+        gym.make(NETWORK, recording=path)
+    assert Scenario.of(NETWORK, recording=path, n_users=shape[-1]).shape == shape
+
+
+@pytest.mark.parametrize("episodes_axis", [(), (5,)])
+@pytest.mark.parametrize("told_by", ["n_users", "harvest"])
+def test_matlabs_dropped_axis_is_restored_in_a_network(tmp_path, episodes_axis, told_by):
+    gains = np.random.default_rng(7).exponential(1e-12, (*episodes_axis, 32, 3, 12))
+    harvest = {"harvest": np.full(gains.shape[:-1], 0.05)} if told_by == "harvest" else {}
+    pytest.importorskip("scipy.io").savemat(path := tmp_path / "a.mat", {"gains": gains, **harvest})
+    sizes = {"n_users": 1} if told_by == "n_users" else {}
+    (played,) = episodes(1, NETWORK, recording=path, **sizes)
+    np.testing.assert_array_equal(played.gains, gains.reshape(-1, 32, 3, 12, 1)[0])
 
 
 def test_gains_that_underflowed(check):
@@ -117,7 +145,9 @@ def test_one_user_restores_the_axis_that_matlab_drops():
     np.testing.assert_array_equal(restored, written[..., None])
 
 
-@pytest.mark.parametrize("make", [gym.make, gym.make_vec, partial(compare, ["naive"], episodes=2)])
+@pytest.mark.parametrize(
+    "make", [gym.make, gym.make_vec, partial(compare, ["naive"], episodes=2, split="all")]
+)
 def test_a_loss_in_db_gets_its_own_warning_and_no_other(make):
     with pytest.warns(UserWarning, match="top MCS.*dB.*noise_power"):
         make("EHOFDMA-v0", recording=FILES / "path_loss_db.npz")
@@ -125,7 +155,8 @@ def test_a_loss_in_db_gets_its_own_warning_and_no_other(make):
 
 def test_an_environment_plays_a_stack_of_one_user():
     written = pytest.importorskip("scipy.io").loadmat(FILES / "one_user_stack.mat")["gains"]
-    env = gym.make("EHOFDMA-v0", recording=FILES / "one_user_stack.mat", n_users=1).unwrapped
+    env = gym.make("EHOFDMA-v0", recording=FILES / "one_user_stack.mat", n_users=1, split="all")
+    env = env.unwrapped
     for seed, gains in enumerate(written):
         env.reset(seed=seed)
         np.testing.assert_array_equal(env.episode.gains, gains[..., None])

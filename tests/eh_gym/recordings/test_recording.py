@@ -59,7 +59,7 @@ def test_saved_episodes_come_back_exactly(tmp_path, name, count, sizes):
     drawn = episodes(count, **sizes)
     save_episodes(tmp_path / name, drawn)
     assert load_episodes(tmp_path / name) == drawn
-    assert episodes(2 * count, recording=tmp_path / name) == drawn * 2
+    assert episodes(2 * count, recording=tmp_path / name, split="all") == drawn * 2
 
 
 @pytest.mark.parametrize("name", ["episodes-v1.npz", "episodes-v1.mat"])
@@ -92,7 +92,7 @@ def test_a_stack_and_a_single_episode(write):
 
 def test_gains_alone_are_cut_into_episodes_beside_the_models_harvest(write):
     path = write(gains=GAINS)
-    drawn = episodes(6, recording=path, n_ttis=2)
+    drawn = episodes(6, recording=path, n_ttis=2, split="all")
     assert (np.reshape([each.gains for each in drawn], GAINS.shape) == GAINS).all()
     assert (drawn[5].harvest == episodes(6, n_ttis=2)[5].harvest).all()
     with pytest.raises(ValueError, match="recording=path"):

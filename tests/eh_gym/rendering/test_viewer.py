@@ -81,12 +81,14 @@ def test_a_frame_depends_on_the_history_alone(env_id, matplotlib):
     env.reset(seed=0)
     empty = env.render()
     shape = env.unwrapped.scenario.shape
-    arrivals = np.full((shape[0], shape[-1]), 10**6) if env.unwrapped.scenario.has_traffic else None
-    episode = eh_gym.Episode(np.ones(shape), np.full(shape[:-2], 50.0), arrivals=arrivals)
+    arrivals = (
+        np.full((shape[0], shape[-1]), 12_000) if env.unwrapped.scenario.has_traffic else None
+    )
+    episode = eh_gym.Episode(np.ones(shape), np.full(shape[:-2], 0.112), arrivals=arrivals)
     env.reset(options={"episode": episode})
     env.action_space.seed(0)
     env.step(env.action_space.sample())
-    env.render()  # This harvest, and these packets, stretch the axes.
+    env.render()  # These gains and packets stretch the axes.
     play(env, 8)
     frame = env.render()
     assert frame.dtype == np.uint8

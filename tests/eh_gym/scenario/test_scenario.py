@@ -56,7 +56,8 @@ def test_format_version_1_opens_whole():
 @pytest.mark.parametrize("name", ["v1", "v1-solar", "v2", "v3", "v4"])
 def test_stored_scenarios_lose_no_field(name):
     stored = (Path(__file__).parents[2] / "data" / f"scenario-{name}.json").read_text()
-    assert json.loads(Scenario.from_json(stored).to_json()) == json.loads(stored)
+    step = {"tti_duration": 3600} if "solar" in name else {}
+    assert json.loads(Scenario.from_json(stored).to_json()) == json.loads(stored) | step
     with_points = json.dumps(json.loads(stored, parse_int=float) | {"version": int(name[1])})
     assert Scenario.from_json(with_points) == Scenario.from_json(stored)
 

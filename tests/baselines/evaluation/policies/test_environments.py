@@ -101,13 +101,16 @@ def said(policies, **changes):
 
 
 def test_a_saturated_channel_troubles_only_policies_that_observe_it():
-    loud = {"reference_gain": 1e-3}
-    (warning,), (note,) = said(["online-know", Policy(lambda s: s.harvest, sees="state")], **loud)
+    rules = ["online-know", Policy(lambda s: s.harvest, sees="state")]
+    assert said(rules, probe_power=1e6) == ([], [])
+    with pytest.raises(ValueError, match="set probe_power="):
+        said({"a": half, "b": half}, probe_power=1e6)
+
+
+def test_a_warning_is_given_once_however_many_environments_are_made():
+    (warning,), (note,) = said({"a": half, "b": half}, reference_gain=1e-3)
     assert "would tie" in warning
     assert "would tie" in note
-    (_, warning), (_, note) = said({"a": half, "b": half}, **loud)
-    assert "set probe_power=" in warning
-    assert "set probe_power=" in note
 
 
 def test_a_scenario_in_which_nothing_can_be_sent_is_explained():

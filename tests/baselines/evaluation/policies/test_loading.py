@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from eh_gym.agents import load
 from eh_gym.baselines import Policy, compare
 from eh_gym.baselines.evaluation.policies.loading import loaded
 from tests.baselines.evaluation.own_loop import QUICK
@@ -34,9 +35,17 @@ def test_a_name_is_imported_from_the_working_folder(folder, jobs):
 
 
 def test_a_model_of_ones_own_is_not_mistaken_for_a_shipped_agent(folder):
-    Path("ppo.zip").touch()
-    with pytest.warns(UserWarning, match="that eh-gym ships: for your own, give ppo.zip"):
-        assert loaded("ppo") == "ppo"
+    assert loaded("ppo") == "ppo"
+    for own in ("ppo.zip", "ppo/run.json", "ppo/seed0/run.json", "naive/run.json"):
+        Path(own).parent.mkdir(parents=True, exist_ok=True)
+        Path(own).touch()
+        name, cure = own[:-4] if "zip" in own else own.split("/")[0], own if "zip" in own else "./"
+        with pytest.raises(ValueError, match=f"could be eh-gym's own policy, or your {cure}"):
+            compare(name)
+        if own.startswith("ppo/"):
+            with pytest.raises(ValueError, match="could be eh-gym's own policy"):
+                load("ppo")
+        Path(own).unlink()
 
 
 def test_a_folder_of_seeds_is_one_row(folder):

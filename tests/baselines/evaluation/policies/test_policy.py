@@ -13,7 +13,7 @@ SCENARIO = Scenario(**SMALL)
 
 
 def rates(policy, episodes=6, **keywords):
-    return compare({"p": policy}, episodes=episodes, **QUICK | keywords).rates["p"].tolist()
+    return compare({"p": policy}, episodes=episodes, seed=0, **QUICK | keywords).rates["p"].tolist()
 
 
 def expected(policy, wrapper=lambda env: env, **keywords):
@@ -28,7 +28,7 @@ def test_each_policy_has_its_own_wrapper_and_action_mode():
 
     own = Policy(lambda seen: int(20 * seen["battery"][0]), wrapper=Repeat, action="discrete")
     flatten = gym.wrappers.FlattenObservation
-    report = compare({"own": own, "flat": flat}, wrapper=flatten, episodes=6, **QUICK)
+    report = compare({"own": own, "flat": flat}, wrapper=flatten, episodes=6, seed=0, **QUICK)
     assert report.rates["flat"].tolist() == expected(lambda _, seen: flat(seen), flatten)
     by_hand = expected(lambda _, seen: own.policy(seen), Repeat, action="discrete")
     assert report.rates["own"].tolist() == by_hand
@@ -66,7 +66,7 @@ def test_an_offline_solver_is_replayed_and_marked():
         return schedule.users.tolist(), schedule.mcs * 1.0
 
     policies = {"mine": Policy(mine, sees="episode"), "naive": "naive", "h": "offline-heuristic"}
-    report = compare(policies, episodes=6, **QUICK)
+    report = compare(policies, episodes=6, seed=0, **QUICK)
     assert report.rates["mine"].tolist() == report.yardstick.tolist()
     assert report.offline == ("mine", "h")
 
@@ -116,7 +116,7 @@ def test_reset_is_called_before_each_episode_also_for_a_method():
 
 def test_training_seeds_make_one_row():
     seeds = [lambda _, level=level: level for level in (4, 10, 16)]
-    report = compare([Policy(seeds, action="discrete")], episodes=6, **QUICK)
+    report = compare([Policy(seeds, action="discrete")], episodes=6, seed=0, **QUICK)
     each = [rates(seed, action="discrete") for seed in seeds]
     assert report.runs["<lambda> x 3"]["rates"].tolist() == each
     assert report.rates["<lambda> x 3"] == pytest.approx(np.mean(each, axis=0))
@@ -131,7 +131,7 @@ def test_solve_and_controller_play_a_policy_in_watts():
     assert [solve(policy, SCENARIO, e).total_rate for e in episodes_of(SCENARIO, 6)] == wanted
     env = gym.make("EHOFDMA-v0", action="allocation", **SMALL)
     act = controller(policy, env)
-    assert own_loop(env, lambda _: act(), 6)[0].tolist() == wanted
+    assert own_loop(env, lambda _: act(), 6, 0)[0].tolist() == wanted
     with pytest.raises(ValueError, match="must be batched"):
         controller(Policy(best_users, sees="state"), gym.make_vec("EHOFDMA-v0", 2))
     with pytest.raises(ValueError, match="needs no controller"):
@@ -163,8 +163,9 @@ def test_a_wrapper_may_give_tensors(batched):
     assert rates(policy) == rates(lambda seen: -seen["battery"])
 
 
-def test_a_reset_that_cannot_be_called_is_noted():
-    assert "needs arguments" in compare(NeedsBatchSize(), episodes=2, **QUICK).notes[0]
+def test_a_reset_that_cannot_be_called_is_refused():
+    with pytest.raises(ValueError, match="give them defaults"):
+        compare(NeedsBatchSize(), episodes=2, **QUICK)
 
 
 @pytest.mark.parametrize("batched", [False, True])
@@ -182,7 +183,7 @@ def test_a_policy_that_sees_the_state_may_bid(batched):
     assert any(wanted)
     env = gym.make("EHOFDMA-v0", action="allocation", **SMALL | traffic)
     act = controller(policy, env)
-    assert own_loop(env, lambda _: act(), 6)[0].tolist() == wanted
+    assert own_loop(env, lambda _: act(), 6, 0)[0].tolist() == wanted
 
 
 def once(action):
@@ -216,7 +217,7 @@ def test_a_solver_cannot_change_the_episode_for_the_others():
         torch.as_tensor(episode.gains).mul_(100)
         return np.zeros((2, 5, 3))
 
-    both = compare([Policy(careless, sees="episode"), "naive"], episodes=6, **QUICK)
+    both = compare([Policy(careless, sees="episode"), "naive"], episodes=6, seed=0, **QUICK)
     assert both.rates["naive"].tolist() == rates("naive")
 
 

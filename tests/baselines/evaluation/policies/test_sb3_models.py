@@ -1,7 +1,10 @@
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
+from eh_gym import TEST_SEED
 from eh_gym.baselines import Policy, compare
 from tests.baselines.evaluation.own_loop import QUICK, SMALL, Repeat, own_loop
 
@@ -9,7 +12,6 @@ sb3, contrib = pytest.importorskip("stable_baselines3"), pytest.importorskip("sb
 masking = pytest.importorskip("sb3_contrib.common.wrappers")
 vec = sb3.common.vec_env
 flatten = gym.wrappers.FlattenObservation
-pytestmark = pytest.mark.filterwarnings("ignore:loading .* runs the code")
 
 
 def make(action=None):
@@ -25,7 +27,7 @@ def ppo(env, kind=sb3.PPO, policy=None, seed=100):
 
 
 def report_of(policy, **keywords):
-    return compare({"m": policy}, episodes=6, **QUICK | keywords)
+    return compare({"m": policy}, episodes=6, trust=True, **QUICK | keywords)
 
 
 def rates(policy, **keywords):
@@ -34,7 +36,7 @@ def rates(policy, **keywords):
 
 def vec_loop(model, venv):
     """The loop of Stable-Baselines3's own examples."""
-    venv.seed(0)
+    venv.seed(TEST_SEED)
     observation, state, done, totals = venv.reset(), None, np.ones(1, bool), np.zeros(6)
     for step in range(6 * SMALL["n_ttis"]):
         action, state = model.predict(observation, state, done, deterministic=True)
@@ -61,9 +63,8 @@ def test_masks_come_through_the_wrappers(batched):
 
     wanted = own_loop(env, policy, 6)[0].tolist()
     assert rates(Policy(model, wrapper=wrapper, batched=batched)) == wanted
-    bare = report_of(model)
-    assert bare.rates["m"].tolist() != wanted
-    assert "trained with ActionMasker" in bare.notes[0]
+    with pytest.raises(ValueError, match="trained with ActionMasker"):
+        rates(model)
 
 
 @pytest.mark.parametrize("wrapper", [None, flatten])
@@ -101,7 +102,8 @@ def test_a_model_without_its_statistics_is_refused_and_the_remedy_works(tmp_path
     model.save(path)
     model.env.save(statistics)
     blank = sb3.PPO.load(path, env=vec.VecNormalize(vec.DummyVecEnv([make])))
-    for policy in (path, Policy(path, wrapper=gym.wrappers.NormalizeReward), blank):
+    behind = [Policy(path, wrapper=each) for each in (gym.wrappers.NormalizeReward, Repeat)]
+    for policy in (path, *behind, blank):
         with pytest.raises(ValueError, match=r"VecNormalize\.load"):
             rates(policy)
     whole = sb3.PPO.load(path, env=vec.VecNormalize.load(statistics, vec.DummyVecEnv([make])))
@@ -138,13 +140,14 @@ def test_an_off_policy_model_is_not_taken_for_a_normalised_one(wrapper, tmp_path
     model = sac(env)
     model.save(path)
     wanted = own_loop(env, lambda x: model.predict(x, deterministic=True)[0], 6)[0].tolist()
-    assert "last given seed 0" in report_of(model, wrapper=wrapper, action="budget").notes[0]
-    env.reset(seed=100)
-    reloaded = sb3.SAC.load(path, env=env)
-    for policy, doubts in [(model, 0), (path, wrapper is centred), (reloaded, 1)]:
-        report = report_of(policy, wrapper=wrapper, action="budget")
-        assert report.rates["m"].tolist() == wanted
-        assert ["does not show whether" in note for note in report.notes] == [True] * doubts
+    kept = sb3.SAC.load(path, env=env, force_reset=False)
+    for policy in (model, kept.policy) if wrapper is centred else (model, path, kept):
+        assert rates(policy, wrapper=wrapper) == wanted
+    with pytest.raises(ValueError, match=r"does not show whether.*force_reset=False"):
+        rates(sb3.SAC.load(path, env=env), wrapper=wrapper)
+    if wrapper is centred:
+        with pytest.raises(ValueError, match=r"does not show whether.*give model\.policy"):
+            rates(path, wrapper=wrapper)
 
 
 def test_an_off_policy_model_without_its_statistics_does_not_pass(tmp_path):
@@ -153,7 +156,8 @@ def test_an_off_policy_model_without_its_statistics_does_not_pass(tmp_path):
     with pytest.raises(ValueError, match=r"SAC\.load\(path, env=VecNormalize\.load"):
         rates(path)
     sac(vec.VecNormalize(vec.DummyVecEnv([lambda: unbounded(make())]))).save(path)
-    assert "VecNormalize" in report_of(path, wrapper=unbounded, action="budget").notes[0]
+    with pytest.raises(ValueError, match=r"SAC\.load\(path, env=VecNormalize\.load"):
+        rates(path, wrapper=unbounded)
 
 
 def test_a_network_that_draws_noise_is_played_as_in_a_loop():
@@ -167,7 +171,7 @@ def test_a_network_that_draws_noise_is_played_as_in_a_loop():
     model = sb3.PPO("MlpPolicy", env, seed=100, policy_kwargs={"features_extractor_class": Noisy})
     model.policy.action_net.weight.data *= 60
     report = report_of(model)
-    torch.manual_seed(0)
+    torch.manual_seed(TEST_SEED)
     wanted = own_loop(env, lambda x: model.predict(x, deterministic=True)[0], 6)[0]
     assert report.rates["m"].tolist() == wanted.tolist()
     assert "independent=True" in report_of(model, jobs=2).notes[0]
@@ -195,7 +199,7 @@ def test_the_action_mode_is_found_under_wrappers():
 
     model = sb3.DQN("MlpPolicy", wrapper(make("discrete")), buffer_size=10, seed=100)
     wanted = own_loop(
-        make("discrete"), lambda x: model.predict(x, None, None, True)[0], 6, 0, wrapper
+        make("discrete"), lambda x: model.predict(x, None, None, True)[0], 6, wrapper=wrapper
     )
     assert rates(model, wrapper=wrapper) == wanted[0].tolist()
 
@@ -209,24 +213,30 @@ def test_a_subclass_keeps_its_own_predict():
     assert rates(model) == own_loop(make(), lambda x: model.predict(x)[0], 6)[0].tolist()
 
 
-def test_training_on_the_test_episodes_is_noted():
-    model = ppo(vec.DummyVecEnv([make] * 4), seed=2)
-    noted = [bool(report_of(model, seed=seed).notes) for seed in (1, 2, 5, 6)]
-    assert noted == [False, True, True, False]
-    venv = sb3.common.env_util.make_vec_env(make, seed=0)
-    assert "seed 0" in report_of(ppo(venv, seed=None).learn(8)).notes[0]
-    model = ppo(gym.make("EHOFDMASolar-v0", split="all", **SMALL))
-    assert "sunlight" in report_of(model, env="EHOFDMASolar-v0").notes[0]
+def test_a_saved_model_knows_its_action_mode(tmp_path):
+    """With 2 users and 3 subcarriers, "weighted" and "power" have one space."""
+    for mode in ("power", "weighted"):
+        (model := ppo(make(mode))).save(tmp_path / "m.zip")
+        act = partial(model.predict, deterministic=True)
+        wanted = own_loop(make(mode), lambda seen, act=act: act(seen)[0], 6)[0].tolist()
+        assert rates(tmp_path / "m.zip", action="budget") == wanted
+    with pytest.raises(ValueError, match="trained with action='weighted', not 'power'"):
+        rates(Policy(model, action="power"))
 
 
-@pytest.mark.parametrize("train", [sac, lambda venv: ppo(venv, seed=None).learn(48)])
-def test_a_saved_model_shows_the_seeds_of_its_environments(train, tmp_path):
-    venv = vec.DummyVecEnv([make] * 2)
-    venv.seed(3)
-    venv.seed = lambda seed: None  # A model's own seed would replace it.
-    train(venv).save(tmp_path / "m.zip")
-    noted = [bool(report_of(tmp_path / "m.zip", seed=seed).notes) for seed in (2, 3, 4, 5)]
-    assert noted == [False, True, True, False]
+def test_a_wrapper_that_was_trained_with_is_asked_for_until_the_model_is_saved(tmp_path):
+    (model := ppo(Repeat(make()))).save(tmp_path / "m.zip")
+    with pytest.raises(ValueError, match=r"trained with Repeat.*save the model and load it again"):
+        rates(model)
+    assert rates(model, wrapper=Repeat) == rates(tmp_path / "m.zip", wrapper=Repeat)
+    harmless = gym.wrappers.TimeLimit(gym.wrappers.NormalizeReward(make()), 5)
+    assert rates(ppo(harmless)) == rates(tmp_path / "m.zip")
+
+
+def test_observations_with_other_bounds_are_refused(tmp_path):
+    ppo(centred(make())).save(tmp_path / "m.zip")
+    with pytest.raises(ValueError, match="the wrapper, that it was trained with"):
+        rates(tmp_path / "m.zip", wrapper=flatten)
 
 
 @pytest.mark.parametrize(
@@ -247,5 +257,4 @@ def test_a_zip_plays_as_the_model_that_was_saved(kind, action, keywords, tmp_pat
     env = flatten(gym.make("EHOFDMA-v0", action=action, **SMALL | {"n_users": 4}))
     model = kind(policy, env, seed=100, policy_kwargs={"net_arch": [8]}, **keywords)
     model.save(tmp_path / "model.zip")
-    with pytest.warns(UserWarning, match="runs the code in it"):
-        assert rates(str(tmp_path / "model.zip"), n_users=4) == rates(model, n_users=4)
+    assert rates(str(tmp_path / "model.zip"), n_users=4) == rates(model, n_users=4)

@@ -140,7 +140,7 @@ class Peeks(gym.ObservationWrapper):
     [
         (lambda env: gym.wrappers.TimeLimit(env, 2), "ended early"),
         (Repeat, 'changes info["rate"]'),
-        (Peeks, "holds the future"),
+        (Peeks, "could see the future"),
     ],
 )
 def test_what_a_wrapper_does_to_the_number_is_noted(wrapper, note):

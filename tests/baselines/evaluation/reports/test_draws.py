@@ -85,7 +85,7 @@ def test_replaying_a_recording_does_not_narrow_its_interval(tmp_path):
 
 
 def test_pieces_of_one_recorded_episode_are_one_draw(tmp_path):
-    scenario = Scenario.of(recording=recording(tmp_path, 3, 8), n_ttis=4)
+    scenario = Scenario.of(recording=recording(tmp_path, 3, 8), n_ttis=4, split="all")
     assert draws_of(scenario, 0, 6).tolist() == [0, 0, 1, 1, 2, 2]
 
 
@@ -145,7 +145,7 @@ def test_a_day_that_repeats_within_one_recorded_episode_is_one_draw(tmp_path):
     rng = np.random.default_rng(0)
     harvest = np.tile(rng.uniform(0, 0.01, 12), 2)
     np.savez(tmp_path / "a.npz", gains=1e-12 * rng.exponential(size=(24, 2, 2)), harvest=harvest)
-    draws = draws_of(Scenario.of(recording=tmp_path / "a.npz", n_ttis=4), 0, 6)
+    draws = draws_of(Scenario.of(recording=tmp_path / "a.npz", n_ttis=4, split="all"), 0, 6)
     assert (same(draws) == same([0, 1, 2, 0, 1, 2])).all()
 
 
@@ -156,11 +156,11 @@ def test_a_day_that_repeats_within_one_recorded_episode_is_one_draw(tmp_path):
 def test_replayed_packets_are_draws_too(cycles, expected, recorded, tmp_path):
     """Gains, harvests and packets each come round after their own number of episodes."""
     episodes = [
-        Episode(np.full((2, 2, 6), 1e-12 * a), np.full(2, 0.01 * b), arrivals=np.full((2, 6), c))
+        Episode(np.full((2, 2, 6), 1e-12 * a), np.full(2, 0.001 * b), arrivals=np.full((2, 6), c))
         for a, b, c in 1 + np.arange(30)[:, None] % cycles
     ]
     save_episodes(path := tmp_path / "a.npz", episodes)
-    given = {"recording": path} if recorded else {"episodes": episodes}
+    given = {"recording": path, "split": "all", "seed": 0} if recorded else {"episodes": episodes}
     report = compare("max-rate", "EHOFDMATraffic-v0", n_ttis=2, n_subcarriers=2, **given, **QUICK)
     report.save(tmp_path / "a.json")
     draws = Report.load(tmp_path / "a.json").draws

@@ -185,7 +185,7 @@ def test_a_new_column_is_one_entry_of_the_table(monkeypatch, tmp_path):
     )
     table = measures._table
     monkeypatch.setattr(measures, "_table", lambda *arguments: [*table(*arguments), lost])
-    report = compare(half, episodes=4, charge_efficiency=0.5, **QUICK)
+    report = compare(half, episodes=4, seed=0, charge_efficiency=0.5, **QUICK)
     env = gym.make("EHOFDMA-v0", charge_efficiency=0.5, **SMALL).unwrapped
     harvests = [(env.reset(seed=None if k else 0), env.episode.harvest.sum())[1] for k in range(4)]
     report.save(tmp_path / "a.json")

@@ -24,7 +24,9 @@ REVISED = {"solar-report.json": ("_ci",), "report.json": ("covered", "covered_ci
 
 @pytest.fixture(scope="module")
 def report():
-    return compare({HOSTILE: "naive", "dp": "online-dp", "know": "online-know"}, episodes=40)
+    return compare(
+        {HOSTILE: "naive", "dp": "online-dp", "know": "online-know"}, episodes=40, seed=0
+    )
 
 
 def test_the_interval_is_that_of_a_paired_t_test(report):
@@ -65,6 +67,8 @@ def test_each_version_opens_whole(path, tmp_path):
     loaded.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
     kept = stored.keys() - {"version", "summary"}
+    if stored["scenario"]["site"]:  # Its steps were hours, whatever was stored.
+        stored["scenario"]["tti_duration"] = 3600
     assert {key: again[key] for key in kept} == {key: stored[key] for key in kept}
 
 

@@ -33,7 +33,8 @@ def made(rows, scenario=None, **references):
 
 @pytest.fixture(scope="module")
 def traffic():
-    return compare(["max-weight"], TRAFFIC, episodes=EPISODES, n_ttis=24)
+    untuned = {"traffic-online": {}}
+    return compare(["max-weight"], TRAFFIC, episodes=EPISODES, seed=0, n_ttis=24, options=untuned)
 
 
 def own_loop(policy):
@@ -131,7 +132,7 @@ def test_every_format_has_the_traffic_figures(traffic, tmp_path):
 
 
 def test_a_report_with_no_packet_prints():
-    empty = Episode(np.full((2, 12, 6), 1e-12), np.ones(2), arrivals=np.zeros((2, 6), int))
+    empty = Episode(np.full((2, 12, 6), 1e-12), np.full(2, 0.1), arrivals=np.zeros((2, 6), int))
     report = compare(["max-rate"], TRAFFIC, episodes=[empty] * 2, n_ttis=2)
     assert np.isnan(report.summary()["max-rate"]["delay_95"])
     assert "n/a" in str(report)

@@ -1,64 +1,105 @@
-"""The folders beside this file hold the chunks that each version wrote for `run`."""
+"""A checkpoint spares work, and never gives one policy another's numbers."""
 
 import shutil
-from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from eh_gym import Scenario
+from eh_gym.agents import load
+from eh_gym.agents.loading import SHIPPED
 from eh_gym.baselines import Policy, compare
-from eh_gym.baselines.evaluation.policies.interface import Solver
-from eh_gym.baselines.evaluation.running import checkpoints, job
-from tests.baselines.evaluation.own_loop import QUICK, SMALL, half
-from tests.baselines.plain import episodes_of
+from eh_gym.baselines.evaluation.policies.interface import Online, Solver
+from eh_gym.baselines.evaluation.running import checkpoints
+from tests.baselines.evaluation.own_loop import QUICK, SMALL, Repeat, half
 
-HERE = Path(__file__).parent
-
-
-def run(**keywords):
-    policies = {"exact": "hybrid-optimal", "online": "hybrid-online", "mine": half}
-    settings = {"episodes": 2, "seed": 4, "action": "budget", **SMALL}
-    return compare(policies, "EHOFDMAHybrid-v0", **settings, **keywords)
+pytestmark = pytest.mark.usefixtures("small_chunks")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_chunks_of_every_version_spare_the_solvers_their_work(version, tmp_path, monkeypatch):
-    pytest.importorskip("cvxpy")
-    shutil.copytree(HERE / f"chunks_version_{version}", tmp_path, dirs_exist_ok=True)
-    fresh = run()
-    monkeypatch.setattr(checkpoints, "__version__", "0.2.0")
+def rates(policy, folder=None, **keywords):
+    return (
+        compare({"p": policy}, episodes=12, checkpoint=folder, **QUICK | keywords)
+        .rates["p"]
+        .tolist()
+    )
+
+
+def test_a_measure_that_is_new_to_a_checkpoint_needs_no_solving(tmp_path, monkeypatch):
+    fresh = rates("offline-heuristic", tmp_path)
     monkeypatch.setattr(Solver, "play", None)
-    monkeypatch.setattr(job, "lp_bound", None)
-    resumed = run(checkpoint=tmp_path)
-    assert resumed.yardstick == pytest.approx(fresh.yardstick)
-    for label, rates in fresh.rates.items():
-        assert resumed.rates[label].tolist() == rates.tolist()
-    assert resumed.spent["mine"] == pytest.approx(fresh.spent["mine"])
-    assert np.isnan(resumed.spent["exact"]).all() == (version == 1)
-    assert ("version 1" in str(resumed)) == (version == 1)
+    bits = {"bits": lambda schedule, _: schedule.total_rate}
+    report = compare(
+        {"p": "offline-heuristic"}, episodes=12, checkpoint=tmp_path, measures=bits, **QUICK
+    )
+    assert report.measures["bits"]["p"].tolist() == report.rates["p"].tolist() == fresh
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_a_measure_that_is_new_to_a_checkpoint_is_worked_out(version, tmp_path, monkeypatch):
-    pytest.importorskip("cvxpy")
-    shutil.copytree(HERE / f"chunks_version_{version}", tmp_path, dirs_exist_ok=True)
-    monkeypatch.setattr(checkpoints, "__version__", "0.2.0")
-    if version == 3:  # It keeps the schedules, so nothing is solved again.
-        monkeypatch.setattr(Solver, "play", None)
-    report = run(checkpoint=tmp_path, measures={"bits": lambda schedule, _: schedule.total_rate})
-    np.testing.assert_equal(report.measures["bits"], report.rates)
+class Counted:
+    def __init__(self, share):
+        self.share, self.calls = share, 0
+
+    def __call__(self, state):
+        self.calls += 1
+        return self.share * state.battery
 
 
-def test_a_released_chunk_spares_the_bound_but_not_a_rule_with_new_defaults(tmp_path, monkeypatch):
-    shutil.copytree(HERE / "chunks_version_2_traffic", tmp_path, dirs_exist_ok=True)
-    given = "drift-plus-penalty", "EHOFDMATraffic-v0"
-    fresh = compare(*given, episodes=4)
-    monkeypatch.setattr(job.Job, "_yardstick_of", None)
-    monkeypatch.setattr(job.known, "_tables", {})
-    resumed = compare(*given, episodes=4, checkpoint=tmp_path)
-    np.testing.assert_equal([resumed.rates, resumed.references], [fresh.rates, fresh.references])
-    assert resumed.yardstick == pytest.approx(fresh.yardstick, rel=1e-3)
+@pytest.mark.parametrize(
+    ("first", "second", "is_kept"), [(None, None, False), ("a", "b", False), ("a", "a", True)]
+)
+def test_a_function_is_kept_only_under_its_key(first, second, is_kept, tmp_path):
+    before = rates(Policy(Counted(1.0), sees="state", independent=True, key=first), tmp_path)
+    edited = Policy(Counted(0.3), sees="state", independent=True, key=second)
+    after = rates(edited, tmp_path)
+    assert (edited.policy.calls == 0) == is_kept
+    assert after == (before if is_kept else rates(edited))
+
+
+def test_the_others_are_kept_beside_a_function_without_a_key(tmp_path, monkeypatch):
+    rows = {"mine": Policy(half, independent=True), "naive": "naive"}
+    before = compare(rows, episodes=12, checkpoint=tmp_path, **QUICK)
+    monkeypatch.setattr(Online, "play", None)
+    after = compare(rows, episodes=12, checkpoint=tmp_path, **QUICK)
+    np.testing.assert_equal(after.rates, before.rates)
+    assert "key=" in after.notes[0]
+
+
+def test_one_key_does_not_mix_rows_or_settings(tmp_path):
+    one, other = (Policy(Counted(x), sees="state", independent=True, key="v1") for x in (1, 0.3))
+    first = compare({"a": one, "b": other}, episodes=12, checkpoint=tmp_path, **QUICK)
+    second = compare({"b": other, "a": one}, episodes=12, checkpoint=tmp_path, **QUICK)
+    np.testing.assert_equal(first.rates, second.rates)
+
+    def varied(seen):
+        return 2 * seen["time_left"] - 1
+
+    for wrapper in (None, Repeat):
+        mine = Policy(varied, independent=True, key="v1", wrapper=wrapper)
+        assert rates(mine, tmp_path) == rates(mine)
+
+
+def test_an_agent_is_known_by_its_weights(tmp_path, monkeypatch):
+    agent = load(shutil.copytree(SHIPPED / "EHOFDMA-v0" / "ppo", tmp_path / "run"))
+    before = rates(agent, tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(Online, "play", None)
+        assert rates(tmp_path / "run", tmp_path) == before
+    agent._network.biases[-1] -= 0.5
+    assert rates(agent, tmp_path) == rates(agent) != before
+
+
+def test_a_model_is_known_by_its_weights_and_its_statistics(tmp_path, monkeypatch):
+    sb3 = pytest.importorskip("stable_baselines3")
+    vec = sb3.common.vec_env
+    venv = vec.VecNormalize(vec.DummyVecEnv([lambda: gym.make("EHOFDMA-v0", **SMALL)]))
+    model = sb3.PPO("MultiInputPolicy", venv, n_steps=8, batch_size=8, seed=1).learn(8)
+    seen = [rates(model, tmp_path)]
+    with monkeypatch.context() as patch:
+        patch.setattr(Online, "play", None)
+        assert rates(model, tmp_path) == seen[0]
+    for array in (model.policy.action_net.weight.data, venv.obs_rms["channel"].mean):
+        array *= 60
+        seen.append(rates(model, tmp_path))
+        assert seen[-1] == rates(model) != seen[-2]
 
 
 def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
@@ -77,19 +118,6 @@ def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
     path.write_bytes(data[:100])
     again = compare("naive", episodes=3, checkpoint=tmp_path, **QUICK)
     assert again.rates["naive"].tolist() == whole.rates["naive"].tolist()
-
-
-def test_policies_that_agree_on_a_small_first_chunk_are_told_apart(tmp_path, monkeypatch):
-    monkeypatch.setattr(job, "_MOST_EPISODES", 1)
-    (first,) = episodes_of(Scenario(**SMALL), 1)
-    eager = Policy(lambda s: s.battery, sees="state", independent=True)
-    choosy = Policy(
-        lambda s: s.battery * (s.gains[0, 0] in first.gains), sees="state", independent=True
-    )
-    before = compare({"p": eager}, episodes=4, checkpoint=tmp_path, **QUICK).rates["p"]
-    after = compare({"p": choosy}, episodes=4, checkpoint=tmp_path, **QUICK).rates["p"]
-    assert before.all()
-    assert after.tolist() == [before[0], 0, 0, 0]
 
 
 def test_a_folder_that_cannot_be_written_is_found_before_any_episode(tmp_path):
