@@ -61,7 +61,9 @@ def rows() -> Iterator[Row]:
         yield Row(f"online-dp's tables, {name}", cost.seconds, "s", at_most=5)
 
     names = ["naive", "online-general", "online-know", "offline-heuristic", "offline-optimal"]
-    cost = in_new_process(f"from eh_gym.baselines import compare; compare({names}, episodes=3000)")
+    cost = in_new_process(
+        f"from eh_gym.baselines import compare; compare({names}, episodes=3000, seed=0)"
+    )
     yield Row(
         "compare, 3,000 episodes, five policies, imports included", cost.seconds, "s", at_most=10
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from eh_gym import Scenario
-from eh_gym.scenario.presets import PRESETS
+from eh_gym.scenario.presets import PRESETS, TEST_SEED
 
 PAGE = (Path(__file__).parents[1] / "docs/libraries.md").read_text("utf-8")
 RECIPES = dict(re.findall(r"^## ([^\n]*).*?^```python\n(.*?)^```", PAGE, re.S | re.M))
@@ -47,7 +47,7 @@ def test_stable_baselines3():
 
     done = run("Stable-Baselines3")
     assert beats_online_know(done.report)
-    envs = done.make_vec_env("EHOFDMA-v0", seed=0, learnable=True)
+    envs = done.make_vec_env("EHOFDMA-v0", seed=TEST_SEED, learnable=True)
     returns, _ = evaluate_policy(done.model, envs, 5, return_episode_rewards=True)
     np.testing.assert_allclose(
         done.report.rates["sb3"][:5], np.multiply(returns, RATE_PER_REWARD), atol=0.1
@@ -59,7 +59,7 @@ def test_a_torch_loop():
     done = run("A torch loop")
     env, rates = done.Learnable(gym.make("EHOFDMA-v0")), np.zeros(5)
     for episode in range(5):
-        observation, _ = env.reset(seed=None if episode else 0)
+        observation, _ = env.reset(seed=None if episode else TEST_SEED)
         for _ in range(14):
             observation, *_, info = env.step(done.act(observation))
             rates[episode] += info["rate"]
@@ -73,7 +73,7 @@ def test_torchrl():
     assert beats_online_know(done.report)
     plain = gym.wrappers.RecordEpisodeStatistics(gym.make("EHOFDMA-v0"))
     env = done.GymWrapper(done.Learnable(plain))
-    env.set_seed(0)  # It resets, so the rollout starts at the second episode.
+    env.set_seed(TEST_SEED)  # It resets, so the rollout starts at the second episode.
     with done.set_exploration_type(done.ExplorationType.DETERMINISTIC):
         env.rollout(5 * 14, done.actor, break_when_any_done=False)
     rates = np.multiply(plain.return_queue, RATE_PER_REWARD)[-5:]
@@ -87,7 +87,7 @@ def test_torchrl_with_pettingzoo():
     gain, margin = done.report.difference("mappo", "random")
     assert gain > margin
     stations, bits = done.eh_gym.parallel_env(wrapper=done.Learnable), 0
-    seen, _ = stations.reset(seed=0)
+    seen, _ = stations.reset(seed=TEST_SEED)
     while stations.agents:
         seen, *_, infos = stations.step({name: done.act(own) for name, own in seen.items()})
         bits += sum(info["delivered"] for info in infos.values())

@@ -58,7 +58,7 @@ def test_a_full_disk_under_the_checkpoint_costs_no_other_output(tmp_path):
     done = command([*EVALUATE, "--checkpoint", "chunks", "--csv", "a.csv"], tmp_path, 3000)
     (warning,) = done.stderr.splitlines()
     assert "cannot keep checkpoints in chunks: File too large" in warning
-    assert (done.returncode, done.stdout[:12]) == (0, "300 episodes")
+    assert (done.returncode, done.stdout[:17]) == (0, "300 test episodes")
     assert "naive" in (tmp_path / "a.csv").read_text()
     assert not list((tmp_path / "chunks").iterdir())
 

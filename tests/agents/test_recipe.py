@@ -8,7 +8,7 @@ import gymnasium as gym
 import pytest
 
 import eh_gym
-from eh_gym.agents import GuidedAction, Learnable, make_vec_env, ppo_arguments
+from eh_gym.agents import FeatureObservation, GuidedAction, Learnable, make_vec_env, ppo_arguments
 from eh_gym.baselines import Policy, compare
 from eh_gym.scenario.presets import PRESETS
 from tests.baselines.evaluation.own_loop import Repeat
@@ -44,7 +44,7 @@ def test_the_readmes_lines_train_and_report_on_every_id(env_id, capsys):
 
 def saved(model, folder):
     model.save(folder / "m.zip")
-    return sb3.PPO.load(folder / "m.zip")
+    return type(model).load(folder / "m.zip")
 
 
 def rates(policy, env_id, **keywords):
@@ -101,3 +101,23 @@ def test_a_stations_model_is_told_of_per_station():
     with pytest.raises(ValueError, match="per_station=True"):
         rates(model, NETWORK)
     assert rates(Policy(model, per_station=True), NETWORK)
+
+
+@pytest.mark.parametrize("wrapper", [Learnable, FeatureObservation])
+@pytest.mark.parametrize("statistics", [None, "rewards", "observations"])
+@pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
+def test_behind_our_wrappers_only_lost_statistics_are_refused(
+    algorithm, statistics, wrapper, tmp_path
+):
+    envs = vec.DummyVecEnv([lambda: wrapper(gym.make("EHOFDMA-v0"))])
+    envs = vec.VecNormalize(envs, norm_obs=statistics == "observations") if statistics else envs
+    small = {"n_steps": 20, "batch_size": 20} if algorithm == "PPO" else {"buffer_size": 20}
+    model = getattr(sb3, algorithm)(
+        "MlpPolicy", envs, seed=1, policy_kwargs={"net_arch": [4]}, **small
+    )
+    live = rates(model.learn(20), "EHOFDMA-v0", wrapper=wrapper)
+    if statistics == "observations":
+        with pytest.raises(ValueError, match=r"VecNormalize\.load"):
+            rates(saved(model, tmp_path), "EHOFDMA-v0", wrapper=wrapper)
+    else:
+        assert rates(saved(model, tmp_path), "EHOFDMA-v0", wrapper=wrapper) == live

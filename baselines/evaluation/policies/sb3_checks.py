@@ -150,7 +150,7 @@ def _check_training(model: Any, env: Any) -> None:
             f"the model was trained with guided={trained['guided']}, so its actions mean something "
             f"else here: give {cure}"
         )
-    check_statistics(model, env.unwrapped.scenario.n_ttis)
+    check_statistics(model, env)
     if missing := _missing_layers(model, stack):
         raise ValueError(
             f"the model was trained with {' and '.join(missing)}, which would be missing here: "

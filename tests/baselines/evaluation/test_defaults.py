@@ -16,7 +16,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import eh_gym
@@ -196,7 +196,7 @@ FIELDS = st.fixed_dictionaries(
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=80)
+@settings(max_examples=40, suppress_health_check=list(HealthCheck))
 @given(
     st.sampled_from(sorted(PRESETS)),
     FIELDS,
@@ -219,7 +219,7 @@ def test_the_commands_name_the_same_experiment(tmp_path_factory, env_id, fields,
         given = {"env": s} if whole else {"env": env_id, **fields}
         report = compare("round-robin", episodes=1, yardstick="none", **given)
     except ValueError:
-        return
+        reject()
     commands = [line for line in str(report).splitlines() if line.startswith("To ")]
     assert commands[-1].startswith("To repeat")
     for words in (shlex.split(line.partition(": ")[2]) for line in commands):

@@ -32,7 +32,9 @@ def module(tmp_path, monkeypatch, request):
 
 
 def played(policy, **keywords):
-    report = compare({"p": Policy(policy, independent=True)}, episodes=12, **QUICK, **keywords)
+    report = compare(
+        {"p": Policy(policy, independent=True, key="v1")}, episodes=12, **QUICK, **keywords
+    )
     return report.rates["p"].tolist(), report.notes
 
 

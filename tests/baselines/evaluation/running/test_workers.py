@@ -19,12 +19,12 @@ pytestmark = pytest.mark.slow
 SETTINGS = {"episodes": 1500, "n_ttis": 3, "n_subcarriers": 4, "n_users": 2}
 
 
-def independent(policy):
-    return Policy(policy, independent=True)
+def independent(policy, key=None):
+    return Policy(policy, independent=True, key=key)
 
 
 def policies(share=0.3):
-    mine = independent(lambda seen: seen["battery"] * share)
+    mine = independent(lambda seen: seen["battery"] * share, str(share))
     return {"random": "random", "dp": "online-dp", "mine": mine}
 
 
