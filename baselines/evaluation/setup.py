@@ -6,7 +6,6 @@ import os
 import re
 import shlex
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from eh_gym.scenario.presets import PRESETS
@@ -45,21 +44,24 @@ def changed_fields(scenario: Scenario, preset: str) -> dict[str, Any]:
     """The fewest fields, about, with which `compare` on the preset plays this very scenario."""
     usual = Scenario.of(preset)
 
-    def gives_it(changes: dict[str, Any]) -> bool:
-        with suppress(ValueError, OSError):
-            return test_scenario(usual.replace(**changes)) == scenario
-        return False
+    def missed(changes: dict[str, Any]) -> list[str]:
+        """The fields that would come out otherwise."""
+        try:
+            made = test_scenario(usual.replace(**changes))
+        except (ValueError, OSError):
+            return list(own)
+        return [name for name in own if getattr(made, name, None) != own[name]]
 
     own = {each.name: getattr(scenario, each.name) for each in dataclasses.fields(scenario)}
     if isinstance(scenario.min_rate, DerivedRate):
         del own["min_rate"]
     changed = {name: value for name, value in own.items() if value != getattr(usual, name, None)}
-    if not gives_it(changed) and gives_it(own):  # One change brings another, as a recording does.
-        changed = own
+    # One change can bring another, as a recording brings its length.
+    whole = changed | {name: own[name] for name in missed(changed)}
+    changed = changed if missed(whole) else whole
     for name in reversed(list(changed)):
         others = {key: value for key, value in changed.items() if key != name}
-        unseen = name == "link_action" and own[name] != usual.link_action  # `==` ignores it.
-        if not unseen and gives_it(others):
+        if not missed(others):
             changed = others
     return changed
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eh_gym.episodes.refusals import check_scenario
-from eh_gym.episodes.replay import Replay
+from eh_gym.episodes.replay import replay_of
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.physics import hull_levels
 from eh_gym.scenario import diagnosis
@@ -36,7 +36,7 @@ def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) 
         gains, harvest = np.moveaxis(own.gains, -3, 1), own.harvest
         arrivals = own.arrivals if s.has_traffic else None
     elif s.recording is not None:
-        replay = Replay(s)
+        replay = replay_of(s)
         gains, harvest = replay.recording.gains, replay.recording.harvest
         if replay.recording.arrivals is not None and s.has_traffic:
             some = range(0, replay.count, math.ceil(replay.count / _SAMPLED))

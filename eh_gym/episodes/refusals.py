@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym.episodes.episode import Episode, check_episode
-from eh_gym.episodes.replay import Replay
+from eh_gym.episodes.replay import replay_of
 from eh_gym.recordings.reader import check_names, recorded
 from eh_gym.scenario.presets import LARGEST_OF_MEAN
 from eh_gym.scenario.scenario import Scenario, largest_packet
@@ -20,7 +20,7 @@ _ROUNDING = 1e-6  # A harvest that was kept as float32 may pass its peak by this
 def check_scenario(s: Scenario) -> None:
     """For a scenario that plays its own models, or its recording."""
     if s.recording is not None:
-        replay = Replay(s)
+        replay = replay_of(s)
         check_names(s)
         if list(replay.recording.parts) == ["arrivals"] and not s.has_traffic:
             raise ValueError(

@@ -17,7 +17,7 @@ class Replay:
     """`cuts` has all the pieces of the recording, and `pieces` numbers those of the split."""
 
     def __init__(self, scenario: Scenario) -> None:
-        s = self._scenario = scenario
+        s = self.scenario = scenario
         self.recording = recording = recording_of(s)
         _check_sizes(s)
         self._length = recording.sizes["n_ttis"]
@@ -42,7 +42,7 @@ class Replay:
     def episode(self, piece: int) -> Episode:
         """The recorded parts of one piece."""
         episode, start = self.cuts.episode[piece], self.cuts.start[piece]
-        span, recording = slice(start, start + self._scenario.n_ttis), self.recording
+        span, recording = slice(start, start + self.scenario.n_ttis), self.recording
         gains, harvest, reports = (
             part if part is None else part[episode, span]
             for part in (recording.gains, recording.harvest, recording.reported_gains)
@@ -54,7 +54,7 @@ class Replay:
         """(T, J): the packets for which this is the first piece that holds their whole deadline."""
         if self._arrivals is None:
             return None
-        s, (episode, start, done) = self._scenario, (each[piece] for each in self.cuts)
+        s, (episode, start, done) = self.scenario, (each[piece] for each in self.cuts)
         end, packets = start + s.n_ttis, np.zeros((s.n_ttis, s.n_users), np.int64)
         recorded = self._arrivals[episode, start:end]
         packets[: len(recorded)] = recorded
@@ -64,22 +64,22 @@ class Replay:
 
     def check_coverage(self) -> None:
         """Refuse a cut that leaves much of the gains or the harvest unplayed."""
-        n_ttis = self._scenario.n_ttis
+        n_ttis = self.scenario.n_ttis
         if self._packets_only or (share := self._unplayed(self.cuts, n_ttis)) <= _MOST_UNPLAYED:
             return
-        shortest = 1 if self._arrivals is None else int(per_user(self._scenario).deadlines.max())
+        shortest = 1 if self._arrivals is None else int(per_user(self.scenario).deadlines.max())
         below = self._first_that_fits(range(n_ttis - 1, shortest - 1, -1))
         above = self._first_that_fits(range(n_ttis + 1, self._length + 1))
         raise ValueError(
             f"episodes of {n_ttis} TTIs would leave {share:.0%} of the {self._length:,} in "
-            f"{self._scenario.recording} unplayed: give "
+            f"{self.scenario.recording} unplayed: give "
             + " or ".join(f"n_ttis={each}" for each in (below, above) if each)
         )
 
     def _cut(self, n_ttis: int) -> Cuts:
         if self._arrivals is None or n_ttis == self._length:
             return even_cuts(len(self.recording.start_hour), self._length, n_ttis)
-        deadlines = np.where(self._arrivals, per_user(self._scenario).deadlines, 0).max(axis=2)
+        deadlines = np.where(self._arrivals, per_user(self.scenario).deadlines, 0).max(axis=2)
         if (longest := deadlines.max()) > n_ttis:
             raise ValueError(
                 f"episodes of {n_ttis} TTIs cannot hold a recorded packet's deadline of {longest}: "
@@ -95,6 +95,19 @@ class Replay:
     def _first_that_fits(self, lengths: Iterable[int]) -> int | None:
         likely = (n for n in lengths if self._length % n <= _MOST_UNPLAYED * self._length)
         return next((n for n in likely if self._unplayed(self._cut(n), n) <= _MOST_UNPLAYED), None)
+
+
+_latest: list[Replay] = []
+
+
+def replay_of(scenario: Scenario) -> Replay:
+    """The latest is kept, since cutting is slow and every chunk of a comparison asks for it."""
+    recording = recording_of(scenario)
+    for replay in _latest:
+        if replay.recording is recording and replay.scenario == scenario:
+            return replay
+    _latest[:] = [replay := Replay(scenario)]
+    return replay
 
 
 def _check_sizes(s: Scenario) -> None:

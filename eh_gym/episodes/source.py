@@ -12,7 +12,7 @@ from eh_gym.episodes.episode import Episode, check_episode, episode_view
 from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest
 from eh_gym.episodes.random_streams import station_seeds
 from eh_gym.episodes.refusals import check_drawn_fading, playable
-from eh_gym.episodes.replay import Replay
+from eh_gym.episodes.replay import replay_of
 from eh_gym.episodes.reports import draw_reports, seed_of
 from eh_gym.episodes.traffic import draw_arrivals
 from eh_gym.recordings.reader import recorded
@@ -113,7 +113,7 @@ class Source:
         if generator is not None and s.recording is not None:
             raise ValueError("give generator or recording, not both")
         self.scenario, self.generator, self._channel = s, generator, Channel(s)
-        self.replay = None if s.recording is None else Replay(s)
+        self.replay = None if s.recording is None else replay_of(s)
         # A generator may never need the sunlight, which may then be too short for an episode.
         drawn = generator is None and recorded(s, "harvest") is None
         self.harvest = self._harvest_model() if drawn else None
