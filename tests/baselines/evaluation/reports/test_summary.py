@@ -111,7 +111,8 @@ def test_the_difference_of_two_percentiles_is_covered_and_paired(stretch, episod
     assert trials[0][0].minus(trials[0][0]) == (0, 0)
 
 
-def test_a_variant_under_the_references_name_keeps_its_differences(traffic):
+def test_a_variant_under_the_references_name_keeps_its_differences():
+    traffic = compare(["max-weight"], TRAFFIC, episodes=EPISODES, n_ttis=24)
     rows = {"traffic-online": "max-weight", "same": "traffic-online"}
     text = str(compare(rows, TRAFFIC, episodes=EPISODES, n_ttis=24))
     assert f"{traffic.summary()['max-weight']['delay_difference']:+.2f} ±" in text
