@@ -71,10 +71,11 @@ class Lineup:
 
     def tune(self, generator: Generator | None) -> None:
         """Replace those parts in `players`, which the job shares."""
-        if parts := self.to_tune:
-            self.tuned = fair_options(self.rule, self.maker.scenario, generator)
-        for part in parts if self.tuned else []:
-            self.players[part] = baseline_player(self.rule, self.maker.scenario, self.tuned or {})
+        parts, scenario = self.to_tune, self.maker.scenario
+        if parts and (options := fair_options(self.rule, scenario, generator)):
+            self.tuned = options
+            for part in parts:
+                self.players[part] = baseline_player(self.rule, scenario, options)
 
     def _add(self, label: str, policy: Policy) -> str:
         options = dict(self.options.get(label, {}))

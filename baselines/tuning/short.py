@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -34,6 +34,7 @@ _CHECKED, _CHECK_SHARE = (32, 8, 2), 0.2
 _found: dict[Hashable, Options] = {}
 
 
+@lru_cache(maxsize=16)
 def is_preset(scenario: Scenario) -> bool:
     """Whether the rules' defaults were made for it."""
     return any(alike(Scenario.of(each), scenario) for each in TUNED_ON)

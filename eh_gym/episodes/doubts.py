@@ -16,7 +16,7 @@ _MOST = 0.5  # a share of packets or of episodes
 _SAMPLED = 1000  # pieces of a recording
 _ENOUGH = 16  # episodes, to tell whether most are empty
 _AMPLE = 0.2  # of the mean harvest. The paper's stated gains need 0.16 of it for the top MCS.
-_SCARCE = 100  # In the presets, the top MCS costs about this many times the ample power.
+_SCARCE = 100  # At the advised noise, the top MCS costs at most this many times the ample power.
 
 
 def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) -> list[str]:

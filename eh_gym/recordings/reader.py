@@ -20,7 +20,7 @@ Shapes = dict[str, tuple[int, ...]]
 def read_recording(path: Any, n_users: int | None = None, network: bool = False) -> Recording:
     """The last two arguments say what a file's axes are, where their number does not.
 
-    With `n_users=1`, a MATLAB file's first axis is episodes where its last is no user. In a
+    With `n_users=1`, a MATLAB file may be a stack of episodes that has lost its last axis. In a
     `network`, four axes are those of one episode, unless `save_episodes` wrote them.
     """
     return _cached(path, n_users, network)[0]
@@ -59,10 +59,10 @@ def doubt_about_axes(path: Any, n_users: int | None = None, network: bool = Fals
 
 def check_names(scenario: Any) -> None:
     """Refuse a recording that seems to hold, under another name, what the scenario would draw."""
-    recording = recording_of(scenario)
-    others = {k: shape for k, shape in shapes_in(scenario).items() if k not in Recording._fields}
+    recording, shapes = _cached(scenario.recording, *_hints(scenario))
+    others = {k: shape for k, shape in shapes.items() if k not in Recording._fields}
     sizes, count = recording.sizes, len(recording.start_hour)
-    lacking = [name for name in Recording._fields if name not in shapes_in(scenario)]
+    lacking = [name for name in Recording._fields if name not in shapes]
     try:
         doubts.refuse_misspelt(others, lacking)
         if recording.harvest is None:

@@ -6,6 +6,7 @@ from copy import deepcopy
 from functools import partial
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
@@ -166,7 +167,8 @@ def _missing_layers(model: Any, stack: list[Any]) -> list[str]:
     if is_a(base, "DummyVecEnv"):
         for layer in layers(base.envs[0]):
             name = type(layer).__name__
-            harmless = name == "Env" or any(is_a(layer, each) for each in _BYSTANDERS)
+            only_holds_spaces = type(layer) is gym.Env
+            harmless = only_holds_spaces or any(is_a(layer, each) for each in _BYSTANDERS)
             if not (harmless or any(is_a(each, name) for each in stack)):
                 missing.append(layer)
     return [type(layer).__name__ for layer in missing]

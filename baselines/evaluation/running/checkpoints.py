@@ -51,7 +51,7 @@ class Checkpoints:
 
     def read(self, index: int) -> Chunk:
         """The parts that need no playing."""
-        return _read(self._paths[index], _VERSION)
+        return _read(self._paths[index])
 
     def write(self, index: int, chunk: Chunk) -> None:
         """A full disk costs the chunk's copy, and not the run."""
@@ -69,7 +69,7 @@ class Checkpoints:
                 )
 
 
-def _read(path: Path, version: int) -> Chunk:
+def _read(path: Path) -> Chunk:
     """A chunk that cannot be read is simply played again."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -77,4 +77,4 @@ def _read(path: Path, version: int) -> Chunk:
     except Exception:  # Damage shows as almost any error, according to the byte that it hits.
         return {}
     found, count = chunk.pop("version", None), chunk.pop("count", None)
-    return chunk if found == version and count == len(chunk) else {}
+    return chunk if found == _VERSION and count == len(chunk) else {}

@@ -110,11 +110,11 @@ def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
     # The zip's list of contents is at its end, and has no checksum.
     for place in [*rng.integers(len(data), size=30), *range(len(data) - 140, len(data))]:
         damaged.append(data[:place] + bytes([data[place] ^ 0x41]) + data[place + 1 :])
-    intact = checkpoints._read(path, 3)
+    intact = checkpoints._read(path)
     assert intact
     for content in damaged:
         path.write_bytes(content)
-        np.testing.assert_equal(checkpoints._read(path, 3) or intact, intact)
+        np.testing.assert_equal(checkpoints._read(path) or intact, intact)
     path.write_bytes(data[:100])
     again = compare("naive", episodes=3, checkpoint=tmp_path, **QUICK)
     assert again.rates["naive"].tolist() == whole.rates["naive"].tolist()
