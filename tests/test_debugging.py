@@ -73,26 +73,12 @@ def test_plain_python_gives_the_same_results():
         np.testing.assert_allclose(plain[case], compiled, rtol=1e-12, atol=0, err_msg=case)
 
 
-def test_a_numba_without_the_private_parts_gives_the_same_results():
-    code = """
-import json, numba, numba.core.codegen as codegen
-del codegen.JITCodeLibrary  # Numba's own classes still hold it.
-import gymnasium as gym, eh_gym
-from eh_gym.envs.step import step
-from tests.released.snapshot import play
-assert isinstance(step, numba.core.registry.CPUDispatcher)
-print(json.dumps(play(gym.make("EHOFDMATraffic-v0"), 0, steps=6)))
-"""
-    expected = play(gym.make("EHOFDMATraffic-v0"), 0, steps=6)
-    np.testing.assert_array_equal(json.loads(python(code, ROOT).stdout), expected)
-
-
 def test_bounds_are_checked_in_spite_of_a_warm_cache(tmp_path):
     (tmp_path / "kernels.py").write_text(KERNEL)
     code = """
 import numpy as np, kernels
 try:
-    print(kernels.second(np.arange(2)[:1]), len(kernels.second.func.stats.cache_hits))
+    print(kernels.second(np.arange(2)[:1]), len(kernels.second.stats.cache_hits))
 except IndexError:
     print("caught")
 """

@@ -4,7 +4,7 @@ import numpy as np
 
 from eh_gym._utils.compilation import kernel
 from eh_gym.radio.physics import Physics
-from eh_gym.radio.weighted_loader import load_weighted
+from eh_gym.radio.weighted_loader import load_weighted, room_for
 
 _STEP = 1 / 32  # float32 holds its multiples exactly
 
@@ -18,7 +18,7 @@ def rescue(physics: Physics, gains: np.ndarray, limits: np.ndarray, need: np.nda
     size, n_subcarriers, n_users = gains.shape
     best = np.empty((size, n_users))
     users, mcs = np.zeros(n_subcarriers, np.int64), np.zeros(n_subcarriers, np.int64)
-    unit, room = np.empty(n_subcarriers), np.empty(n_subcarriers * gains.shape[2])
+    unit, room = np.empty(n_subcarriers), room_for(n_subcarriers, n_users)
     actions, weights, lack = np.empty(n_users), np.empty(n_users), np.empty(n_users)
     for row in range(size):
         actions[:], least, raised = -1.0, np.inf, True

@@ -7,7 +7,7 @@ from eh_gym.episodes.harvest import usual_daylight
 from eh_gym.episodes.markov_chain import harvest_state
 from eh_gym.radio.physics import Physics, physics_of
 from eh_gym.radio.state import States
-from eh_gym.radio.weighted_loader import load_weighted
+from eh_gym.radio.weighted_loader import load_weighted, room_for
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
@@ -75,7 +75,7 @@ def _weigh(
     size, n_subcarriers, n_users = gains.shape
     actions, lack, weights = np.empty((size, n_users)), np.empty(n_users), np.empty(n_users)
     users, mcs = np.zeros(n_subcarriers, np.int64), np.zeros(n_subcarriers, np.int64)
-    unit, room = np.empty(n_subcarriers), np.empty(n_subcarriers * gains.shape[2])
+    unit, room = np.empty(n_subcarriers), room_for(n_subcarriers, gains.shape[2])
     for row in range(size):
         raised = False
         for j in range(n_users):

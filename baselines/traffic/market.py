@@ -5,16 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym._utils.lanes import LANES, repeat, where
-from eh_gym._utils.simd import read, write
+from eh_gym._utils.lanes import LANES, read, repeat, where, write
 from eh_gym.episodes.episode import Episode
-from eh_gym.radio.physics import hull_levels, physics_of
+from eh_gym.radio.physics import DEAREST, hull_levels, physics_of
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..optimal.qos_lp.menus import fullest
 from .stores import PERIOD
-
-_DEAR = 1e200  # a unit of SNR that no price pays for
 
 
 class Market(NamedTuple):
@@ -68,10 +65,10 @@ def market_of(scenario: Scenario, episode: Episode) -> Market | None:
     station, tti = np.divmod(when, s.n_ttis)
     gains = episode.gains.reshape(s.n_ttis, s.n_stations, n_subcarriers, -1)
     groups = -(-n_subcarriers // LANES)
-    unit = np.full((len(when), groups * LANES), _DEAR)
+    unit = np.full((len(when), groups * LANES), DEAREST)
     with np.errstate(divide="ignore", over="ignore"):
         own = s.noise_power / np.abs(gains[tti, station, :, who]) / watts
-    unit[:, :n_subcarriers] = np.minimum(own, _DEAR)
+    unit[:, :n_subcarriers] = np.minimum(own, DEAREST)
     table = np.array([s.mcs_snr, s.mcs_rates])
     return Market(
         s.n_ttis,
@@ -117,7 +114,7 @@ def _profit(market: Market, t: int) -> float:
     snr, bits, price = market.hull[0], market.hull[1], market.ttis[t].price
     total = -price * market.circuit
     for group in range(market.unit.shape[1]):
-        best, winner, worths, units = repeat(0.0), repeat(0.0), repeat(0.0), repeat(_DEAR)
+        best, winner, worths, units = repeat(0.0), repeat(0.0), repeat(0.0), repeat(DEAREST)
         for offer in range(market.firsts[t], market.firsts[t + 1]):
             stretch, unit = market.offers[offer], read(market.unit[offer, group], 0)
             worth, cost, own = market.stretches[stretch].price, unit * price, best

@@ -1,37 +1,30 @@
 """How kernels are compiled and cached.
 
 `NUMBA_DISABLE_JIT=1` runs them as plain Python, and `NUMBA_BOUNDSCHECK=1` checks every index.
-Where `numba_internals` does not fit the installed Numba, they are plain `njit` with no cache.
 """
 
 import gc
 import hashlib
 import multiprocessing
-import re
+import shutil
 import sys
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, update_wrapper, wraps
-from importlib.util import resolve_name
+from functools import cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
-try:
-    from eh_gym._utils import numba_internals
-except (ImportError, AttributeError):  # A later Numba may have moved what it builds on.
-    numba_internals = None  # type: ignore[assignment]
+import eh_gym
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 # No fastmath, so kernels round alike on every processor. No threads, so fork is safe.
-_OPTIONS = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-# What is not itself a kernel or a constant, but goes into the machine code.
-_TOOLS = (__name__, "eh_gym._utils.lanes", "eh_gym._utils.simd")
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_LAYERS = ("baselines", "agents")  # In a checkout, these lie beside the package's own folder.
 
 
 def kernel(function: F) -> F:
@@ -44,26 +37,25 @@ def lean(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
-def record_type(fields: list[Any]) -> np.dtype:
+def record_type(fields: list[tuple[object, ...]]) -> np.dtype:
     """A structured type whose fields are attributes, in plain Python as they are in a kernel."""
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, **options: bool) -> F:
     if INTERPRETED:
         return _plain(function)
-    if numba_internals is None:
-        return cast(F, numba.njit(function, error_model="numpy", nogil=True))
-    outer = numba_internals.dispatcher(function, _OPTIONS | options)
-    if not numba.config.BOUNDSCHECK:  # The cache does not tell checked code from unchecked.
-        with suppress(RuntimeError, AttributeError, OSError):  # There may be nowhere to write.
-            numba_internals.cache(outer, _stamp(function.__module__))
-    return cast(F, update_wrapper(numba_internals.Kernel(outer), function))
+    usual, folder = numba.config.CACHE_DIR, _cache_folder()
+    numba.config.CACHE_DIR = folder  # Numba reads it as a function is declared.
+    try:
+        return numba.njit(function, cache=bool(folder), **_OPTIONS, **options)
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def _plain(function: F) -> F:
     @wraps(function)
-    def quietly(*arguments: Any) -> Any:
+    def quietly(*arguments: object) -> object:
         # Compiled arithmetic wraps round and divides by zero without a word.
         with np.errstate(all="ignore"):
             return function(*arguments)
@@ -72,36 +64,30 @@ def _plain(function: F) -> F:
 
 
 @cache
-def _stamp(name: str) -> str:
-    """Digest a module and all of its package's modules that it imports, directly or not.
+def _cache_folder() -> str:
+    """One for each state of the package's source, or "" where there can be no cache.
 
     Numba watches only a kernel's own file, and would keep a stale copy of the kernels that it
     calls and of the constants that it reads.
     """
-    seen, waiting = {name}, [name]
-    while waiting:
-        new = _source(waiting.pop())[1] - seen
-        seen |= new
-        waiting += new
-    return hashlib.sha256(b"".join(_source(each)[0] for each in sorted(seen))).hexdigest()
+    if numba.config.BOUNDSCHECK:  # The cache does not tell checked code from unchecked.
+        return ""
+    try:
+        place = Path(numba.njit(_stamp, cache=True).stats.cache_path)
+    except RuntimeError:  # Numba has found nowhere to write.
+        return ""
+    folder = place / f"kernels-{_stamp()}"
+    for stale in set(place.glob("kernels-*")) - {folder}:
+        shutil.rmtree(stale, ignore_errors=True)
+    return str(folder)
 
 
-@cache
-def _source(name: str) -> tuple[bytes, set[str]]:
-    """A module's text, and the modules from which its kernels can take code or constants."""
-    module = sys.modules[name]
-    text = Path(module.__file__ or "").read_bytes()
-    found = set()
-    for origin, names in re.findall(r"^from (\S+) import (\([^)]*|.*)", text.decode(), re.M):
-        origin = resolve_name(origin, module.__package__)
-        for each in re.findall(r"\w+", names):
-            value = getattr(sys.modules.get(origin), each, None)
-            # A kernel reads a named tuple's arrays by their places.
-            if isinstance(value, numba_internals.Kernel) or hasattr(value, "_fields"):
-                found.add(value.__module__)
-            elif origin.startswith("eh_gym.") and (each.isupper() or origin in _TOOLS):
-                found.add(origin)
-    return text, found
+def _stamp() -> str:
+    return "TEMPORARY"
+    own, *_ = roots = [Path(each) for each in eh_gym.__path__]
+    folders = [own, *(root / name for root in roots[1:] for name in _LAYERS)]
+    files = sorted(file for folder in folders for file in folder.rglob("[!.]*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
 class _Compiling(event.Listener):

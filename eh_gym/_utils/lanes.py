@@ -1,8 +1,8 @@
-"""Sixteen numbers at a time, for the few loops in which Numba's own vectors are too slow.
+"""Sixteen numbers at a time, for loops over a TTI's subcarriers: too short for Numba to vectorise.
 
 Lanes behave as a NumPy array of 16 does, and are one where nothing is compiled. They take
-`+ - * /`, `< >`, and the bit operators, with other lanes or a number. Each lane rounds as a number
-would. Sixteen fill several registers, so that the processor has work while it waits for a result.
+`+ - * /` and `< >`, with other lanes or a number. Each lane rounds as a number would. Arrays here
+are contiguous, and are indexed as if flat.
 """
 
 import operator
@@ -15,34 +15,38 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from eh_gym._utils.compilation import INTERPRETED
+from eh_gym._utils.compilation import INTERPRETED, lean
 
 LANES = 16
-Lanes = Any
-POSITIONS = ir.VectorType(ir.IntType(64), LANES)(list(range(LANES)))
+_LINE, _MOST_AHEAD = 8, 2048  # in float64s: a cache line, and the most that is fetched ahead
+_ARITHMETIC = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul"}
+_ARITHMETIC |= {operator.truediv: "fdiv"}
+_COMPARISONS = {operator.lt: "<", operator.gt: ">"}
+
+Code = Any  # One of the compiler's own objects. Numba and llvmlite have no annotations.
 
 
 class LanesType(types.Type):
     """What Numba calls sixteen values of `dtype`."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Code) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
 
 @register_model(LanesType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: LanesType) -> None:
-        lane = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(lane, LANES))
+    def __init__(self, manager: Code, kind: LanesType) -> None:
+        one = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(one, LANES))
 
 
-def or_plain(plain: Callable[..., Any]) -> Callable[..., Any]:
+def _or_plain(plain: Callable[..., object]) -> Code:
     """Declare an intrinsic, for which `plain` stands in where nothing is compiled."""
     return lambda definition: plain if INTERPRETED else intrinsic(definition)
 
 
-def spread(context: Any, builder: Any, value: Any, kind: Any, dtype: Any) -> Any:
+def _spread(context: Code, builder: Code, value: Code, kind: Code, dtype: Code) -> Code:
     """Lanes as they are, or a number as `dtype` in every lane."""
     if isinstance(kind, LanesType):
         return value
@@ -51,98 +55,131 @@ def spread(context: Any, builder: Any, value: Any, kind: Any, dtype: Any) -> Any
     return builder.shuffle_vector(one, one, ir.VectorType(index, LANES)(None))
 
 
-def _common(*kinds: Any) -> Any:
-    """The type of a lane, if some of `kinds` are lanes and they agree."""
-    found = {kind.dtype for kind in kinds if isinstance(kind, LanesType)}
-    return found.pop() if len(found) == 1 else None
+def _define(function: Code) -> None:
+    """Give lanes of float64 an operator."""
 
+    def typer(left: Code, right: Code) -> Code:
+        if LanesType(types.float64) in (left, right):
+            return LanesType(types.boolean if function in _COMPARISONS else types.float64)
 
-def _define(function: Any, **instructions: str) -> None:
-    """Give lanes an operator, from the name of its instruction for each type of lane."""
-    compares = function in (operator.lt, operator.gt)
-
-    def typer(left: Any, right: Any) -> Any:
-        if str(dtype := _common(left, right)) in instructions:
-            return LanesType(types.boolean if compares else dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        dtype, kinds = _common(*signature.args), signature.args
-        both = [spread(context, builder, values[k], kinds[k], dtype) for k in range(2)]
-        name = instructions[str(dtype)]
-        return builder.fcmp_ordered(name, *both) if compares else getattr(builder, name)(*both)
+    def generate(context: Code, builder: Code, signature: Code, values: Code) -> Code:
+        pairs = zip(values, signature.args, strict=True)
+        both = [_spread(context, builder, *pair, types.float64) for pair in pairs]
+        if function in _COMPARISONS:
+            return builder.fcmp_ordered(_COMPARISONS[function], *both)
+        return getattr(builder, _ARITHMETIC[function])(*both)
 
     type_callable(function)(lambda context: typer)
     for kinds in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
         lower_builtin(function, *kinds)(generate)
 
 
-_define(operator.add, float64="fadd", int64="add", uint64="add")
-_define(operator.sub, float64="fsub", int64="sub")
-_define(operator.mul, float64="fmul", uint64="mul")
-_define(operator.truediv, float64="fdiv")
-_define(operator.lt, float64="<")
-_define(operator.gt, float64=">")
-_define(operator.or_, uint64="or_")
-_define(operator.xor, uint64="xor")
-_define(operator.lshift, int64="shl")
-_define(operator.rshift, int64="ashr", uint64="lshr")
+for _function in _ARITHMETIC | _COMPARISONS:
+    _define(_function)
 
 
-@or_plain(np.where)
-def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    """As `np.where`. Two numbers give lanes of the first one's type."""
-    dtype = _common(yes, no) or types.unliteral(yes)
+@_or_plain(np.where)
+def where(_: Code, mask: Code, yes: Code, no: Code) -> Code:
+    """As `np.where`. `no` must be lanes."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        both = [spread(context, builder, values[k], signature.args[k], dtype) for k in (1, 2)]
-        return builder.select(values[0], *both)
+    def generate(context: Code, builder: Code, signature: Code, values: Code) -> Code:
+        chosen = _spread(context, builder, values[1], yes, no.dtype)
+        return builder.select(values[0], chosen, values[2])
 
-    return LanesType(dtype)(mask, yes, no), generate
+    return no(mask, yes, no), generate
 
 
-@or_plain(lambda value: np.full(LANES, value))
-def repeat(_: Any, value: Any) -> Any:
+@_or_plain(lambda value: np.full(LANES, value))
+def repeat(_: Code, value: Code) -> Code:
     """A number in every lane."""
     dtype = types.unliteral(value)
-    return LanesType(dtype)(dtype), lambda c, b, _, values: spread(c, b, values[0], dtype, dtype)
+    return LanesType(dtype)(dtype), lambda c, b, _, values: _spread(c, b, values[0], dtype, dtype)
 
 
-@or_plain(lambda: np.arange(LANES, dtype=np.uint64))
-def counting(_: Any) -> Any:
-    """0 to 15, unsigned."""
-    return LanesType(types.uint64)(), lambda *_: POSITIONS
+@_or_plain(np.count_nonzero)
+def count(_: Code, mask: Code) -> Code:
+    """The number of lanes in which a comparison holds."""
+
+    def generate(context: Code, builder: Code, signature: Code, values: Code) -> Code:
+        flags = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.zext(builder.ctpop(flags), ir.IntType(64))
+
+    return types.int64(mask), generate
 
 
-def _like(value: Any, dtype: Any) -> Any:
-    return LanesType(dtype) if isinstance(value, LanesType) else dtype
+@_or_plain(operator.getitem)
+def lane(_: Code, lanes: Code, index: Code) -> Code:
+    """`lanes[index]`."""
+    return lanes.dtype(lanes, types.int64), lambda _, builder, __, x: builder.extract_element(*x)
 
 
-@or_plain(lambda value, dtype: np.asarray(value).view(dtype)[()])
-def view(_: Any, value: Any, dtype: Any) -> Any:
-    """The same 64 bits as another type, for lanes or a number."""
-    result = _like(value, dtype.instance_type)
-    return result(value, dtype), lambda c, b, _, v: b.bitcast(v[0], c.get_value_type(result))
+def _address(context: Code, builder: Code, kind: Code, values: Code, pointer: Code) -> Code:
+    """Of the element of the array `values[0]` that has the index `values[1]`."""
+    data = context.make_array(kind)(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), pointer)
 
 
-@or_plain(np.sqrt)
-def root(_: Any, lanes: Any) -> Any:
-    """The square root of each lane."""
+@_or_plain(lambda array, first: array.ravel()[first : first + LANES].copy())
+def read(_: Code, array: Code, first: Code) -> Code:
+    """`array[first : first + 16]`, all of which must exist."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        form = ir.FunctionType(values[0].type, [values[0].type])
-        name = f"llvm.sqrt.v{LANES}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, form, name), values)
+    def generate(context: Code, builder: Code, signature: Code, values: Code) -> Code:
+        pointer = context.get_value_type(signature.return_type).as_pointer()
+        return builder.load(_address(context, builder, array, values, pointer), align=1)
 
-    return lanes(lanes), generate
+    return LanesType(array.dtype)(array, types.int64), generate
 
 
-@or_plain(np.float64)
-def as_float(_: Any, value: Any) -> Any:
-    """Whole numbers that fit in 32 bits as float64, for lanes or a number."""
-    short, result = _like(value, types.int32), _like(value, types.float64)
+@_or_plain(lambda array, first, lanes: np.put(array, range(first, first + LANES), lanes))
+def write(_: Code, array: Code, first: Code, lanes: Code) -> Code:
+    """Set `array[first : first + 16]`, all of which must exist."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        cut = builder.trunc(values[0], context.get_value_type(short))
-        return builder.sitofp(cut, context.get_value_type(result))
+    def generate(context: Code, builder: Code, signature: Code, values: Code) -> None:
+        start = _address(context, builder, array, values, values[2].type.as_pointer())
+        builder.store(values[2], start, align=1)
 
-    return result(value), generate
+    return types.void(array, types.int64, lanes), generate
+
+
+@_or_plain(lambda table, first, j: table[np.minimum(first + np.arange(LANES), len(table) - 1), j])
+def column(_: Code, table: Code, first: Code, j: Code) -> Code:
+    """`table[first : first + 16, j]`, with any strides. The last row stands for those past it."""
+
+    def generate(context: Code, builder: Code, signature: Code, values: Code) -> Code:
+        array = context.make_array(table)(context, builder, values[0])
+        rows, _ = cgutils.unpack_tuple(builder, array.shape)
+        down, across = cgutils.unpack_tuple(builder, array.strides)
+        top = builder.bitcast(array.data, cgutils.voidptr_t)
+        top = builder.gep(top, [builder.mul(values[2], across)])
+        lanes = context.get_value_type(signature.return_type)(None)
+        offset, below = builder.mul(values[1], down), builder.sub(rows, values[1])
+        for k in range(LANES):
+            place = builder.bitcast(builder.gep(top, [offset]), array.data.type)
+            lanes = builder.insert_element(lanes, builder.load(place), cgutils.int32_t(k))
+            more = builder.icmp_signed(">", below, below.type(k + 1))
+            offset = builder.select(more, builder.add(offset, down), offset)
+        return lanes
+
+    return LanesType(table.dtype)(table, types.int64, types.int64), generate
+
+
+@_or_plain(lambda array, index: None)
+def _prefetch_line(_: Code, array: Code, index: Code) -> Code:
+    def generate(context: Code, builder: Code, signature: Code, values: Code) -> None:
+        address = _address(context, builder, array, values, cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # to read, keep close, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, *flags])
+
+    return types.void(array, types.int64), generate
+
+
+@lean
+def prefetch(array: np.ndarray, first: int, size: int) -> None:
+    """Start to fetch `size` values of a float64 array, from `first` on.
+
+    The cells of a batch lie an episode apart, where the processor does not look ahead by itself.
+    """
+    for index in range(first, min(first + min(size, _MOST_AHEAD), array.size), _LINE):
+        _prefetch_line(array, index)

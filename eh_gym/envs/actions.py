@@ -25,6 +25,8 @@ _LABEL = "eh_gym_label"
 _ROUNDING = 1e-6  # An action this far outside its box does not count as clipped.
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
+Scratch = tuple[np.ndarray, np.ndarray] | None  # for "weighted": the weights (J,), and `room_for`
+
 
 def mode_of(scenario: Scenario, action: str | None) -> str:
     if action is None:
@@ -175,11 +177,11 @@ def decode(
     users: np.ndarray,
     mcs: np.ndarray,
     unit: np.ndarray,
-    scratch: np.ndarray | None,
+    scratch: Scratch,
 ) -> None:
     """Fill `users`, `mcs` and `unit` (N,) with what an action asks for.
 
-    Only "weighted" needs `scratch`, (J + N·J,). Without it, that mode's loader is not compiled.
+    Only "weighted" needs `scratch`. Without it, that mode's loader is not compiled.
     """
     count, available = len(users), battery + physics.grid
     share = action[0] / BUDGET_STEPS if mode == DISCRETE else (_clip(action[0]) + 1) / 2
@@ -188,7 +190,7 @@ def decode(
             users[n], mcs[n] = int(action[n]), int(action[count + n])
             unit[n] = unit_power(physics, gains[n, users[n]])
     elif scratch is not None and mode == WEIGHTED:
-        weights, room = scratch[: gains.shape[1]], scratch[gains.shape[1] :]
+        weights, room = scratch
         for j in range(len(weights)):
             weights[j] = 10.0 ** _clip(action[1 + j])
         load_weighted(physics, gains, weights, share * available, users, mcs, unit, room)
@@ -214,7 +216,7 @@ def decode_queued(
     users: np.ndarray,
     mcs: np.ndarray,
     unit: np.ndarray,
-    scratch: np.ndarray | None,
+    scratch: Scratch,
     unsent: np.ndarray,
     auction: Auction,
 ) -> None:

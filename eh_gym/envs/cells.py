@@ -22,6 +22,7 @@ from eh_gym.radio.links import Links, start_links
 from eh_gym.radio.physics import constants_of
 from eh_gym.radio.queues import SIZE, UNSENT, Queues
 from eh_gym.radio.state import State, States
+from eh_gym.radio.weighted_loader import room_for
 from eh_gym.rendering.history import History
 from eh_gym.scenario.features import LINKS, has, observation_keys, usual_mode
 from eh_gym.scenario.scenario import Scenario, largest_packet, per_user
@@ -47,7 +48,7 @@ class Cells:
         # Python hands a kernel an array of records much faster than a record.
         self._constants = constants_of(scenario)
         self._min_rates, self._usual = per_user(scenario).min_rates, usual_mode(scenario)
-        self._unit, self._scratch = np.empty(n), np.empty(j + n * j)
+        self._unit, self._scratch = np.empty(n), (np.empty(j), room_for(n, j))
         self.rows = np.arange(self.size)
         self.state, self.need = np.zeros(self.size, STATE), np.empty((self.size, j))
         self.queues: Queues | None = None

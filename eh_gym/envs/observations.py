@@ -8,8 +8,7 @@ from gymnasium import spaces
 
 from eh_gym._utils.compilation import kernel, lean
 from eh_gym._utils.elementary import log
-from eh_gym._utils.lanes import LANES, repeat, where
-from eh_gym._utils.simd import prefetch, read, write
+from eh_gym._utils.lanes import prefetch
 from eh_gym.radio.links import ACKS, NACKS
 from eh_gym.radio.physics import Physics, physics_of
 from eh_gym.radio.state import State, States
@@ -122,11 +121,11 @@ def _share(value: float, scale: float) -> float:
 
 @lean
 def _scale_channel(physics: Physics, gains: np.ndarray, channel: np.ndarray) -> None:
-    probe = physics.probe
-    for first in range(0, gains.size, LANES):
-        snr = read(gains, first) * probe
-        snr = where(snr > 1 / _MOST_SNR, snr, 1 / _MOST_SNR)
-        write(channel, first, log(where(snr < _MOST_SNR, snr, _MOST_SNR)) * _PER_NEPER)
+    probe, true, seen = physics.probe, gains.flat, channel.flat
+    for k in range(gains.size):
+        snr = true[k] * probe
+        snr = snr if snr > 1 / _MOST_SNR else 1 / _MOST_SNR  # `max` is slower: it heeds NaN.
+        seen[k] = log(snr if snr < _MOST_SNR else _MOST_SNR) * _PER_NEPER
 
 
 @lean
@@ -161,8 +160,7 @@ def observe(
             _scale_channel(physics, gains[row, now], channel[row])
         else:
             shares[count + row] = 0.0
-            for first in range(0, width, LANES):
-                write(channel[row], first, repeat(-1.0))
+            channel[row] = -1.0
 
 
 @lean
@@ -202,6 +200,6 @@ def observe_stations(serving: np.ndarray, strengths: np.ndarray, shares: np.ndar
                 shares[0, row * k + station, j] = serving[row, j] == station
                 own = max(strengths[row, station, j], 1e-300)
                 ratios[station, j] = max(own / best[j], 1 / _MOST_SNR)
-        seen = shares[1, row * k : (row + 1) * k]
-        for first in range(0, ratios.size, LANES):
-            write(seen, first, log(read(ratios, first)) * _PER_NEPER)
+        seen, flat = shares[1, row * k : (row + 1) * k].flat, ratios.flat
+        for place in range(ratios.size):
+            seen[place] = log(flat[place]) * _PER_NEPER

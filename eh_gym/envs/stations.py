@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym._utils.simd import prefetch
+from eh_gym._utils.lanes import prefetch
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.observations import Observation, observe_stations
 from eh_gym.envs.step import OUTCOME

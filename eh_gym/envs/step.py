@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eh_gym._utils.compilation import lean, record_type
-from eh_gym._utils.simd import prefetch
-from eh_gym.envs.actions import decode, decode_queued, first_invalid, is_clipped
+from eh_gym._utils.lanes import prefetch
+from eh_gym.envs.actions import Scratch, decode, decode_queued, first_invalid, is_clipped
 from eh_gym.radio.bids import Auction
 from eh_gym.radio.bit_loader import repair
 from eh_gym.radio.links import OFFSET_DB, Links, acknowledge, adapt, believe
@@ -217,7 +217,7 @@ def step(
     allocations: np.ndarray,
     all_rates: np.ndarray,
     unit: np.ndarray,
-    scratch: np.ndarray | None,
+    scratch: Scratch,
     traffic: Any,
     imperfect: Any,
 ) -> int:

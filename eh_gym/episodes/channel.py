@@ -7,8 +7,6 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym._utils.elementary import log
-from eh_gym._utils.lanes import LANES
-from eh_gym._utils.simd import read, write
 from eh_gym.episodes.fading import Fading
 from eh_gym.episodes.random_streams import (
     ANGLES,
@@ -17,7 +15,6 @@ from eh_gym.episodes.random_streams import (
     SHADOWING,
     stream,
     uniform,
-    uniform_lanes,
 )
 from eh_gym.scenario.layout import sites_of
 from eh_gym.scenario.scenario import Scenario
@@ -56,8 +53,7 @@ class Channel:
         _mean_gains(self._law, self._sites, seeds, indices, means)
         seeds = seeds if fading_seeds is None else fading_seeds
         if self._fading is None:
-            run = np.empty(gains.shape[3] + LANES)
-            _independent(seeds, indices, rows, means, run, gains.reshape(len(gains), -1))
+            _independent(seeds, indices, rows, means, np.empty(gains.shape[2:]), gains)
             return
         for i, row in enumerate(rows):
             self._fading.draw(seeds[i], indices[i], gains[row])
@@ -100,13 +96,13 @@ def _independent(
     run: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """Fill rows of `gains` (B, T·N·J). `run` (J + 16,) is room to repeat the means in."""
-    n_users = means.shape[1]
-    stride = LANES % n_users
+    """Fill rows of `gains` (B, T, N, J). `run` (N, J) is room to repeat the means in."""
     for i in range(len(rows)):
-        for k in range(len(run)):
-            run[k] = -means[i, k] if k < n_users else run[k - n_users]
-        key, episode, user = stream(seeds[i], indices[i], FADING), gains[rows[i]], 0
-        for first in range(0, len(episode), LANES):
-            write(episode, first, log(uniform_lanes(key, first)) * read(run, user))
-            user += stride if user + stride < n_users else stride - n_users
+        for n in range(len(run)):
+            for j in range(run.shape[1]):
+                run[n, j] = means[i, j]
+        key, mean = stream(seeds[i], indices[i], FADING), run.flat
+        for tti in range(gains.shape[1]):
+            now = gains[rows[i], tti].flat
+            for k in range(run.size):
+                now[k] = -log(uniform(key, tti * run.size + k)) * mean[k]

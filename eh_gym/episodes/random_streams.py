@@ -4,70 +4,55 @@ Sample i of a stream depends on the stream's key and on i alone. Loops over samp
 vectorise, and no release of NumPy can change what a seed gives.
 """
 
-from typing import Any
+import math
 
 import numpy as np
 
 from eh_gym._utils.compilation import kernel, lean
 from eh_gym._utils.elementary import log
-from eh_gym._utils.lanes import Lanes, counting, root, view
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STATION = np.uint64(0xD1B54A32D192ED03)
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 
 # What an episode's streams are for. Each has its own, so an option disturbs none of the others.
-POSITIONS, FADING, HARVEST, SHADOWING, START, ACTIONS, ARRIVALS, CEILING, REPORTS, ANGLES = range(
-    10
-)
+POSITIONS, FADING, HARVEST, SHADOWING, START = range(5)
+ACTIONS, ARRIVALS, CEILING, REPORTS, ANGLES = range(5, 10)
+
+Key = int | np.uint64  # of a stream, or a seed
 
 
 @lean
-def _mix(z: Any) -> Any:
+def bits(key: Key, index: int) -> np.uint64:
+    """Output `index` of SplitMix64 seeded with `key`; also the key of a stream under that one."""
+    z = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 
 
 @lean
-def _fraction(raw: Any) -> Any:
-    return view((raw >> np.uint64(12)) | _ONE, np.float64) - (1 - 2.0**-53)
-
-
-@lean
-def bits(key: Any, index: Any) -> Any:
-    """Output `index` of SplitMix64 seeded with `key`; also the key of a stream under that one."""
-    return _mix(np.uint64(key) + (np.uint64(index) + np.uint64(1)) * _GOLDEN)
-
-
-@lean
-def stream(seed: Any, episode: Any, purpose: int) -> Any:
+def stream(seed: Key, episode: int, purpose: int) -> np.uint64:
     return bits(bits(bits(seed, 0), episode), purpose)
 
 
 @lean
-def uniform(key: Any, index: int) -> float:
+def uniform(key: Key, index: int) -> float:
     """A sample strictly between 0 and 1."""
-    return _fraction(bits(key, index))
+    from_one_to_two = np.uint64((bits(key, index) >> np.uint64(12)) | _ONE).view(np.float64)
+    return from_one_to_two - (1 - 2.0**-53)
 
 
 @lean
-def uniform_lanes(key: Any, first: int) -> Lanes:
-    """The sixteen samples of `uniform` from `first` on."""
-    start = np.uint64(key) + (np.uint64(first) + np.uint64(1)) * _GOLDEN
-    return _fraction(_mix(start + counting() * _GOLDEN))
-
-
-@lean
-def normal_lanes(key: Any, first: int) -> tuple[Lanes, Lanes]:
-    """Twice sixteen standard normals, by Box and Muller from the 32 samples from `first` on."""
-    radius = root(-2 * log(uniform_lanes(key, first)))
+def normals(key: Key, first: int, second: int) -> tuple[float, float]:
+    """Two standard normals, by Box and Muller from the two samples with these indices."""
+    radius = math.sqrt(-2 * log(uniform(key, first)))
     # The sine of a quarter of the angle needs few terms, and is then doubled twice.
-    x = (uniform_lanes(key, first + 16) - 0.5) * (np.pi / 2)
+    x = (uniform(key, second) - 0.5) * (np.pi / 2)
     q = x * x
     tail = 1 / 5040 - q * (1 / 362880 - q * (1 / 39916800))
     sine = x * (1 - q * (1 / 6 - q * (1 / 120 - q * tail)))
-    sine, cosine = 2 * sine * root(1 - sine * sine), 1 - 2 * sine * sine
+    sine, cosine = 2 * sine * math.sqrt(1 - sine * sine), 1 - 2 * sine * sine
     return radius * (1 - 2 * sine * sine), radius * (2 * sine * cosine)
 
 

@@ -2,17 +2,16 @@
 
 import hashlib
 import math
-from typing import Any
 
 import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym._utils.elementary import exp
-from eh_gym._utils.lanes import LANES
-from eh_gym._utils.simd import read, write
 from eh_gym.episodes.episode import Episode
-from eh_gym.episodes.random_streams import REPORTS, normal_lanes, stream
+from eh_gym.episodes.random_streams import REPORTS, normals, stream
 from eh_gym.scenario.scenario import Scenario
+
+_PAIRED = 16  # Two reports this far apart get their errors from one pair of samples.
 
 
 def draw_reports(
@@ -24,10 +23,10 @@ def draw_reports(
     reports: np.ndarray,
 ) -> None:
     """Fill `reports[rows]` from `gains[rows]`, of (B, T, N, J), with those episodes' errors."""
-    size, n_ttis = gains.shape[:2]
-    delay, spread = min(scenario.csi_delay, n_ttis), scenario.csi_error_db * math.log(10) / 10
-    flat = gains.reshape(size, n_ttis, -1), reports.reshape(size, n_ttis, -1)
-    _report(seeds, indices, rows, delay, spread, *flat)
+    delay = min(scenario.csi_delay, scenario.n_ttis)
+    spread = scenario.csi_error_db * math.log(10) / 10
+    errors = np.ones((math.ceil(gains[0].size / (2 * _PAIRED)), 2 * _PAIRED))
+    _report(seeds, indices, rows, delay, spread, errors, gains, reports)
 
 
 def seed_of(episode: Episode) -> int:
@@ -46,24 +45,25 @@ def _report(
     rows: np.ndarray,
     delay: int,
     spread: float,
+    errors: np.ndarray,
     gains: np.ndarray,
     reports: np.ndarray,
 ) -> None:
+    factors = errors.flat
     for i in range(len(rows)):
-        own = reports[rows[i]]
-        for tti in range(len(own)):
-            late, now = gains[rows[i], max(tti - delay, 0)], own[tti]
-            for k in range(len(now)):
-                now[k] = late[k]
         if spread > 0:
-            _blur(stream(seeds[i], indices[i], REPORTS), spread, own)
+            _draw_errors(stream(seeds[i], indices[i], REPORTS), spread, errors)
+        for tti in range(gains.shape[1]):
+            late, now = gains[rows[i], max(tti - delay, 0)].flat, reports[rows[i], tti].flat
+            for k in range(len(now)):
+                now[k] = late[k] * factors[tti * len(now) + k]
 
 
 @lean
-def _blur(key: Any, spread: float, reports: np.ndarray) -> None:
-    for first in range(0, reports.size, 2 * LANES):
-        one, other = normal_lanes(key, first)
-        write(reports, first, read(reports, first) * exp(spread * one))
-        second = first + LANES
-        if second < reports.size:
-            write(reports, second, read(reports, second) * exp(spread * other))
+def _draw_errors(key: np.uint64, spread: float, errors: np.ndarray) -> None:
+    """Fill `errors` (rows, 2 · _PAIRED) with log-normal factors."""
+    for row in range(len(errors)):
+        for k in range(_PAIRED):
+            sample = 2 * _PAIRED * row + k
+            one, other = normals(key, sample, sample + _PAIRED)
+            errors[row, k], errors[row, k + _PAIRED] = exp(spread * one), exp(spread * other)

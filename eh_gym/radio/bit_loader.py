@@ -7,15 +7,8 @@ the rank of its steps: `unit` itself, or `unit` over the weight of its user.
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym._utils.simd import count_below
-from eh_gym.radio.physics import PER_BIT, Physics, affordable, consumption, transmit_power
+from eh_gym.radio.physics import PER_BIT, Physics, affordable, consumption, level_at, transmit_power
 from eh_gym.radio.price_search import skip_ahead, skip_back
-
-
-@lean
-def level_at(physics: Physics, order: int, scale: float, price: float) -> int:
-    """The level that a subcarrier has once the loader has taken every step ranked under `price`."""
-    return count_below(physics.envelope[order], scale, price)
 
 
 @lean

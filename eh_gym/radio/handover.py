@@ -10,8 +10,6 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym._utils.elementary import log
-from eh_gym._utils.lanes import LANES, repeat, where
-from eh_gym._utils.simd import read, write
 from eh_gym.radio.queues import UNSENT
 
 OFFSET_DB = 20.0  # what an entry of 1 in the "handover" action adds to a station's strength
@@ -22,11 +20,11 @@ _LEAST = 1e-300  # A weaker station is no station.
 @lean
 def measure(gains: np.ndarray, strengths: np.ndarray) -> None:
     """One station's strength for each user: the mean of its gains (N, J) over the subcarriers."""
-    for first in range(0, len(strengths), LANES):
-        total = read(gains[0], first)
+    for j in range(len(strengths)):
+        total = gains[0, j]
         for n in range(1, len(gains)):
-            total = total + read(gains[n], first)
-        write(strengths, first, total / len(gains))
+            total += gains[n, j]
+        strengths[j] = total / len(gains)
 
 
 @lean
@@ -35,21 +33,15 @@ def choose(strengths: np.ndarray, actions: np.ndarray, chosen: np.ndarray) -> No
 
     The offsets end the stations' `actions` (K, A), unless A is 0.
     """
-    for first in range(0, len(chosen), LANES):
-        best, highest = repeat(0.0), repeat(-math.inf)
+    for j in range(len(chosen)):
+        best, highest = 0, -math.inf
         for station in range(len(strengths)):
-            own = read(strengths[station], first)
+            own = strengths[station, j]
             if actions.shape[1] > 0:
-                entry = read(actions[station], actions.shape[1] - len(chosen) + first)
-                entry = where(entry > 1.0, 1.0, where(entry < -1.0, -1.0, entry))
-                own = where(
-                    own > _LEAST, log(where(own > _LEAST, own, 1.0)) + entry * _NEPERS, -math.inf
-                )
-            best, highest = (
-                where(own > highest, float(station), best),
-                where(own > highest, own, highest),
-            )
-        write(chosen, first, best)
+                entry = min(max(actions[station, actions.shape[1] - len(chosen) + j], -1.0), 1.0)
+                own = log(own) + entry * _NEPERS if own > _LEAST else -math.inf
+            best, highest = station if own > highest else best, max(own, highest)
+        chosen[j] = best
 
 
 @lean

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.compilation import lean, record_type
-from eh_gym._utils.lanes import LANES, Lanes, repeat, where
+from eh_gym._utils.lanes import LANES, column, count, lane, read, repeat, where
 from eh_gym._utils.limits import MAX_MCS_LEVELS
-from eh_gym._utils.simd import column, write
 from eh_gym.scenario.scenario import Scenario
 
 Physics = Any  # One record of _FIELDS, which a kernel receives as a single pointer.
@@ -16,6 +15,7 @@ Physics = Any  # One record of _FIELDS, which a kernel receives as a single poin
 # The orders in which steps can be ranked: the rows of `rank` and `envelope`.
 PER_BIT, BY_POWER, ON_HULL = range(3)
 
+DEAREST = 1e200  # watts for a unit of SNR, which no price pays
 _MARGINS = -3.0, 15.0  # dB: the outer loop's range, unless `link_margin` lies outside it
 _SCALARS = (
     *("noise", "capacity", "initial", "grid", "efficiency", "keep", "circuit", "slack"),
@@ -104,26 +104,31 @@ def physics_now(constants: np.ndarray, awake: bool) -> Physics:
 @lean
 def best_users(physics: Physics, gains: np.ndarray, users: np.ndarray, unit: np.ndarray) -> None:
     """For gains (N, J): each subcarrier's best user, and the watts that a unit of SNR costs."""
-    for first in range(0, gains.shape[0], LANES):
+    for first in range(0, len(gains), LANES):
         best, user = column(gains, first, 0), repeat(0)
         for j in range(1, gains.shape[1]):
             gain = column(gains, first, j)
             user, best = where(gain > best, j, user), where(gain > best, gain, best)
-        write(users, first, user)
-        write(unit, first, unit_powers(physics, best))
+        for n in range(first, min(first + LANES, len(gains))):
+            users[n] = lane(user, n - first)
+            unit[n] = unit_power(physics, lane(best, n - first))
 
 
 @lean
 def unit_power(physics: Physics, gain: float) -> float:
     """Watts per unit of SNR. Finite even at zero gain, so that silence costs 0 and not NaN."""
-    return min(physics.noise / abs(gain), 1e200)
+    return min(physics.noise / abs(gain), DEAREST)
 
 
 @lean
-def unit_powers(physics: Physics, gains: Lanes) -> Lanes:
-    """`unit_power` in each lane."""
-    unit = physics.noise / (gains + 0.0)  # Adding 0 turns a gain of -0.0 into 0.0.
-    return where(unit > 1e200, 1e200, unit)
+def level_at(physics: Physics, order: int, scale: float, price: float) -> int:
+    """The level that a subcarrier has once the loader has taken every step ranked under `price`."""
+    ranks, first = physics.envelope[order], LANES  # They ascend, and end in infinity.
+    level = count(read(ranks, 0) * scale < price)
+    while level == first:
+        level += count(read(ranks, first) * scale < price)
+        first += LANES
+    return level
 
 
 @lean

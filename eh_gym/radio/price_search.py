@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym._utils.simd import count_below
-from eh_gym.radio.physics import BY_POWER, PER_BIT, Physics, affordable, consumption
+from eh_gym.radio.physics import BY_POWER, PER_BIT, Physics, affordable, consumption, level_at
 
 
 @lean
@@ -19,7 +18,7 @@ def _fill(
     """Take every step ranked under `price`; return their power and their number."""
     power, steps = 0.0, 0
     for n in range(len(mcs)):
-        level = count_below(physics.envelope[order], scale[n], price)
+        level = level_at(physics, order, scale[n], price)
         mcs[n] = level
         power += physics.snr[np.uintp(level)] * unit[n]
         steps += level

@@ -4,35 +4,35 @@ import math
 
 import numpy as np
 
-from eh_gym._utils.compilation import lean
-from eh_gym._utils.lanes import LANES, repeat, where
-from eh_gym._utils.simd import column, read, write
+from eh_gym._utils.compilation import kernel, lean
+from eh_gym._utils.lanes import LANES, column, read, repeat, where, write
 from eh_gym.radio.bit_loader import load
-from eh_gym.radio.physics import PER_BIT, Physics, unit_power, unit_powers
+from eh_gym.radio.physics import DEAREST, PER_BIT, Physics, unit_power
 
 # The prices that can be chosen, 1% apart: the power for each bit at the top MCS × e^-8 to e^12.
 _PRICES, _LOWEST, _SPACING = 2048, -8.0, 20 / 2048
 
 
-@lean
-def _assign(
-    physics: Physics,
-    units: np.ndarray,
-    weights: np.ndarray,
-    price: float,
-    users: np.ndarray,
-    powers: np.ndarray,
-) -> float:
-    """Give each subcarrier to the user with most weighted rate net of power; return the power.
+# The rows of a call's `room`. From _UNITS on, each is one user's `unit_power` on every subcarrier.
+_USERS, _POWERS, _UNITS = range(3)
 
-    `units` holds each user's `unit_power` on every subcarrier, user after user. `price` is the most
-    power that a bit of weight 1 may cost. `powers` (N,) is room for the call.
+
+@kernel
+def room_for(n_subcarriers: int, n_users: int) -> np.ndarray:
+    """What `load_weighted` needs to work in. Its rows are whole lanes."""
+    return np.ones((_UNITS + n_users, -(-n_subcarriers // LANES) * LANES))
+
+
+@lean
+def _assign(physics: Physics, room: np.ndarray, weights: np.ndarray, price: float) -> None:
+    """Give each subcarrier to the user with most weighted rate net of power.
+
+    `price` is the most power that a bit of weight 1 may cost.
     """
-    total = 0.0
-    for first in range(0, len(users), LANES):
-        best, power, user = repeat(-np.inf), repeat(0.0), repeat(0)
+    for first in range(0, room.shape[1], LANES):
+        best, power, user = repeat(-np.inf), repeat(0.0), repeat(0.0)
         for j in range(len(weights)):
-            unit, bid = read(units, j * len(users) + first), price * weights[j]
+            unit, bid = read(room[_UNITS + j], first), price * weights[j]
             snr = rate = repeat(0.0)
             for k in range(physics.n_hull):
                 pays = physics.hull[k, 0] * unit < bid
@@ -40,29 +40,17 @@ def _assign(
                 rate = where(pays, physics.hull[k, 2], rate)
             cost = snr * unit
             # A silent subcarrier goes to the user who would load it first.
-            worth = where(rate > 0.0, bid * rate - cost, unit / -weights[j])
-            wins = worth > best
-            best, power, user = (
-                where(wins, worth, best),
-                where(wins, cost, power),
-                where(wins, j, user),
-            )
-        write(users, first, user)
-        write(powers, first, power)
-    for n in range(len(powers)):
-        total += powers[n]
-    return total
+            value = where(rate > 0.0, bid * rate - cost, unit / -weights[j])
+            wins = value > best
+            best, power = where(wins, value, best), where(wins, cost, power)
+            user = where(wins, j, user)
+        write(room[_USERS], first, user)
+        write(room[_POWERS], first, power)
 
 
 @lean
 def _assign_within(
-    physics: Physics,
-    units: np.ndarray,
-    weights: np.ndarray,
-    limit: float,
-    users: np.ndarray,
-    trial: np.ndarray,
-    powers: np.ndarray,
+    physics: Physics, room: np.ndarray, weights: np.ndarray, limit: float, users: np.ndarray
 ) -> None:
     """Fill `users` at the highest price that needs less than `limit`, or else at the lowest.
 
@@ -78,12 +66,15 @@ def _assign_within(
         index = int(guess + 0.5) if guess > low + 1 else low + 1
         index = min(index, high - 1)
         price = centre * math.exp(_LOWEST + index * _SPACING)
-        power = _assign(physics, units, weights, price, trial, powers)
+        _assign(physics, room, weights, price)
+        power = 0.0
+        for n in range(len(users)):
+            power += room[_POWERS, n]
         excess = 2 * (power - limit) / (power + limit)  # Nearly the logarithm of their ratio.
         if power < limit or index == 0:
             low, under = index, excess
             for n in range(len(users)):
-                users[n] = trial[n]
+                users[n] = room[_USERS, n]
         if not power < limit:
             high, over = index, excess
         if low < 0 or high == _PRICES:
@@ -106,14 +97,15 @@ def load_weighted(
 ) -> None:
     """Fill `users`, `mcs` and `unit` for gains (N, J). Equal weights give the paper's loader.
 
-    `room` (N·J,) is for the call.
+    `room` is from `room_for`.
     """
     count, transmit = len(users), max(limit - physics.circuit, 0.0)
-    for j in range(len(weights)):  # Lanes past one user's end are overwritten by the next.
+    for j in range(len(weights)):
         for first in range(0, count, LANES):
-            write(room, j * count + first, unit_powers(physics, column(gains, first, j)))
-    _assign_within(physics, room, weights, transmit, users, mcs, unit)
-    scale = room[:count]
+            units = physics.noise / (column(gains, first, j) + 0.0)  # That turns -0.0 into 0.0.
+            write(room[_UNITS + j], first, where(units > DEAREST, DEAREST, units))
+    _assign_within(physics, room, weights, transmit, users)
+    scale = room[_POWERS, :count]
     for n in range(count):
         unit[n] = unit_power(physics, gains[n, users[n]])
         scale[n] = unit[n] / weights[users[n]]

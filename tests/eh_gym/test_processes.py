@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import eh_gym
+from tests.test_imports import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -76,18 +77,24 @@ def test_an_install_with_nowhere_to_write_a_cache(tmp_path):
 import gymnasium as gym, eh_gym
 env = gym.make("EHOFDMA-v0")
 env.reset(seed=0)
-print(eh_gym.__file__, env.step([1.0])[4]["rate"] > 0, eh_gym.envs.step.step.func.stats.cache_path)
+print(eh_gym.__file__, env.step([1.0])[4]["rate"] > 0, eh_gym.envs.step.step.stats.cache_path)
 """
     folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked / "cache"))
     assert python(code, cwd=tmp_path, **folders) == f"{package / '__init__.py'} True None"
     assert set(tmp_path.rglob("*")) == before
 
 
-def test_a_cached_kernel_notices_a_change_in_one_that_it_calls(tmp_path):
-    header = "from eh_gym._utils.compilation import lean\n"
-    outer = "from inner import value\n@lean\ndef twice(): return 2 * value()\n"
-    (tmp_path / "outer.py").write_text(header + outer)
-    code = "from outer import twice; print(twice(), len(twice.func.stats.cache_hits))"
+@pytest.mark.parametrize("layer", ["eh_gym", "baselines", "agents"])
+def test_a_cached_kernel_notices_a_change_anywhere_in_the_package(layer, tmp_path):
+    for name in ("eh_gym", "baselines", "agents"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=lambda *_: ["__pycache__"])
+    package = "eh_gym" if layer == "eh_gym" else f"eh_gym.{layer}"
+    (tmp_path / "eh_gym" / "outer.py").write_text(
+        f"from eh_gym._utils.compilation import lean\nfrom {package}.inner import VALUE\n"
+        "@lean\ndef twice(): return 2 * VALUE\n"
+    )
+    code = "from eh_gym.outer import twice; print(twice(), len(twice.stats.cache_hits))"
     for value, expected in [(1, "2 0"), (1, "2 1"), (30, "60 0")]:
-        (tmp_path / "inner.py").write_text(f"{header}@lean\ndef value(): return {value}\n")
-        assert python(code, cwd=tmp_path) == expected
+        (tmp_path / layer / "inner.py").write_text(f"VALUE = {value}\n")
+        assert python(code, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == expected
+    assert len(list((tmp_path / "cache").rglob("kernels-*"))) == 1

@@ -1,31 +1,20 @@
-"""Lanes give what one number at a time gives, at every length, and stay inside their arrays."""
+"""Lanes give what one number at a time gives, at every length."""
 
 import numpy as np
 import pytest
 
 from eh_gym import Scenario
-from eh_gym._utils.compilation import lean
-from eh_gym._utils.elementary import log
-from eh_gym._utils.lanes import LANES
-from eh_gym._utils.simd import read, write
-from eh_gym.episodes.random_streams import uniform, uniform_lanes
-from eh_gym.radio.physics import best_users, physics_of
+from eh_gym.radio.physics import PER_BIT, best_users, level_at, physics_of
 
 LENGTHS = [1, 15, 16, 17, 37]
 
 
-@lean
-def _logarithms(key, values):
-    for first in range(0, len(values), LANES):
-        write(values, first, log(uniform_lanes(key, first)) * read(values, first))
-
-
-@pytest.mark.parametrize("length", LENGTHS)
-def test_lanes_round_as_numbers_do_and_write_nothing_past_the_end(length):
-    key, values = np.uint64(2**63 + 5), np.arange(60.0)
-    expected = [log(uniform(key, k)) * k if k < length else k for k in range(60)]
-    _logarithms(key, values[:length])
-    assert values.tolist() == expected
+@pytest.mark.parametrize("steps", [*LENGTHS, 63])
+def test_a_price_reaches_the_level_of_the_steps_under_it(steps):
+    levels = np.arange(steps + 1)
+    physics = physics_of(Scenario(mcs_snr=levels**2, mcs_rates=levels))  # Step m costs 2m + 1.
+    found = [level_at(physics, PER_BIT, 0.5, float(price)) for price in range(70)]
+    assert found == [min(price, steps) for price in range(70)]
 
 
 @pytest.mark.parametrize("n_subcarriers", LENGTHS)

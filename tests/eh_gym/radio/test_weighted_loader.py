@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eh_gym.radio.physics import physics_of
-from eh_gym.radio.weighted_loader import load_weighted
+from eh_gym.radio.weighted_loader import load_weighted, room_for
 from tests.eh_gym.radio.test_loader import problems
 
 
@@ -36,7 +36,7 @@ def test_the_search_finds_the_price_that_a_bisection_does(problem, n_users, spre
     gains = s.noise_power / unit[:, None] * rng.exponential(size=(len(unit), n_users))
     weights = 10 ** rng.uniform(-spread, spread, n_users)
     (users, mcs), found = np.zeros((2, len(unit)), np.int64), np.zeros(len(unit))
-    load_weighted(physics_of(s), gains, weights, limit, users, mcs, found, np.empty(gains.size))
+    load_weighted(physics_of(s), gains, weights, limit, users, mcs, found, room_for(*gains.shape))
     units = np.minimum(s.noise_power / gains, 1e200)
     assert (
         users.tolist() == plain_users(s, units, weights, max(limit - s.circuit_power, 0)).tolist()
