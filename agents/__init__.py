@@ -98,8 +98,7 @@ def make_vec_env(
     from eh_gym._utils import checks
     from eh_gym.envs.arguments import seed_of
 
-    from .features.wrapped.recipe import WrapperRecipe
-    from .features.wrapped.vector import RecipeVector
+    from .features.wrapped.recipe import RecipeVector, WrapperRecipe
     from .vec_env import NativeVecEnv, native_vector
 
     seed = None if seed is None else seed_of(seed)
@@ -153,6 +152,6 @@ def ppo_arguments(envs: Any, *, maskable: bool = False) -> dict[str, Any]:
         0.98
     """
     _require("stable_baselines3", "train")
-    from .training.public_arguments import arguments_for
+    from .training.sb3_model import arguments_for
 
     return arguments_for(envs, "maskable-ppo" if maskable else "ppo")

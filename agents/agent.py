@@ -11,7 +11,7 @@ from eh_gym.scenario.features import LINKS
 from eh_gym.scenario.scenario import Scenario
 
 from .agent_policy import AgentPolicy
-from .learnable.ranges import outside
+from .learnable.variation import outside
 from .networks.network import Network
 from .run_folder import Run
 

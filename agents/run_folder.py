@@ -25,8 +25,7 @@ from .features.portable import PortableRecipe, portable_recipe
 from .features.portable.base import VERSION
 from .features.portable.energy import ValueRecipe
 from .features.wrapped.recipe import WrapperRecipe
-from .learnable.ranges import Range, range_of
-from .learnable.variation import most_users, varied
+from .learnable.variation import Range, most_users, range_of, varied
 from .training.hyperparameters import ALGORITHMS, QUEUED
 
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"

@@ -68,30 +68,28 @@ BASELINES = {
     "online-dp": Baseline("online_dp.policy:OnlineDP", (*_PAPER, GRID, *_LOSSES)),
     "offline-heuristic": Baseline("paper.offline_heuristic:plan", _PAPER, offline=True),
     "offline-optimal": Baseline("optimal.exact:plan", (*_PAPER, GRID, *_LOSSES), offline=True),
-    "offline-optimal-strict": Baseline(
-        "optimal.integer.programmes:strict", _PAPER, offline=True, slow=True
-    ),
+    "offline-optimal-strict": Baseline("optimal.integer:strict", _PAPER, offline=True, slow=True),
     "hybrid-online": Baseline("hybrid.online:HybridOnline", (*_HYBRID, *_LOSSES)),
     "hybrid-heuristic": Baseline("paper.hybrid_heuristic:plan", _HYBRID, offline=True),
     "hybrid-rounded": Baseline("hybrid.rounded:plan", _HYBRID, offline=True),
     "hybrid-optimal": Baseline(
-        "optimal.integer.programmes:hybrid", (*_HYBRID, *_LOSSES), offline=True, slow=True
+        "optimal.integer:hybrid", (*_HYBRID, *_LOSSES), offline=True, slow=True
     ),
     "round-robin": Baseline(
-        "traffic.fair_rules:RoundRobin", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
+        "traffic.classical:RoundRobin", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
     ),
-    "max-rate": Baseline("traffic.queue_rules:MaxRate", _QUEUES),
+    "max-rate": Baseline("traffic.classical:MaxRate", _QUEUES),
     "proportional-fair": Baseline(
-        "traffic.fair_rules:ProportionalFair", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
+        "traffic.classical:ProportionalFair", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
     ),
-    "max-weight": Baseline("traffic.queue_rules:MaxWeight", _QUEUES),
-    "m-lwdf": Baseline("traffic.fair_rules:LargestWeightedDelay", _QUEUES),
-    "earliest-deadline": Baseline("traffic.queue_rules:EarliestDeadline", _QUEUES),
-    "shortest-packet": Baseline("traffic.queue_rules:ShortestPacket", _QUEUES),
-    "drift-plus-penalty": Baseline("traffic.queue_rules:DriftPlusPenalty", _QUEUES),
+    "max-weight": Baseline("traffic.classical:MaxWeight", _QUEUES),
+    "m-lwdf": Baseline("traffic.classical:LargestWeightedDelay", _QUEUES),
+    "earliest-deadline": Baseline("traffic.classical:EarliestDeadline", _QUEUES),
+    "shortest-packet": Baseline("traffic.classical:ShortestPacket", _QUEUES),
+    "drift-plus-penalty": Baseline("traffic.classical:DriftPlusPenalty", _QUEUES),
     "traffic-online": Baseline("traffic.online:TrafficOnline", _QUEUES),
-    "link-online": Baseline("traffic.link_online:LinkOnline", _ONE_STATION),
-    "network-online": Baseline("traffic.network_online:NetworkOnline", _QUEUES, needs=NETWORK),
+    "link-online": Baseline("traffic.online:LinkOnline", _ONE_STATION),
+    "network-online": Baseline("traffic.online:NetworkOnline", _QUEUES, needs=NETWORK),
 }
 _SCHEDULERS = (
     *("round-robin", "max-rate", "proportional-fair", "max-weight", "m-lwdf"),

@@ -20,8 +20,7 @@ from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Source
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import FORMATS, format_of, label
-from eh_gym.rendering.text import total, users_short
-from eh_gym.rendering.viewer import RENDER_FPS
+from eh_gym.rendering.viewer import RENDER_FPS, total, users_short
 from eh_gym.scenario.features import look_up
 from eh_gym.scenario.presets import TEST_SEED
 from eh_gym.scenario.scenario import Scenario

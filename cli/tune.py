@@ -7,7 +7,7 @@ from typing import Any
 from eh_gym.baselines import tune
 from eh_gym.baselines.evaluation.policies.tuned_file import Tuning
 from eh_gym.baselines.registry import BASELINES
-from eh_gym.baselines.traffic.options import RULES
+from eh_gym.baselines.traffic.tuned import RULES
 
 from . import options, outputs
 

@@ -1,4 +1,4 @@
-"""Tune the rules' defaults further, and write them to baselines/traffic/tuned.py.
+"""Tune the rules' defaults further, and write them to baselines/traffic/tuned.json.
 
     python scripts/tune_traffic.py --jobs 2
     python scripts/tune_traffic.py m-lwdf "m-lwdf with sunlight" --seed 1
@@ -7,15 +7,19 @@ Each search starts from the present defaults. It plays many scenarios, so that t
 """
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any
 
 from eh_gym import Scenario
-from eh_gym._utils.files import write_text
+from eh_gym._utils.files import write_json
 from eh_gym.baselines import tune
-from eh_gym.baselines.traffic import tuned
-from eh_gym.baselines.traffic.options import WITH_LINKS, WITH_SUNLIGHT, WITHOUT_TRAFFIC
+from eh_gym.baselines.traffic.tuned import (
+    TUNED,
+    TUNED_FILE,
+    WITH_LINKS,
+    WITH_SUNLIGHT,
+    WITHOUT_TRAFFIC,
+)
 
 PLAIN, SOLAR, TRAFFIC = "EHOFDMA-v0", "EHOFDMASolar-v0", "EHOFDMATraffic-v0"
 LINK, NETWORK = "EHOFDMALink-v0", "EHOFDMANetwork-v0"
@@ -106,33 +110,22 @@ def scenarios_of(entry: str) -> list[Scenario]:
     return SCENARIOS[entry.removeprefix(entry.partition(" ")[0])]
 
 
-def write(table: dict[str, dict[str, float]], path: Path) -> None:
-    head = '"""The rules\' constants, as scripts/tune_traffic.py wrote them."""\n\n# fmt: off\n'
-    lines = [head + "TUNED: dict[str, dict[str, float]] = {"]
-    for name, constants in table.items():
-        pairs = [f"{json.dumps(option)}: {value}," for option, value in constants.items()]
-        lines.append(f"    {json.dumps(name)}: {{")
-        lines += ["        " + " ".join(pairs[k : k + 4]) for k in range(0, len(pairs), 4)]
-        lines.append("    },")
-    write_text(path, "\n".join([*lines, "}", ""]))
-
-
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add, table = parser.add_argument, dict(tuned.TUNED)
+    add, table = parser.add_argument, dict(TUNED)
     add("entries", nargs="*", metavar="ENTRY", help=f"of {', '.join(table)} (default: all)")
     add("--generations", type=int, default=24)
     add("--episodes", type=int, default=300, help="of each candidate in a generation")
     add("--seed", type=int, default=0)
     add("--jobs", type=int, default=1)
-    add("--out", type=Path, default=Path(tuned.__file__))
+    add("--out", type=Path, default=TUNED_FILE)
     search = vars(parser.parse_args(argv))
     entries, out = search.pop("entries"), search.pop("out")
     if unknown := [entry for entry in entries if entry not in table]:
         parser.error(f"unknown entry {unknown[0]!r}: choose from {', '.join(table)}")
     for entry in entries or list(table):
         table[entry] = tune(entry.partition(" ")[0], scenarios_of(entry), **search)
-        write(table, out)
+        write_json(out, table)
         print(entry, table[entry], flush=True)
 
 

@@ -22,7 +22,7 @@ from eh_gym.scenario.features import (
 )
 from eh_gym.scenario.scenario import Scenario
 
-from ..learnable.groups import share_of
+from ..learnable.vector import share_of
 
 _FOLDER = Path(__file__).parents[1] / "hyperparameters"
 _CONTINUOUS = ("budget", "weighted", "power", "bid", *WIDER)

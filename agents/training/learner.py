@@ -1,6 +1,7 @@
 """What the training loop asks of an algorithm, and what the algorithms share."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -10,7 +11,11 @@ from stable_baselines3.common.torch_layers import create_mlp
 from torch import nn
 
 from eh_gym._utils import checks
+from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
+from ..features.wrapped.recipe import RecipeVector
+from ..learnable.translator import Setup
+from ..learnable.vector import LearnableVector
 from ..networks.network import Arrays, Network
 from ..run_folder import Run
 from .hyperparameters import COMMON
@@ -128,3 +133,33 @@ def unpack(tree: Any, arrays: Arrays) -> Any:
         case list():
             return [unpack(item, arrays) for item in tree]
     return tree
+
+
+class RunVector(LearnableVector):
+    """`LearnableVector`, but an older run keeps its version's features, and `value` its own."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, hyper = run, run.hyperparameters
+        guided, vary = hyper.get("guided_action", False), hyper.get("vary", False)
+        copies, most = hyper.get("copies", 1), run.max_users
+        super().__init__(_plain(run), copies, vary=vary, guided=guided, max_users=most)
+
+    def _set_up(self, guided: bool | None, max_users: int | None) -> Setup:
+        run = self._run
+        return replace(super()._set_up(guided, max_users), kind=run.kind, version=run.version)
+
+    def step(self, actions: Any) -> Any:
+        seen, rewards, *ends, _ = super().step(actions)
+        shaped = self._run.hyperparameters["shaped_reward"]
+        return seen, rewards if shaped else self._plain, *ends, {}  # A run reads no `info`.
+
+
+def front_of(run: Run) -> RunVector | RecipeVector:
+    if run.is_portable:
+        return RunVector(run)
+    return RecipeVector(_plain(run), run.recipe(run.split("train"), training=True))
+
+
+def _plain(run: Run) -> EHOFDMAVectorEnv:
+    size = run.hyperparameters["n_envs"]
+    return EHOFDMAVectorEnv(size, run.split("train"), run.action, autoreset_mode="disabled")

@@ -10,7 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from ..networks.network import Network
 from ..run_folder import Run
 from ..vec_env import NativeVecEnv
-from .environments import front_of
+from .learner import front_of
 from .sb3_model import build, policy_of
 
 _COUNTERS = ("num_timesteps", "_n_updates", "_n_calls", "exploration_rate")

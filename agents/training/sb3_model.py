@@ -1,29 +1,43 @@
-"""A Stable-Baselines3 model from a run's hyperparameters, and its policy as plain arrays."""
+"""A Stable-Baselines3 model from a run's hyperparameters, and its policy as plain arrays.
+
+Copies of an episode share one reward among all stations, and beside that noise further training
+makes good bids worse. So only the units and outputs that the traffic agent lacks are learnt. They
+read all of its units, and none of its units reads them.
+"""
 
 import inspect
+from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
+import torch
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
 from torch import nn
 
 from eh_gym._utils import checks
 from eh_gym._utils.extras import require
+from eh_gym.scenario.scenario import Scenario
 
-from ..learnable.translator import Translator
+from ..learnable.translator import Setup, Translator
 from ..learnable.vector import LearnableVector
+from ..loading import SHIPPED, load
 from ..networks.network import Network
 from ..run_folder import Run
 from ..vec_env import NativeVecEnv
 from .advantages import CopiesBuffer, DictCopiesBuffer, MaskedCopiesBuffer
-from .hyperparameters import COMMON
+from .hyperparameters import COMMON, hyperparameters
 from .learner import exported, rate_schedule
 from .policies import Joined, MaskedOptionPolicy, OptionPolicy, UserPolicy
-from .warm_start import start_from_traffic_agent
+
+_PARENT = "EHOFDMATraffic-v0"
+_STEADY = -4.0  # the log of the noise on outputs that have nothing to explore
 
 
 class _SlowActor:
@@ -151,3 +165,78 @@ def policy_of(model: Any) -> Network:
     if hasattr(model.policy, "wiring"):
         return exported(model.policy.actor)
     return exported([*model.policy.mlp_extractor.policy_net, model.policy.action_net])
+
+
+def arguments_for(envs: Any, algorithm: str) -> dict[str, Any]:
+    """Those that a run would have, with rollouts of about its size from any number of `envs`."""
+    source, count = _source_of(envs), getattr(envs, "num_envs", 1)
+    setup, space = source._setup, envs.observation_space
+    own = Translator(setup)
+    if (space, envs.action_space) != (own.observation_space, own.action_space):
+        raise ValueError("ppo_arguments needs Learnable's own spaces: drop what changes them")
+    normaliser = unwrap_vec_normalize(envs) if isinstance(envs, VecEnv) else None
+    if normaliser is not None and normaliser.norm_obs and isinstance(space, spaces.Dict):
+        raise ValueError(
+            "the policy reads which users count from their features: set norm_obs=False"
+        )
+    if algorithm == "maskable-ppo" and setup.mode != "allocation":
+        raise ValueError(f"maskable needs action='allocation', not {setup.mode!r}")
+    hyper = hyperparameters(algorithm, setup.scenario, setup.mode, None, {})
+    longer = max(round(hyper["n_envs"] / count), 1)
+    hyper["n_steps"] *= longer
+    hyper["batch_size"] = hyper["batch_size"] * longer * count // hyper["n_envs"]
+    return arguments_of(algorithm, hyper, source, space)
+
+
+def _source_of(envs: Any) -> Any:
+    with suppress(AttributeError):
+        if isinstance(envs, gym.Env):
+            return SimpleNamespace(_setup=envs.get_wrapper_attr("_setup"))
+        if isinstance(envs, VecEnv):
+            if isinstance(front := getattr(envs.unwrapped, "_front", None), LearnableVector):
+                return front
+            if envs.has_attr("_setup"):
+                return SimpleNamespace(_setup=envs.get_attr("_setup", 0)[0])
+    raise ValueError(
+        "ppo_arguments takes what make_vec_env(..., learnable=True) gives, or Learnable(env), or a "
+        "VecEnv of those"
+    )
+
+
+def start_from_traffic_agent(policy: Any, recipe: Any) -> None:
+    parent, s = load(SHIPPED / _PARENT / "ppo"), Scenario.of(_PARENT)
+    old: Any = Translator(Setup(s, "bid", parent._run.kind, False, s.n_users)).recipe
+    before, after = parent._run.hyperparameters["layers"], policy.net_arch["pi"]
+    wider = len(before) == len(after) and all(np.less_equal(before, after))
+    if not (wider and isinstance(recipe, type(old)) and recipe.outputs > old.outputs):
+        raise ValueError(
+            f"warm_start needs action='link' or 'handover' with traffic, and layers of at least "
+            f"{before}"
+        )
+    users = np.array([recipe.user_names.index(name) for name in old.user_names])
+    cell = np.array([recipe.cell_names.index(name) for name in old.cell_names])
+    # Where the old inputs of each layer of `by_user` stand among the new.
+    hidden = [np.r_[:a, b : b + a] for a, b in zip(before[:-1], after[:-1], strict=True)]
+    last = np.arange(before[-1])
+    columns = [np.r_[users, len(recipe.user_names) + cell], *hidden]
+    columns += [last, np.r_[last, after[-1] + cell], last]
+
+    kept, network = [], parent._network
+    for layer, inputs, weight, bias in zip(
+        policy.actor, columns, network.weights, network.biases, strict=True
+    ):
+        rows = torch.zeros(len(weight), layer.in_features)
+        rows[:, inputs] = torch.as_tensor(weight)
+        kept += [(layer.weight, rows), (layer.bias, torch.as_tensor(bias))]
+
+    @torch.no_grad()
+    def put_back(*_: Any) -> None:
+        for parameter, rows in kept:
+            parameter[: len(rows)] = rows
+        policy.log_std[0] = policy.log_std[recipe.leading : recipe.leading + old.outputs] = _STEADY
+
+    for parameter, rows in kept:  # Or their gradient would use up the limit on its norm.
+        learnt = (torch.arange(len(parameter)) >= len(rows)).reshape(-1, *[1] * (rows.ndim - 1))
+        parameter.register_hook(learnt.mul)
+    policy.optimizer.register_step_post_hook(put_back)
+    put_back()

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..learnable.groups import Group
+from ..learnable.vector import Group
 from ..networks.charge_value import marginal_worths, spend
 from ..run_folder import Run
-from .environments import RunVector
-from .learner import CurveLearner, rate_schedule
+from .learner import CurveLearner, RunVector, rate_schedule
 
 _STEPS = 4  # of every cell, between two rounds of updates
 _ROUNDS_KEPT = 12  # Targets grow stale, but one round shows too few scenarios.

@@ -15,7 +15,7 @@ from eh_gym.scenario.features import LATE_OR_NOISY, QOS, SUNLIGHT, TRAFFIC, WAKI
 from eh_gym.scenario.scenario import Scenario
 
 from ..optimal.exact import fits
-from ..traffic.options import RULES
+from ..traffic.tuned import RULES
 from ..tuning.short import is_preset
 from .lineup import Lineup
 from .policies.environments import Maker

@@ -12,7 +12,7 @@ from eh_gym.scenario.presets import PRESETS
 from eh_gym.scenario.scenario import Scenario
 from eh_gym.scenario.validation import DerivedRate
 
-from ..traffic.options import RULES, constants_of
+from ..traffic.tuned import RULES, constants_of
 from .names import name_of, plain
 from .policies.environments import Maker, test_scenario
 from .policies.interface import Player

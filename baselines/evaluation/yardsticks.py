@@ -31,7 +31,7 @@ def sources_of(scenario: Scenario, yardstick: str | None, own_episodes: bool) ->
         bound_for(scenario)  # It refuses now what it cannot bound.
         return [BOUND]
     if yardstick == "causal":
-        from ..ceiling.bound import check_covered
+        from ..ceiling import check_covered
 
         check_covered(scenario, own_episodes)
         return [CEILING, *_usual(scenario)]

@@ -1,19 +1,80 @@
-"""Local search over schedules: change one subcarrier, or two at once, within the energy."""
+"""Local search over schedules, within the energy, until every user has its minimum rate."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eh_gym._utils.compilation import kernel, lean, record_type
-from eh_gym.radio.physics import Physics, carry, charge, consumption
+from eh_gym.episodes.episode import Episode
+from eh_gym.radio.physics import Physics, carry, charge, consumption, unit_power
 
-from .moves import MOVE
-
+# `place` is t·N + n. `worth` is the rate, with a slight dislike of power that breaks ties.
+MOVE = record_type(
+    [(name, "i8") for name in ("tti", "place", "user", "mcs")]
+    + [(name, "f8") for name in ("rate", "power", "worth")]
+)
+_NARROW, _WIDE = 3, 6
+_NEIGHBOURS = (-2, -1, 1, 2)
 _WINDOW = 12  # the most TTIs between the two moves of a pair
 
 # `reserve` is what the TTI must leave for later ones, and `spare` what more it may transmit.
 _ACCOUNTS = ("harvest", "transmit", "battery", "reserve", "spare")
 LEDGER = record_type([(name, "f8") for name in _ACCOUNTS])
+_ATTEMPTS, _FRUGAL_FROM = 30, 10
+
+
+@lean
+def _describe(
+    physics: Physics, gains: np.ndarray, prices: np.ndarray, place: int, j: int, m: int, move: Any
+) -> None:
+    t, n = divmod(place, gains.shape[1])
+    move.tti, move.place, move.user, move.mcs, move.rate = t, place, j, m, physics.rates[m]
+    move.power = physics.snr[m] * unit_power(physics, gains[t, n, j])
+    move.worth = move.rate - 0.01 * prices[t] * move.power
+
+
+@kernel
+def as_moves(
+    physics: Physics, gains: np.ndarray, prices: np.ndarray, users: np.ndarray, mcs: np.ndarray
+) -> np.ndarray:
+    """A schedule as one move for each subcarrier. `prices` (T,) are in bit/s per watt."""
+    held = np.zeros(mcs.size, MOVE)
+    for place in range(mcs.size):
+        t, n = divmod(place, mcs.shape[1])
+        _describe(physics, gains, prices, place, users[t, n], mcs[t, n], held[place])
+    return held
+
+
+@kernel
+def shortlist(
+    physics: Physics,
+    gains: np.ndarray,
+    prices: np.ndarray,
+    weights: np.ndarray,
+    held: np.ndarray,
+    wide: bool,
+) -> np.ndarray:
+    """The options with most weighted rate net of priced power; if `wide`, those near `held` too."""
+    count = _WIDE if wide else _NARROW
+    width = count + len(_NEIGHBOURS) * wide
+    moves, profits = np.zeros(len(held) * width, MOVE), np.empty(count)
+    for place in range(len(held)):
+        (t, n), kept = divmod(place, gains.shape[1]), moves[place * width : (place + 1) * width]
+        for k in range(count):
+            profits[k], kept[k] = -np.inf, held[place]
+        for k in range(count, width):
+            level = min(max(held[place].mcs + _NEIGHBOURS[k - count], 0), physics.top)
+            _describe(physics, gains, prices, place, held[place].user, level, kept[k])
+        for j in range(len(weights)):
+            cost = prices[t] * unit_power(physics, gains[t, n, j])
+            for m in range(physics.top, 0 if j else -1, -1):  # Silence is listed once.
+                profit, k = weights[j] * physics.rates[m] - cost * physics.snr[m], count - 1
+                if profit > profits[k]:
+                    while k and profit > profits[k - 1]:
+                        profits[k], kept[k], k = profits[k - 1], kept[k - 1], k - 1
+                    profits[k] = profit
+                    _describe(physics, gains, prices, place, j, m, kept[k])
+    return moves
 
 
 class SearchState(NamedTuple):
@@ -121,3 +182,43 @@ def improve(physics: Physics, state: SearchState, moves: np.ndarray) -> None:
         else:
             _make(state, old)
         _balance(physics, ledger, first, last)
+
+
+def mend(
+    physics: Physics,
+    episode: Episode,
+    minimum: np.ndarray,
+    prices: np.ndarray,
+    weights: np.ndarray,
+    held: np.ndarray,
+) -> np.ndarray:
+    """The moves of the schedule with least shortfall that a search from `held` finds.
+
+    A user who stays short grows dearer, until it takes from others who can recover more easily.
+    If that fails, the search turns frugal: it values power alone, so that surplus rate is shed.
+    """
+
+    def search(state: SearchState, favour: np.ndarray, wide: bool, frugal: bool = False) -> None:
+        moves = shortlist(physics, episode.gains, prices, favour, state.held, wide)
+        for each in (moves, state.held):
+            each["worth"] -= frugal * each["rate"]
+        improve(physics, state, moves)
+        state.held["worth"] += frugal * state.held["rate"]
+
+    state = start(physics, episode.harvest, held, minimum, 2 * weights)
+    least, best, favour = np.inf, held, weights
+    for attempt in range(_ATTEMPTS):
+        search(state, favour, wide=attempt > 0, frugal=attempt >= _FRUGAL_FROM)
+        short = state.lack > 0
+        if state.lack[short].sum() < least:
+            least, best = state.lack[short].sum(), state.held.copy()
+        if not short.any():
+            break
+        state.penalty[short] *= 2
+        favour = weights * np.where(short, 1.0 + 0.25 * (attempt % 4), 1.0)
+    if attempt >= _FRUGAL_FROM:  # Spend what was saved, at a penalty that no rate outweighs.
+        penalty = np.full(len(minimum), 4.0 * physics["rates"][-1])
+        state = start(physics, episode.harvest, best, minimum, penalty)
+        for _ in range(8):  # Each pass reaches two levels further.
+            search(state, weights, wide=True)
+    return best

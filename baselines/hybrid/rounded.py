@@ -19,10 +19,9 @@ from eh_gym.radio.physics import (
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..common.schedule import Plan
-from ..optimal.qos_lp.menus import Programme
-from ..optimal.qos_lp.relaxation import relax
-from .moves import as_moves
-from .qos_repair import mend
+from ..optimal.interior_point import relax
+from ..optimal.menus import Programme
+from .local_search import as_moves, mend
 
 
 @kernel

@@ -7,11 +7,18 @@ import numpy as np
 from eh_gym._utils.compilation import lean
 from eh_gym.scenario.scenario import Scenario
 
-from .channel_model import ChannelModel
-from .grids import charges_of, draws_of, stencils, usual_draw
-from .harvest_model import HarvestModel, KnownChain
-from .rate_curves import ample_draw, curves_of, loader_loss, price_trend
-from .solar_model import fitted_model
+from .channel_model import (
+    ChannelModel,
+    ample_draw,
+    charges_of,
+    curves_of,
+    draws_of,
+    loader_loss,
+    price_trend,
+    stencils,
+    usual_draw,
+)
+from .harvest_model import HarvestModel, KnownChain, fitted_model
 
 HORIZON = 336  # TTIs to come that the tables reach. `stretched` serves those beyond.
 

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from eh_gym.episodes.episode import Episode, check_episode
-from eh_gym.radio.physics import constants_of, physics_of
+from eh_gym.radio.physics import best_of, constants_of, physics_of
 from eh_gym.scenario.features import CELL, QOS, TRAFFIC, check_support, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.best_users import best_of
 from ..registry import ALL_MODELS
 from .water_filling import Relaxation
 
@@ -62,7 +61,7 @@ def _water_filling(scenario: Scenario, episode: Episode) -> float:
 
 
 def _with_minimum_rates(scenario: Scenario) -> Bound:
-    from .qos_lp.relaxation import bound, check_size
+    from .interior_point import bound, check_size
 
     check_size(scenario)
     return bound

@@ -12,15 +12,13 @@ import math
 import numpy as np
 
 from eh_gym.episodes.episode import Episode
-from eh_gym.radio.physics import constants_of, physics_of
+from eh_gym.radio.physics import best_of, constants_of, physics_of
 from eh_gym.scenario.features import CELL, SUNLIGHT, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.best_users import best_of
 from ..common.schedule import Plan, TooLarge
 from ..registry import SOLAR_EPISODES, USUAL, runs_on
-from .front_sweep import rounding_margin, settle
-from .pareto_fronts import STAGE
+from .front_sweep import STAGE, rounding_margin, settle
 from .water_filling import Relaxation
 
 MAX_PAIRS = 20_000  # of TTIs and subcarriers

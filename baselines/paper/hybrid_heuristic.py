@@ -10,6 +10,14 @@
 
 The paper loads from the grid (lines 2-10), and then resumes from the battery at the step where it
 stopped (ζ and η, lines 18-23). That equals one run of the loader on the sum of the two limits.
+
+j, k         user, who is short, and owner, who has the subcarrier
+m, c         level and new, the subcarrier's MCS level before and after
+ξ[j] - Q[j]  surplus[user], its total rate less its minimum
+θ, μ, g, ψ   order, the places tti * N + n by the user's falling gain
+ΔQ, f        lack and parts: a subcarrier is taken only if it gives lack / parts or more
+β[i]         unspent[tti], the TTI's power that no subcarrier uses
+p            power, the most that the subcarrier could have
 """
 
 import numpy as np
@@ -17,14 +25,19 @@ import numpy as np
 from eh_gym._utils.compilation import lean
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.bit_loader import load
-from eh_gym.radio.physics import PER_BIT, Physics, charge, physics_of, transmit_power
+from eh_gym.radio.physics import (
+    PER_BIT,
+    Physics,
+    best_of,
+    charge,
+    physics_of,
+    transmit_power,
+    unit_power,
+)
 from eh_gym.scenario.scenario import Scenario, per_user
 
-from ..common.best_users import best_of
 from ..common.schedule import Plan
-from .adjustments import adjust_power
-from .offline_heuristic import next_step, saving
-from .satisfy_qos import satisfy_qos
+from .offline_heuristic import adjust_power, next_step, saving
 
 
 def plan(scenario: Scenario, episode: Episode) -> Plan:
@@ -71,3 +84,57 @@ def _allocate(
             elif overflow > 0:  # lines 30-31
                 left -= adjust_power(physics, gains[tti], overflow, left, users[tti], units, levels)
         left, unspent[tti] = max(left, 0.0), max(-draw, 0.0)  # lines 7 and 21
+
+
+def satisfy_qos(
+    physics: Physics,
+    gains: np.ndarray,
+    surplus: np.ndarray,
+    unspent: np.ndarray,
+    users: np.ndarray,
+    mcs: np.ndarray,
+) -> None:
+    """Change `users` and `mcs` (T, N) in place, and keep `surplus` and `unspent` up to date."""
+    for user in np.flatnonzero(surplus < 0):  # line 2
+        order = np.argsort(-gains[:, :, user], axis=None, kind="stable")  # lines 3-4
+        _satisfy(physics, gains, int(user), order, surplus, unspent, users, mcs)
+
+
+@lean
+def _satisfy(
+    physics: Physics,
+    gains: np.ndarray,
+    user: int,
+    order: np.ndarray,
+    surplus: np.ndarray,
+    unspent: np.ndarray,
+    users: np.ndarray,
+    mcs: np.ndarray,
+) -> None:
+    lack, parts = -surplus[user], 1.0  # lines 5-6
+    while True:  # line 7
+        taken, refused = False, 0
+        for place in order:  # lines 8-10 and 31-33
+            tti, n = divmod(place, users.shape[1])  # lines 11-12
+            level, owner = mcs[tti, n], users[tti, n]  # lines 13-14
+            if surplus[owner] < physics.rates[level]:  # line 22: the owner must stay satisfied
+                continue
+            held = physics.snr[level] * unit_power(physics, gains[tti, n, owner])
+            power = unspent[tti] + held  # line 15
+            unit, new = unit_power(physics, gains[tti, n, user]), 0
+            while new < physics.top and physics.snr[new + 1] * unit <= power:  # lines 16-21
+                new += 1
+            if physics.rates[new] * parts < lack:  # line 22: the user must gain enough
+                refused = max(refused, physics.rates[new])
+                continue
+            surplus[owner] -= physics.rates[level]  # line 23
+            surplus[user] += physics.rates[new]  # line 24
+            mcs[tti, n], users[tti, n], taken = new, user, True  # lines 25-26
+            unspent[tti] = power - physics.snr[new] * unit  # lines 27-29
+            if surplus[user] >= 0:  # lines 7 and 10
+                return
+        if not taken and not refused:  # No later pass can help: as printed, it would never end.
+            return
+        # Line 35, skipping passes that could take nothing. Past 2**53, adding 1 changes nothing.
+        following = max(parts + 1, parts * (1 + 1e-15))
+        parts = following if taken else max(following, np.floor(lack / refused))

@@ -4,9 +4,8 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym.radio.bit_loader import load
-from eh_gym.radio.physics import BY_POWER, Physics, physics_of
+from eh_gym.radio.physics import BY_POWER, Physics, best_of, physics_of
 
-from ..common.best_users import best_of
 from ..common.causal import Causal, View
 
 

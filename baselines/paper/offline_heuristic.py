@@ -4,6 +4,11 @@ q[i]       needs[tti], the power that a TTI is thought to need
 q^a[i, n]  its part on one subcarrier, at the level mcs[tti, n]
 p          step, the power of the loader's next step
 f          overflow, what the battery could not hold of the next harvest
+
+q[i]     needs[tti], the power that a TTI is thought to need
+f        overflow, what the battery could not hold of the next harvest
+ψ[n, 2]  _runner_up(...), the user who ranks next on a subcarrier; g[n, 2] is its gain
+Δp       extra, the further power that this user needs for the same MCS level
 """
 
 import numpy as np
@@ -11,12 +16,19 @@ import numpy as np
 from eh_gym._utils.compilation import lean
 from eh_gym.episodes.episode import Episode
 from eh_gym.radio.bit_loader import cheapest, load
-from eh_gym.radio.physics import PER_BIT, Physics, carry, charge, physics_of, transmit_power
+from eh_gym.radio.physics import (
+    PER_BIT,
+    Physics,
+    best_of,
+    carry,
+    charge,
+    physics_of,
+    transmit_power,
+    unit_power,
+)
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.best_users import best_of
 from ..common.schedule import Plan
-from .adjustments import adjust_power, adjust_requirement, total
 
 
 def plan(scenario: Scenario, episode: Episode) -> Plan:
@@ -96,3 +108,73 @@ def next_step(physics: Physics, unit: np.ndarray, mcs: np.ndarray) -> tuple[int,
     if n < 0:  # Line 20: every subcarrier is at the top level.
         return n, np.inf
     return n, (physics.snr[mcs[n] + 1] - physics.snr[mcs[n]]) * unit[n]
+
+
+@lean
+def total(values: np.ndarray) -> float:
+    """The sum, added in order. NumPy adds in pairs, and so would round differently."""
+    result = 0.0
+    for value in values:
+        result += value
+    return result
+
+
+@lean
+def adjust_requirement(
+    physics: Physics, unit: np.ndarray, mcs: np.ndarray, needs: np.ndarray
+) -> None:
+    """Algorithm 2: lower the levels `mcs` (T, N) of each TTI that `needs` more than the mean."""
+    n_ttis, n_subcarriers = unit.shape
+    for tti in range(n_ttis):  # line 2
+        while needs[tti] > total(needs) / n_ttis:  # line 3
+            dearest, most = 0, 0.0
+            for n in range(n_subcarriers):  # line 4
+                power = physics.snr[mcs[tti, n]] * unit[tti, n]
+                if power > most:
+                    dearest, most = n, power
+            mcs[tti, dearest] -= 1  # lines 5-7
+            needs[tti] = transmit_power(physics, unit[tti], mcs[tti])  # line 8
+
+
+@lean
+def adjust_power(
+    physics: Physics,
+    gains: np.ndarray,
+    overflow: float,
+    spare: float,
+    users: np.ndarray,
+    unit: np.ndarray,
+    mcs: np.ndarray,
+) -> float:
+    """Algorithm 3: burn `overflow` by handing a TTI's subcarriers to users with worse `gains`.
+
+    It returns the power burnt. Unlike the printed one, it stops when users run out, or when it
+    would burn more than the `spare` charge.
+    """
+    burnt = 0.0
+    while burnt < overflow:  # line 4
+        n, user = -1, -1
+        for other in range(len(users)):  # lines 5 and 8
+            j = _runner_up(gains[other], users[other])
+            if j >= 0 and (n < 0 or gains[other, j] > gains[n, user]):
+                n, user = other, j
+        if n < 0:
+            break
+        dearer = unit_power(physics, gains[n, user])
+        extra = physics.snr[mcs[n]] * (dearer - unit[n])  # lines 6-9
+        if burnt + extra > spare:
+            break
+        users[n], unit[n] = user, dearer  # lines 10-14
+        burnt += extra  # line 15
+    return burnt
+
+
+@lean
+def _runner_up(gains: np.ndarray, user: int) -> int:
+    """Lines 2-3: the user who ranks next after `user` on one subcarrier, or -1."""
+    choice = -1
+    for j in range(len(gains)):
+        after = gains[j] < gains[user] or (gains[j] == gains[user] and j > user)
+        if after and (choice < 0 or gains[j] > gains[choice]):
+            choice = j
+    return choice

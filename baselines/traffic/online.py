@@ -1,11 +1,16 @@
-"""`traffic-online`: the project's best rule for traffic."""
+"""The project's best rules: traffic-online, link-online and network-online."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from eh_gym.radio import handover, links
 from eh_gym.radio.bids import bid_action
 from eh_gym.radio.state import States, packets_of
+from eh_gym.scenario.scenario import Scenario
 
 from ..common.causal import View
+from .movement import Movement, margins_of
 from .rule import Rule, oldest, remembered
 
 _CHANNEL_MEMORY = 16  # TTIs
@@ -56,3 +61,60 @@ class TrafficOnline(Rule):
         worth = energy.worth(queued, np.where(due, c.due * value * hopeful, later), unit)
         wake = worth.sum(axis=1) >= energy.overhead(now)
         return bid_action(self.scenario, wake, c.due * value, later)
+
+
+class LinkOnline(TrafficOnline):
+    """`traffic-online`, with a margin for each user that follows what a failure would cost.
+
+    With M the outer loop's margin, and σ how many dB the user's reports move in `csi_delay` TTIs
+    (or with no delay `csi_error_db`), it plays the margin
+
+        trust × M + σ ** spread × (caution + last_chance / TTIs left ** 2)
+
+    where the TTIs left are those of the oldest packet. It bids on the gains that it then believes.
+    """
+
+    name = "link-online"
+    mode = "link"
+
+    def __init__(self, scenario: Scenario, **options: float) -> None:
+        super().__init__(scenario, **options)
+        self._movement = Movement(scenario)
+
+    def act(self, view: View) -> np.ndarray:
+        s, c, now = self.scenario, self.c, view.present()
+        self._movement.update(now)
+        doubt, outer = self._movement.usual if s.csi_delay else s.csi_error_db, margins_of(now)
+        care = np.where(doubt > 0, doubt**c.spread, 0)
+        wanted = c.trust * outer + care * (c.caution + c.last_chance / oldest(now).ttis ** 2)
+        offsets = np.clip(wanted - outer, -links.OFFSET_DB, links.OFFSET_DB)
+        played = replace(now, gains=now.gains * 10 ** (-offsets[:, None] / 10))
+        return np.hstack([self.bid(played), offsets / links.OFFSET_DB])
+
+
+class NetworkOnline(TrafficOnline):
+    """`traffic-online` at each station, which draws users to itself when it has energy to spare.
+
+    A station's offset for a user, in dB, is
+
+        wealth × 10 log10(poverty + energy / supply) − crowding × its other users' bits / C
+        + readiness if it transmits now + loyalty if it holds bits of the user's
+
+    where the energy is the battery and `foresight` TTIs of this harvest and grid power, the supply
+    is `max_harvest + 2 × grid_power`, and C is the most bits that a TTI can carry.
+    """
+
+    name = "network-online"
+    mode = "handover"
+
+    def act(self, view: View) -> np.ndarray:
+        s, c, now = self.scenario, self.c, view.present()
+        bids, queued = self.bid(now), packets_of(now)[0].sum(axis=2)
+        energy = now.battery + c.foresight * (s.charge_efficiency * now.harvest + s.grid_power)
+        supply = s.max_harvest + 2 * s.grid_power or s.initial_battery or 1.0
+        # Only the differences between stations count, so the usual offset is put near 0.
+        rich = (c.poverty + energy / supply + 1e-9) / (c.poverty + 1 + c.foresight / 2)
+        own = c.wealth * 10 * np.log10(rich) + c.readiness * (bids[:, 0] > 0)
+        others = (queued.sum(axis=1, keepdims=True) - queued) / self.energy.capacity
+        offsets = own[:, None] - c.crowding * others + c.loyalty * (queued > 0)
+        return np.hstack([bids, np.clip(offsets / handover.OFFSET_DB, -1, 1)])

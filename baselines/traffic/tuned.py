@@ -1,215 +1,74 @@
-"""The rules' constants, as scripts/tune_traffic.py wrote them."""
+"""The rules' defaults, `TUNED`, with their limits and the checks on a user's own values."""
 
-# fmt: off
-TUNED: dict[str, dict[str, float]] = {
-    "max-rate": {
-        "price": 2.04, "horizon": 3.2, "inflow": 1.19, "fullness": 0.124,
-        "ending": 2.83, "load_exponent": 0.282, "floor": 2.15, "waste": 1.81,
-        "stay": 0.161, "wake": 1.25, "daylight": 1.0, "grid_price": 9.42,
-    },
-    "max-weight": {
-        "price": 1.23, "horizon": 1.69, "inflow": 0.783, "fullness": 0.403,
-        "ending": 5.4, "load_exponent": 0.66, "floor": 2.79, "waste": 1.07,
-        "stay": 0.0435, "wake": 0.899, "relative": 1.0, "daylight": 1.0,
-        "grid_price": 12.7,
-    },
-    "earliest-deadline": {
-        "price": 4.15, "horizon": 3.8, "inflow": 1.06, "fullness": 0.943,
-        "ending": 2.61, "load_exponent": 0.638, "floor": 1.34, "waste": 1.43,
-        "stay": 0.108, "wake": 1.58, "relative": 0.516, "daylight": 1.0,
-        "grid_price": 25.0,
-    },
-    "shortest-packet": {
-        "price": 1.53, "horizon": 2.31, "inflow": 0.721, "fullness": 0.296,
-        "ending": 7.34, "load_exponent": 0.353, "floor": 1.03, "waste": 0.899,
-        "stay": 0.0816, "wake": 1.55, "relative": 0.191, "progress": 0.315,
-        "daylight": 1.0, "grid_price": 25.0,
-    },
-    "drift-plus-penalty": {
-        "price": 0.824, "horizon": 1.0, "inflow": 1.52, "fullness": 0.187,
-        "ending": 5.83, "load_exponent": 0.173, "floor": 1.89, "waste": 1.42,
-        "stay": 0.0134, "wake": 1.42, "relative": 1.0, "penalty": 0.4,
-        "daylight": 1.0, "grid_price": 4.76,
-    },
-    "round-robin": {
-        "price": 1.75, "horizon": 3.96, "inflow": 1.23, "fullness": 0.56,
-        "ending": 11.3, "load_exponent": 0.161, "floor": 1.95, "waste": 0.945,
-        "stay": 0.0101, "wake": 1.5, "relative": 1.0, "daylight": 1.0,
-        "grid_price": 13.7,
-    },
-    "proportional-fair": {
-        "price": 1.37, "horizon": 3.29, "inflow": 1.45, "fullness": 0.449,
-        "ending": 14.2, "load_exponent": 0.232, "floor": 2.82, "waste": 1.29,
-        "stay": 0.011, "wake": 1.65, "relative": 1.0, "window": 32.0,
-        "daylight": 1.0, "grid_price": 6.13,
-    },
-    "m-lwdf": {
-        "price": 1.22, "horizon": 1.48, "inflow": 2.04, "fullness": 0.498,
-        "ending": 5.48, "load_exponent": 0.706, "floor": 2.48, "waste": 1.5,
-        "stay": 0.0112, "wake": 1.44, "relative": 0.667, "window": 32.0,
-        "daylight": 1.0, "grid_price": 9.54,
-    },
-    "traffic-online": {
-        "price": 7.07, "horizon": 13.6, "inflow": 0.16, "fullness": 1.03,
-        "ending": 0.337, "load_exponent": 0.389, "floor": 1.35, "waste": 2.46,
-        "stay": 0.411, "wake": 1.28, "due": 2.38, "progress": 0.128,
-        "hurry": 0.512, "pace": 2.32, "ceiling": 1.13, "give_up": 3.33,
-        "daylight": 1.0, "grid_price": 12.2,
-    },
-    "link-online": {
-        "price": 11.9, "horizon": 8.76, "inflow": 0.244, "fullness": 0.522,
-        "ending": 0.424, "load_exponent": 0.489, "floor": 0.861, "waste": 1.75,
-        "stay": 0.243, "wake": 1.5, "due": 1.14, "progress": 0.0822,
-        "hurry": 0.735, "pace": 2.04, "ceiling": 0.57, "give_up": 5.03,
-        "daylight": 1.0, "grid_price": 10.4, "trust": 0.374, "caution": 0.924,
-        "last_chance": 1.63, "spread": 0.708,
-    },
-    "round-robin without traffic": {
-        "horizon": 3.6, "inflow": 0.48, "waste": 0.196, "stay": 1.64,
-        "wake": 1.7, "daylight": 1.0,
-    },
-    "proportional-fair without traffic": {
-        "horizon": 2.4, "inflow": 0.397, "waste": 0.0855, "stay": 1.46,
-        "wake": 1.48, "window": 32.0, "daylight": 1.0,
-    },
-    "max-rate with sunlight": {
-        "price": 5.06, "horizon": 14.5, "inflow": 0.0855, "fullness": 0.416,
-        "ending": 3.68, "load_exponent": 0.928, "floor": 2.26, "waste": 0.732,
-        "stay": 0.0333, "wake": 1.84, "daylight": 1.23, "grid_price": 13.1,
-    },
-    "max-weight with sunlight": {
-        "price": 4.42, "horizon": 14.5, "inflow": 0.0855, "fullness": 0.209,
-        "ending": 7.11, "load_exponent": 0.598, "floor": 2.09, "waste": 0.848,
-        "stay": 0.0608, "wake": 1.24, "relative": 1.0, "daylight": 0.746,
-        "grid_price": 43.8,
-    },
-    "earliest-deadline with sunlight": {
-        "price": 6.75, "horizon": 12.6, "inflow": 0.0809, "fullness": 1.1,
-        "ending": 1.77, "load_exponent": 0.48, "floor": 3.91, "waste": 0.895,
-        "stay": 0.0847, "wake": 1.7, "relative": 0.573, "daylight": 1.18,
-        "grid_price": 36.8,
-    },
-    "shortest-packet with sunlight": {
-        "price": 4.27, "horizon": 25.5, "inflow": 0.107, "fullness": 0.365,
-        "ending": 2.32, "load_exponent": 0.971, "floor": 0.727, "waste": 0.806,
-        "stay": 0.0663, "wake": 2.0, "relative": 0.0917, "progress": 0.364,
-        "daylight": 0.963, "grid_price": 17.7,
-    },
-    "drift-plus-penalty with sunlight": {
-        "price": 5.85, "horizon": 15.0, "inflow": 0.0922, "fullness": 0.352,
-        "ending": 2.65, "load_exponent": 0.349, "floor": 3.06, "waste": 0.684,
-        "stay": 0.096, "wake": 1.45, "relative": 1.0, "penalty": 0.4,
-        "daylight": 0.732, "grid_price": 18.9,
-    },
-    "round-robin with sunlight": {
-        "price": 6.12, "horizon": 17.7, "inflow": 0.169, "fullness": 0.541,
-        "ending": 2.81, "load_exponent": 0.356, "floor": 2.74, "waste": 0.779,
-        "stay": 0.0743, "wake": 1.87, "relative": 1.0, "daylight": 0.718,
-        "grid_price": 42.4,
-    },
-    "proportional-fair with sunlight": {
-        "price": 5.52, "horizon": 23.5, "inflow": 0.222, "fullness": 0.374,
-        "ending": 4.28, "load_exponent": 0.272, "floor": 2.61, "waste": 0.537,
-        "stay": 0.0434, "wake": 1.5, "relative": 1.0, "window": 32.0,
-        "daylight": 0.967, "grid_price": 27.9,
-    },
-    "m-lwdf with sunlight": {
-        "price": 5.0, "horizon": 13.5, "inflow": 0.13, "fullness": 0.606,
-        "ending": 6.56, "load_exponent": 0.716, "floor": 2.37, "waste": 1.02,
-        "stay": 0.0262, "wake": 1.43, "relative": 0.773, "window": 32.0,
-        "daylight": 0.747, "grid_price": 70.0,
-    },
-    "traffic-online with sunlight": {
-        "price": 4.49, "horizon": 37.0, "inflow": 0.128, "fullness": 0.778,
-        "ending": 0.587, "load_exponent": 0.943, "floor": 0.542, "waste": 0.835,
-        "stay": 0.123, "wake": 2.02, "due": 2.19, "progress": 0.187,
-        "hurry": 0.385, "pace": 2.58, "ceiling": 0.997, "give_up": 3.33,
-        "daylight": 1.3, "grid_price": 7.57,
-    },
-    "round-robin without traffic with sunlight": {
-        "horizon": 15.0, "inflow": 0.0589, "waste": 0.209, "stay": 1.88,
-        "wake": 1.58, "daylight": 0.482,
-    },
-    "proportional-fair without traffic with sunlight": {
-        "horizon": 14.5, "inflow": 0.075, "waste": 0.069, "stay": 1.84,
-        "wake": 1.45, "window": 32.0, "daylight": 0.526,
-    },
-    "link-online with sunlight": {
-        "price": 4.01, "horizon": 55.8, "inflow": 0.105, "fullness": 0.644,
-        "ending": 0.4, "load_exponent": 1.05, "floor": 0.367, "waste": 0.559,
-        "stay": 0.219, "wake": 1.85, "due": 2.24, "progress": 0.145,
-        "hurry": 0.132, "pace": 2.13, "ceiling": 1.2, "give_up": 5.33,
-        "daylight": 2.02, "grid_price": 5.2, "trust": 0.412, "caution": 1.07,
-        "last_chance": 1.63, "spread": 0.246,
-    },
-    "max-rate with links": {
-        "price": 2.04, "horizon": 3.2, "inflow": 1.19, "fullness": 0.124,
-        "ending": 2.83, "load_exponent": 0.282, "floor": 2.15, "waste": 1.81,
-        "stay": 0.161, "wake": 1.25, "daylight": 1.0, "grid_price": 9.42,
-    },
-    "max-weight with links": {
-        "price": 1.23, "horizon": 1.69, "inflow": 0.783, "fullness": 0.403,
-        "ending": 5.4, "load_exponent": 0.66, "floor": 2.79, "waste": 1.07,
-        "stay": 0.0435, "wake": 0.899, "relative": 1.0, "daylight": 1.0,
-        "grid_price": 12.7,
-    },
-    "earliest-deadline with links": {
-        "price": 6.44, "horizon": 3.05, "inflow": 1.1, "fullness": 0.673,
-        "ending": 2.45, "load_exponent": 0.348, "floor": 0.673, "waste": 2.3,
-        "stay": 0.0146, "wake": 1.24, "relative": 0.364, "daylight": 1.0,
-        "grid_price": 25.0,
-    },
-    "shortest-packet with links": {
-        "price": 0.74, "horizon": 1.0, "inflow": 2.32, "fullness": 0.154,
-        "ending": 4.61, "load_exponent": 0.277, "floor": 0.895, "waste": 1.09,
-        "stay": 0.026, "wake": 1.11, "relative": 0.107, "progress": 0.301,
-        "daylight": 1.0, "grid_price": 8.46,
-    },
-    "drift-plus-penalty with links": {
-        "price": 0.824, "horizon": 1.0, "inflow": 1.52, "fullness": 0.187,
-        "ending": 5.83, "load_exponent": 0.173, "floor": 1.89, "waste": 1.42,
-        "stay": 0.0134, "wake": 1.42, "relative": 1.0, "penalty": 0.4,
-        "daylight": 1.0, "grid_price": 4.76,
-    },
-    "round-robin with links": {
-        "price": 1.75, "horizon": 3.96, "inflow": 1.23, "fullness": 0.56,
-        "ending": 11.3, "load_exponent": 0.161, "floor": 1.95, "waste": 0.945,
-        "stay": 0.0101, "wake": 1.5, "relative": 1.0, "daylight": 1.0,
-        "grid_price": 13.7,
-    },
-    "proportional-fair with links": {
-        "price": 1.37, "horizon": 3.29, "inflow": 1.45, "fullness": 0.449,
-        "ending": 14.2, "load_exponent": 0.232, "floor": 2.82, "waste": 1.29,
-        "stay": 0.011, "wake": 1.65, "relative": 1.0, "window": 32.0,
-        "daylight": 1.0, "grid_price": 6.13,
-    },
-    "m-lwdf with links": {
-        "price": 1.38, "horizon": 1.52, "inflow": 3.11, "fullness": 0.233,
-        "ending": 2.22, "load_exponent": 1.01, "floor": 1.86, "waste": 1.13,
-        "stay": 0.00548, "wake": 1.71, "relative": 0.631, "window": 32.0,
-        "daylight": 1.0, "grid_price": 7.88,
-    },
-    "traffic-online with links": {
-        "price": 8.8, "horizon": 9.57, "inflow": 0.294, "fullness": 0.809,
-        "ending": 0.173, "load_exponent": 0.336, "floor": 1.4, "waste": 2.33,
-        "stay": 0.194, "wake": 1.05, "due": 1.07, "progress": 0.109,
-        "hurry": 0.463, "pace": 2.7, "ceiling": 0.808, "give_up": 1.2,
-        "daylight": 1.0, "grid_price": 22.4,
-    },
-    "network-online": {
-        "price": 9.19, "horizon": 21.3, "inflow": 0.127, "fullness": 0.664,
-        "ending": 0.17, "load_exponent": 0.658, "floor": 1.75, "waste": 1.7,
-        "stay": 0.216, "wake": 1.17, "due": 4.15, "progress": 0.0726,
-        "hurry": 0.257, "pace": 2.47, "ceiling": 1.6, "give_up": 1.92,
-        "daylight": 1.0, "grid_price": 18.6, "wealth": 1.8, "poverty": 0.348,
-        "foresight": 2.67, "crowding": 1.18, "readiness": 0.474, "loyalty": 0.465,
-    },
-    "network-online with sunlight": {
-        "price": 4.06, "horizon": 21.7, "inflow": 0.118, "fullness": 1.32,
-        "ending": 0.517, "load_exponent": 0.89, "floor": 0.49, "waste": 0.613,
-        "stay": 0.149, "wake": 1.77, "due": 2.54, "progress": 0.0788,
-        "hurry": 0.432, "pace": 2.48, "ceiling": 0.805, "give_up": 3.92,
-        "daylight": 1.61, "grid_price": 11.2, "wealth": 0.878, "poverty": 0.327,
-        "foresight": 0.857, "crowding": 1.78, "readiness": 2.46, "loyalty": 0.562,
-    },
-}
+import inspect
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from types import SimpleNamespace
+
+from eh_gym._utils import checks
+from eh_gym.scenario.features import CELL, GRID, LINK_TRAFFIC, SUNLIGHT, has
+from eh_gym.scenario.scenario import Scenario
+
+TUNED_FILE = Path(__file__).with_name("tuned.json")  # scripts/tune_traffic.py writes it.
+TUNED: dict[str, dict[str, float]] = json.loads(TUNED_FILE.read_bytes())
+
+WITHOUT_TRAFFIC, WITH_SUNLIGHT, WITH_LINKS = " without traffic", " with sunlight", " with links"
+RULES = tuple(name for name in TUNED if " " not in name)
+# The presets that the defaults were tuned on, among many variants of them.
+TUNED_ON = tuple(f"EHOFDMA{name}-v0" for name in ("", "Solar", "Traffic", "Link", "Network"))
+
+# The largest value of each constant. None has a unit, and none may be negative.
+_EXPONENTS = ("load_exponent", "relative", "progress", "hurry", "spread")
+LIMITS = dict.fromkeys(_EXPONENTS, 8.0) | {"fullness": 20.0, "relative": 1.0, "trust": 1.0}
+_LARGE = 1e6
+_AT_LEAST_ONE = ("horizon", "window")
+# Tuning for bits alone would take these to where a scheduler is max-rate under another name.
+_HELD = ("window", "penalty")
+_LEAST = {("shortest-packet", "progress"): 0.25}
+_ACTS_WITH = {"daylight": SUNLIGHT, "grid_price": GRID}
+
+
+def limits_of(option: str) -> tuple[float, float]:
+    """The least and the most that an option may be."""
+    return float(option in _AT_LEAST_ONE), LIMITS.get(option, _LARGE)
+
+
+def searched(
+    name: str, option: str, start: float, scenarios: list[Scenario]
+) -> tuple[float, float]:
+    """The limits within which `tune` moves an option."""
+    if option in _HELD or not any(has(each, _ACTS_WITH.get(option, CELL)) for each in scenarios):
+        return start, start
+    least, most = limits_of(option)
+    return min(_LEAST.get((name, option), least), start), most
+
+
+def table_of(name: str, scenario: Scenario) -> str:
+    """The entry of `TUNED` that has a rule's defaults for a scenario."""
+    if not scenario.has_traffic:
+        name += WITHOUT_TRAFFIC
+    if has(scenario, SUNLIGHT):  # Nights change the constants more than failed blocks do.
+        return name + WITH_SUNLIGHT
+    return name + WITH_LINKS if has(scenario, LINK_TRAFFIC) and name + WITH_LINKS in TUNED else name
+
+
+def constants_of(name: str, scenario: Scenario, options: Mapping[str, object]) -> SimpleNamespace:
+    """A rule's tuned constants, with `options` in place of some."""
+    table = table_of(name, scenario)
+    if table not in TUNED:
+        raise ValueError(f"{name} needs a scenario with traffic")
+    constants = dict(TUNED[table])
+    for option, value in options.items():
+        least, most = limits_of(checks.choice(f"option of {table}", option, constants))
+        constants[option] = checks.number(option, value, most=most)
+        if constants[option] < least:
+            raise ValueError(f"{option} must be at least {least:g} TTI, not {value!r}")
+    return SimpleNamespace(**constants)
+
+
+def signature_of(name: str) -> inspect.Signature:
+    """What `help` and `compare` read: each option, with its tuned value for traffic."""
+    parameter = inspect.Parameter
+    options = [parameter(k, parameter.KEYWORD_ONLY, default=v) for k, v in TUNED[name].items()]
+    return inspect.Signature([parameter("scenario", parameter.POSITIONAL_OR_KEYWORD), *options])

@@ -16,9 +16,8 @@ from eh_gym.scenario.scenario import Scenario, per_user
 from ..evaluation.policies.environments import Maker, alike
 from ..evaluation.reports.draws import fingerprints
 from ..evaluation.yardsticks import references
-from ..traffic.options import RULES, TUNED_ON, constants_of
-from .space import Options
-from .trials import FIRST_SEED, Family, Trials, on_split
+from ..traffic.tuned import RULES, TUNED_ON, constants_of
+from .trials import FIRST_SEED, Family, Options, Trials, on_split
 from .tune import VALIDATION, tune
 
 _SECONDS = 5.0  # by an estimate that reads no clock, so that every machine makes the same search

@@ -21,9 +21,8 @@ from ..evaluation.policies.policy import Wrapper
 from ..evaluation.policies.tuned_file import Tuning
 from ..evaluation.running.runner import Progress
 from ..registry import BASELINES, check_fit
-from ..traffic import options as traffic
-from .space import Limits, Options, Space
-from .trials import Family, Trials, on_split
+from ..traffic import tuned as traffic
+from .trials import Family, Limits, Options, Space, Trials, on_split
 
 _KEYWORDS = ("start", "limits", "episodes", "generations", "seed", "wrapper", "jobs", "scheduler")
 _SECONDS = 55  # the default search, by `Trials.cost`

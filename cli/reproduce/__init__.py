@@ -14,11 +14,18 @@ from eh_gym.baselines import Report, compare
 from eh_gym.rendering.style import need_matplotlib
 
 from .. import options, outputs
-from . import runs, tables
+from . import paper
 from .figures import draw, rows_of, series_of
-from .numbers import Number, numbers_of
+from .numbers import (
+    Number,
+    counts_table,
+    number_rows,
+    numbers_of,
+    numbers_table,
+    times_of,
+    write_csv,
+)
 from .paper import EPISODES, FIGURES, HYBRID, LEVELS, MILP, RENEWABLE, ROUNDED, TIMES
-from .times import times_of
 
 _VERSION = 1  # of the files in --out
 _QUICK = {RENEWABLE: 100, HYBRID: 20}
@@ -61,12 +68,12 @@ def run(args: argparse.Namespace) -> None:
             results = _play(args, own, sizes[env], bar)
             for number in bar.track(own, description="Drawing"):
                 series, stem = series_of(FIGURES[number], results), args.out / f"figure{number}"
-                tables.write_csv(stem.with_suffix(".csv"), rows_of(FIGURES[number], series))
+                write_csv(stem.with_suffix(".csv"), rows_of(FIGURES[number], series))
                 draw(number, series, results, [stem.with_suffix(end) for end in (".png", ".pdf")])
                 numbers += numbers_of(number, results.means)
             if results.counts:
-                tables.write_csv(args.out / "episodes.csv", results.counts)
-                sections.append(tables.counts_table(results))
+                write_csv(args.out / "episodes.csv", results.counts)
+                sections.append(counts_table(results))
         cases = [case for case in TIMES if (HYBRID if case[1] else RENEWABLE) in envs]
         for n_ttis, qos in bar.track(cases, description="Timing the solvers"):
             numbers += times_of(n_ttis, qos, args.seed, timed, args.time_limit)
@@ -74,8 +81,8 @@ def run(args: argparse.Namespace) -> None:
     played = " and ".join(f"{size:,} episodes of {env}" for env, size in sizes.items())
     heading = f"{played} for each T, seed {args.seed}."
     heading += f" Times are CPU time, the mean of {timed} of them." if timed else ""
-    text = "\n\n".join([heading, tables.numbers_table(numbers), *sections])
-    tables.write_csv(args.out / "numbers.csv", tables.number_rows(numbers))
+    text = "\n\n".join([heading, numbers_table(numbers), *sections])
+    write_csv(args.out / "numbers.csv", number_rows(numbers))
     write_text(args.out / "numbers.md", text + "\n")
     about = {"format": "eh-gym reproduction", "version": _VERSION, "eh_gym": __version__}
     about |= {"figures": chosen, "episodes": sizes, "timed": timed}
@@ -115,9 +122,9 @@ def _check(args: argparse.Namespace, chosen: list[int], timed: int) -> None:
     outputs.check_writable(*(args.out / name for name in names), folders=[args.checkpoint])
 
 
-def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress) -> runs.Results:
+def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress) -> paper.Results:
     figures = [FIGURES[number] for number in chosen]
-    env, ttis = figures[0].env, runs.ttis_of(figures)
+    env, ttis = figures[0].env, paper.ttis_of(figures)
     # An episode's work grows with its length, so the bar counts TTIs.
     task = bar.add_task(env, total=size * sum(ttis) * (len(LEVELS) if env == HYBRID else 1))
 
@@ -141,5 +148,5 @@ def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress)
         )
 
     if env == RENEWABLE:
-        return runs.renewable(figures, size, play)
-    return runs.hybrid(figures, size, play, MILP if args.milp else ROUNDED)
+        return paper.renewable(figures, size, play)
+    return paper.hybrid(figures, size, play, MILP if args.milp else ROUNDED)

@@ -8,9 +8,9 @@ import numpy as np
 
 from eh_gym.rendering import style
 
-from .means import BOUND, Estimate
 from .paper import (
     BEST,
+    BOUND,
     FIGURES,
     GENERAL,
     HEURISTIC,
@@ -19,10 +19,11 @@ from .paper import (
     OFFLINE,
     RENEWABLE,
     Curve,
+    Estimate,
     Figure,
+    Results,
     stand_ins,
 )
-from .runs import Results
 
 # A curve keeps its colour and marker in every figure.
 _LOOKS = {

@@ -1,13 +1,40 @@
-"""Every result that the paper's text gives, beside ours."""
+"""Every result and run time that the paper's text gives, beside ours, as Markdown and CSV."""
 
+import math
+import time
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from itertools import pairwise
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .means import Estimate, Means
-from .paper import FIGURES, GENERAL, HEURISTIC, KNOW, LEVELS, NAIVE, OFFLINE, stand_ins
+from eh_gym._utils.files import write_text
+from eh_gym.baselines import Infeasible, solve
+from eh_gym.baselines.evaluation.reports.tables import csv_text, markdown_table
+from eh_gym.episodes.random_streams import fold
+from eh_gym.episodes.source import Source
+from eh_gym.scenario.scenario import Scenario
+
+from .paper import (
+    BOUND,
+    FIGURES,
+    GENERAL,
+    HEURISTIC,
+    HYBRID,
+    KNOW,
+    LEVELS,
+    MILP,
+    NAIVE,
+    OFFLINE,
+    RENEWABLE,
+    TIMES,
+    Estimate,
+    Means,
+    Results,
+    stand_ins,
+)
 
 # By figure: 1000 × the NMSE of each policy or QoS level.
 _NMSE = {
@@ -15,6 +42,7 @@ _NMSE = {
     4: {OFFLINE: 0.083, KNOW: 0.321, GENERAL: 0.529, NAIVE: 1.029},
     7: {"low": 0.201, "middle": 0.301, "high": 0.477},
 }
+_PASSES = 50
 
 
 class Number(NamedTuple):
@@ -80,3 +108,101 @@ def _claims(number: int, means: Means) -> Iterator[_Claim]:
     if number == 9:
         for index, whose, rate in ((0, HEURISTIC, 243), (2, means.best, 44)):
             yield f"Low less middle QoS of {whose}, T = 11 (bit/s)", rate, apart(index, 11)
+
+
+def times_of(n_ttis: int, qos: str | None, seed: int, count: int, limit: float) -> list[Number]:
+    """The mean CPU time of the ILP and of the heuristic over `count` episodes, and their ratio."""
+    scenario = Scenario.of(HYBRID if qos else RENEWABLE, n_ttis=n_ttis, qos=qos)
+    ilp, heuristic = (MILP, HEURISTIC) if qos else ("offline-optimal-strict", OFFLINE)
+    slow = fast = None
+    note = "not timed"
+    if count:
+        # The heuristic is too quick for one reading of the clock. Its first pass loads kernels.
+        passes = [_milliseconds(heuristic, scenario, seed, count)[0] for _ in range(_PASSES)]
+        fast = float(np.mean(passes[1:]))
+        note = "needs the [solver] extra"
+        if find_spec("cvxpy") and find_spec("highspy"):
+            slow, unproven = _milliseconds(ilp, scenario, seed, count, time_limit=limit)
+            note = f"or more: {unproven} of {count} stopped at {limit:g} s" if unproven else ""
+    where = f"T = {n_ttis}" + (f", {qos} QoS" if qos else "")
+    rows = [
+        (f"Time of {ilp}, {where} (ms)", slow, note),
+        (f"Time of {heuristic}, {where} (ms)", fast, "" if count else note),
+        (f"Speed-up of {heuristic}, {where}", slow / fast if slow and fast else None, note),
+    ]
+    return [
+        Number(
+            None, name, paper, None if ours is None else Estimate(ours, np.nan, np.nan), None, why
+        )
+        for (name, ours, why), paper in zip(rows, TIMES[n_ttis, qos], strict=True)
+    ]
+
+
+def _milliseconds(
+    policy: str, scenario: Scenario, seed: int, count: int, **options: Any
+) -> tuple[float, int]:
+    """The mean time of `solve`, and the number of episodes that ended without a proof."""
+    small = scenario.replace(n_ttis=1, n_subcarriers=2, qos=None)
+    solve(policy, small, Source(small).draw(0, 0, 1).episode(0))  # Imports stay off the clock.
+    batch, unproven = Source(scenario).draw(fold(seed), 0, count), 0
+    start = time.process_time()
+    for row in range(count):
+        try:
+            unproven += not solve(policy, scenario, batch.episode(row), **options).proven
+        except (Infeasible, TimeoutError) as error:
+            unproven += isinstance(error, TimeoutError)
+    return 1e3 * (time.process_time() - start) / count, unproven
+
+
+def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+    write_text(path, csv_text(rows))
+
+
+def number_rows(numbers: list[Number]) -> list[dict[str, Any]]:
+    keys = "figure", "quantity", "paper", "ours", "low", "high", "from_bound", "note"
+    rows = [(*each[:3], *(each.ours or (None,) * 3), *each[4:]) for each in numbers]
+    return [dict(zip(keys, row, strict=True)) for row in rows]
+
+
+def numbers_table(numbers: list[Number]) -> str:
+    rows = [["Figure", "Quantity", "Paper", "Ours", "95% interval", "Note"]]
+    for figure, quantity, paper, ours, from_bound, note in numbers:
+        value, low, high = map(_rounded, ours or (math.nan,) * 3)
+        if from_bound is not None:
+            note = f"{_rounded(from_bound)} with the {BOUND}"
+        interval = "" if low == "n/a" else f"{low} to {high}"
+        rows.append([str(figure or ""), quantity, f"{paper:,}", value, interval, note])
+    return markdown_table(rows, right=(2, 3, 4))
+
+
+def counts_table(results: Results) -> str:
+    """A row for each T, with the three QoS levels side by side."""
+    rows = [["T", "Episodes", "Infeasible", "Unsolved", "Counted", "Heuristic short"]]
+    for first in range(0, len(results.counts), len(LEVELS)):
+        levels = results.counts[first : first + len(LEVELS)]
+        rows.append(
+            [
+                f"{levels[0][key]:,}"
+                if key in ("n_ttis", "episodes", "counted")
+                else " / ".join(f"{level[key]:,}" for level in levels)
+                for key in levels[0]
+                if key != "qos"
+            ]
+        )
+    best = results.means.best
+    notes = [
+        f"Counts are for {' / '.join(LEVELS)} QoS. {best} stands for the paper's optimum.",
+        "Infeasible: the LP proves that no schedule meets QoS.",
+        f"Unsolved: the LP is feasible, but {best} found no schedule that meets QoS.",
+        "Counted: solved at all three levels. Every mean is over these episodes.",
+        f"Heuristic short: counted, at the rate reached, though {HEURISTIC} leaves users short.",
+        *results.notes,
+    ]
+    return markdown_table(rows, right=range(6)) + "\n\n" + "\n".join(f"- {note}" for note in notes)
+
+
+def _rounded(value: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    digits = 0 if abs(value) >= 30 or value % 1 == 0 else 1 if abs(value) >= 3 else 3
+    return f"{value:z,.{digits}f}"

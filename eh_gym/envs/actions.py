@@ -8,9 +8,8 @@ from gymnasium import spaces
 
 from eh_gym._utils import checks
 from eh_gym._utils.compilation import lean
-from eh_gym.radio.bids import Auction, load_bids
+from eh_gym.radio.bids import Auction, load_bids, trim
 from eh_gym.radio.bit_loader import load
-from eh_gym.radio.packet_loader import trim
 from eh_gym.radio.physics import PER_BIT, Physics, best_users, unit_power
 from eh_gym.radio.queues import backlog
 from eh_gym.radio.weighted_loader import load_weighted

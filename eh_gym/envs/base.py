@@ -7,11 +7,10 @@ from gymnasium.envs.registration import EnvSpec
 
 from eh_gym._utils import checks
 from eh_gym.envs import actions
-from eh_gym.envs.arguments import NoEpisode
+from eh_gym.envs.arguments import NoEpisode, named, storable
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.networks import cells_of
 from eh_gym.envs.referee import check_in_play
-from eh_gym.envs.spec import named, storable
 from eh_gym.episodes.doubts import FirstEpisodes, review
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer

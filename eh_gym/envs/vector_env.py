@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from eh_gym._utils import checks
-from eh_gym._utils.limits import MAX_BATCH_GAINS, MAX_ENVS
+from eh_gym._utils.checks import MAX_BATCH_GAINS, MAX_ENVS
 from eh_gym.envs import arguments
 from eh_gym.envs.actions import action_space, as_rows
 from eh_gym.envs.arguments import EpisodeOver

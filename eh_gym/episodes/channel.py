@@ -2,12 +2,12 @@
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym._utils.elementary import log
-from eh_gym.episodes.fading import Fading
 from eh_gym.episodes.random_streams import (
     ANGLES,
     FADING,
@@ -16,8 +16,14 @@ from eh_gym.episodes.random_streams import (
     stream,
     uniform,
 )
-from eh_gym.scenario.layout import sites_of
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, sites_of
+
+_MAX_TONES = 256
+_BLOCK = 1024  # TTIs of tones that are kept
+_WORKING_SIZE = 2**20  # complex values in hand at once, where the episode's shape allows
+
+# Past this many Doppler cycles in a TTI, the powers of two TTIs correlate by less than 0.003.
+_MEMORYLESS = 50
 
 
 class Channel:
@@ -106,3 +112,113 @@ def _independent(
             now = gains[rows[i], tti].flat
             for k in range(run.size):
                 now[k] = -log(uniform(key, tti * run.size + k)) * mean[k]
+
+
+class Fading:
+    """Colours white complex Gaussians along each axis of an episode."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        s = scenario
+        shifts = np.full(s.n_users, math.inf if s.doppler is None else s.doppler)
+        # The users who move alike, and what colours their fading in time.
+        self._kinds = [
+            (np.flatnonzero(shifts == shift), _in_time(s.n_ttis, shift * s.tti_duration))
+            for shift in np.unique(shifts).tolist()
+        ]
+        self._in_frequency = None
+        if s.delay_spread is not None:
+            self._in_frequency = _mixer(s.n_subcarriers, s.delay_spread * s.subcarrier_spacing)
+
+    def draw(self, seed: Any, index: Any, powers: np.ndarray) -> None:
+        """Fill `powers` (T, N, J) with the unit-mean fading of one episode."""
+        n_ttis, n_subcarriers, n_users = powers.shape
+        for alike, in_time in self._kinds:
+            inputs = n_ttis if in_time is None else in_time.inputs
+            group = max(_WORKING_SIZE // (max(inputs, n_ttis) * n_subcarriers), 1)
+            for first in range(0, len(alike), group):
+                users = alike[first : first + group]
+                h = np.empty((inputs, n_subcarriers, len(users)), complex)
+                _white(seed, index, users, n_users, h.reshape(inputs * n_subcarriers, -1))
+                if in_time is not None:
+                    h = in_time.colour(h.reshape(inputs, -1)).reshape(n_ttis, n_subcarriers, -1)
+                if self._in_frequency is not None:
+                    h = np.tensordot(self._in_frequency, h, axes=(1, 1)).swapaxes(0, 1)
+                _put_powers(h, users, powers)
+
+
+def _in_time(n_ttis: int, cycles: float) -> "_Tones | _Spectrum | None":
+    if cycles > _MEMORYLESS:
+        return None
+    return (_Tones if _tones_needed(n_ttis, cycles) <= _MAX_TONES else _Spectrum)(n_ttis, cycles)
+
+
+def _tones_needed(n_ttis: int, cycles: float) -> int:
+    """The quadrature is exact to 1e-6 while the phase stays a little under twice its nodes."""
+    phase = 2 * np.pi * cycles * (n_ttis - 1)
+    return math.ceil(phase / 2 + 3 * phase ** (1 / 3)) + 2
+
+
+class _Tones:
+    """Clarke's correlation J0(2π · cycles · lag), from tones at the Gauss-Chebyshev nodes."""
+
+    def __init__(self, n_ttis: int, cycles: float) -> None:
+        self.inputs, self._n_ttis = _tones_needed(n_ttis, cycles), n_ttis
+        nodes = np.cos(np.pi * (np.arange(self.inputs) + 0.5) / self.inputs)
+        self._turns = 2j * np.pi * cycles * nodes
+        block = np.outer(np.arange(min(n_ttis, _BLOCK)), self._turns)
+        self._block = np.exp(block) / math.sqrt(self.inputs)
+
+    def colour(self, white: np.ndarray) -> np.ndarray:
+        h = np.empty((self._n_ttis, white.shape[1]), complex)
+        for start in range(0, len(h), _BLOCK):
+            part = h[start : start + _BLOCK]
+            part[:] = self._block[: len(part)] @ (np.exp(start * self._turns)[:, None] * white)
+        return h
+
+
+class _Spectrum:
+    """The same correlation, to 0.03, where tones would be too many: Clarke's spectrum by FFT."""
+
+    def __init__(self, n_ttis: int, cycles: float) -> None:
+        self._n_ttis, self._size = n_ttis, 1 << (max(4 * n_ttis, 1024) - 1).bit_length()
+        edges, power = (np.arange(self._size + 1) - 0.5) / self._size, np.zeros(self._size)
+        for alias in range(-math.ceil(cycles) - 1, math.ceil(cycles) + 1):
+            power += np.diff(np.arcsin(np.clip((edges + alias) / cycles, -1, 1))) / np.pi
+        self._bins = np.flatnonzero(power > 0)
+        self.inputs, self._amplitudes = len(self._bins), np.sqrt(power[self._bins])
+
+    def colour(self, white: np.ndarray) -> np.ndarray:
+        h = np.empty((self._n_ttis, white.shape[1]), complex)
+        spectrum = np.zeros(self._size, complex)
+        for link in range(white.shape[1]):
+            spectrum[self._bins] = self._amplitudes * white[:, link]
+            h[:, link] = np.fft.fft(spectrum)[: self._n_ttis]
+        return h
+
+
+def _mixer(n_subcarriers: int, spread: float) -> np.ndarray:
+    """A square root (N, N) of 1 / (1 + 2πj · spread · lag): an exponential delay profile."""
+    lags = np.subtract.outer(np.arange(n_subcarriers), np.arange(n_subcarriers))
+    # The ridge keeps nearly flat fading positive definite.
+    return np.linalg.cholesky(1 / (1 + 2j * np.pi * spread * lags) + 1e-10 * (lags == 0))
+
+
+@lean
+def _white(seed: Any, index: Any, users: np.ndarray, n_users: int, h: np.ndarray) -> None:
+    """Fill `h` (rows, some users) with unit complex Gaussians, for those `users`."""
+    key = stream(seed, index, FADING)
+    for row in range(h.shape[0]):
+        for k in range(h.shape[1]):
+            sample = 2 * (row * n_users + users[k])
+            radius = math.sqrt(-log(uniform(key, sample)))
+            angle = 2 * math.pi * uniform(key, sample + 1)
+            h[row, k] = complex(radius * math.cos(angle), radius * math.sin(angle))
+
+
+@lean
+def _put_powers(h: np.ndarray, users: np.ndarray, powers: np.ndarray) -> None:
+    for tti in range(h.shape[0]):
+        for n in range(h.shape[1]):
+            for k in range(len(users)):
+                own = h[tti, n, k]
+                powers[tti, n, users[k]] = own.real * own.real + own.imag * own.imag

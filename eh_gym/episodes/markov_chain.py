@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym._utils.limits import MAX_STATES
+from eh_gym._utils.checks import MAX_STATES
 from eh_gym.solar import SITES, as_sunlight, load_site
 
 

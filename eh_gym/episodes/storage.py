@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
+from eh_gym._utils.checks import MAX_GAINS
 from eh_gym._utils.extras import require
 from eh_gym._utils.files import PathLike, atomic
-from eh_gym._utils.limits import MAX_GAINS
 from eh_gym.episodes.episode import Episode, episode_view
 from eh_gym.recordings.reader import doubt_about_axes, read_recording
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym._utils.checks import MAX_MCS_LEVELS
 from eh_gym._utils.compilation import lean, record_type
 from eh_gym._utils.lanes import LANES, column, count, lane, read, repeat, where
-from eh_gym._utils.limits import MAX_MCS_LEVELS
 from eh_gym.scenario.scenario import Scenario
 
 Physics = Any  # One record of _FIELDS, which a kernel receives as a single pointer.
@@ -171,3 +171,18 @@ def charge(physics: Physics, left: float, harvest: float) -> tuple[float, float]
 def carry(physics: Physics, battery: float, spent: float) -> float:
     """What reaches the next TTI, after spending and leakage."""
     return physics.keep * discharge(physics, battery, spent)
+
+
+def best_of(physics: Physics, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For gains (K, N, J): the best users (K, N), and the watts that a unit of their SNR costs."""
+    users, unit = np.empty(gains.shape[:2], np.int64), np.empty(gains.shape[:2])
+    gains = gains.view()
+    gains.setflags(write=False)  # As an episode's are, so that one compiled form serves all.
+    _fill(physics, gains, users, unit)
+    return users, unit
+
+
+@lean
+def _fill(physics: Physics, gains: np.ndarray, users: np.ndarray, unit: np.ndarray) -> None:
+    for row in range(len(gains)):
+        best_users(physics, gains[row], users[row], unit[row])

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from eh_gym._utils.checks import MAX_GAINS
 from eh_gym._utils.extras import MissingExtra, require
-from eh_gym._utils.limits import MAX_GAINS
 
 _NUMERIC = ("double", "single", "int", "uint")
 _OTHER_SAVES = {  # Octave's own formats, and MATLAB's -ascii.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eh_gym._utils import checks
-from eh_gym._utils.limits import MAX_GAINS
+from eh_gym._utils.checks import MAX_GAINS
 
 
 def bin_packets(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.files import check_version
-from eh_gym.recordings import doubts
+from eh_gym.recordings import parts
 from eh_gym.recordings.parts import PARTS, Recording, shaped
 
 VERSION = 4  # Version 2 added arrivals, 3 reported_gains, and 4 the axis of stations.
@@ -53,7 +53,7 @@ def doubt_about_axes(path: Any, n_users: int | None = None, network: bool = Fals
     recording, shapes = _cached(path, n_users, network)
     if recording.gains is None or "eh_gym_version" in shapes:  # `save_episodes` knows the axes.
         return None
-    doubt = doubts.why_axes_look_mixed(shapes["gains"], recording.gains.shape)
+    doubt = parts.why_axes_look_mixed(shapes["gains"], recording.gains.shape)
     return doubt and f"{path}: {doubt}"
 
 
@@ -64,11 +64,11 @@ def check_names(scenario: Any) -> None:
     sizes, count = recording.sizes, len(recording.start_hour)
     lacking = [name for name in Recording._fields if name not in shapes]
     try:
-        doubts.refuse_misspelt(others, lacking)
+        parts.refuse_misspelt(others, lacking)
         if recording.harvest is None:
-            doubts.refuse_unread_harvest(others, count, sizes["n_ttis"], scenario.n_stations)
+            parts.refuse_unread_harvest(others, count, sizes["n_ttis"], scenario.n_stations)
         if recording.arrivals is None and scenario.has_traffic:
-            doubts.refuse_unread_arrivals(others, count * sizes["n_ttis"])
+            parts.refuse_unread_arrivals(others, count * sizes["n_ttis"])
     except ValueError as error:
         raise ValueError(f"{scenario.recording}: {error}") from None
 
@@ -108,7 +108,7 @@ def _read(
     try:
         recording = shaped(arrays, matlab, one_user, network)
         if recording.gains is None:
-            doubts.refuse_unread_gains({k: shape for k, shape in shapes.items() if k not in arrays})
+            parts.refuse_unread_gains({k: shape for k, shape in shapes.items() if k not in arrays})
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return recording, shapes

@@ -9,8 +9,7 @@ from matplotlib.colors import to_rgb, to_rgba_array
 from eh_gym.rendering.history import History
 from eh_gym.rendering.panels import LOOKS, Battery, Panel, steps, whole_ticks
 from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
-from eh_gym.scenario.layout import sites_of
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, sites_of
 
 _COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, VERMILION, "#999933", "#882255", "#332288")
 _ASLEEP = LOOKS["asleep"]["facecolor"]

@@ -1,13 +1,21 @@
 """The panels of a picture. Each sets up its axes once, and draws any history on them."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patheffects import withStroke
+from matplotlib.textpath import TextPath
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D, IdentityTransform
 
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
-from eh_gym.rendering.text import power_unit, sleeps, user_rates
+from eh_gym.rendering.viewer import power_unit, sleeps, user_rates
 from eh_gym.scenario.features import LINKS, NETWORK, SUNLIGHT, has, info_keys
 from eh_gym.scenario.scenario import Scenario, per_user
 
@@ -23,6 +31,9 @@ LOOKS: dict[str, dict[str, Any]] = {
     "dropped": {"facecolor": BLACK, "linewidth": 0},
     "failed block": {"color": "#E8112D", "marker": "x", "markersize": 5, "linestyle": ""},
 }
+# Paul Tol's muted scheme, which is colour-blind safe, and a grey.
+USER_COLOURS = ["#332288", "#88CCEE", "#44AA99", "#117733", "#999933"]
+USER_COLOURS += ["#DDCC77", "#CC6677", "#882255", "#AA4499", "#CCCCCC"]
 
 
 def looks_of(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -152,3 +163,149 @@ class Rates(Panel):
         bars = self.axes.bar(range(len(rates)), reached, 0.7, color=np.where(short, VERMILION, SKY))
         self.axes.containers.clear()
         return list(bars)
+
+
+def user_shades(count: int) -> Any:
+    """A colour for each user: distinct ones for a few, and a scale for more."""
+    if count <= len(USER_COLOURS):
+        return ListedColormap(USER_COLOURS[:count])
+    return colormaps["plasma"].resampled(count)
+
+
+def colour_key(shades: Any, first: int) -> Any:
+    """Gives the whole numbers from `first` up a shade each."""
+    return ScalarMappable(Normalize(first - 0.5, first + shades.N - 0.5), shades)
+
+
+class _Grid(Panel):
+    """Subcarriers against TTIs. Silent cells stay white."""
+
+    height = 1.5
+
+    def _set_up(self, shades: Any, first: int) -> None:
+        self.colours = colour_key(shades, first)
+        self.axes.set(ylim=(-0.5, self.scenario.n_subcarriers - 0.5), ylabel="Subcarrier")
+        whole_ticks(self.axes.yaxis, 5)
+
+    def _cells(self, history: History, values: np.ndarray) -> Any:
+        pixels = self.colours.to_rgba(values.T, bytes=True)
+        pixels[history.mcs.T == 0] = 255
+        extent = (-0.5, len(values) - 0.5, -0.5, values.shape[1] - 0.5)
+        return self.axes.imshow(
+            pixels, origin="lower", extent=extent, aspect="auto", interpolation="nearest"
+        )
+
+
+class Users(_Grid):
+    key = "User"
+
+    def set_up(self) -> None:
+        self._set_up(user_shades(self.scenario.n_users), 0)
+
+    def draw(self, history: History) -> list[Any]:
+        return [self._cells(history, history.users)]
+
+
+class Levels(_Grid):
+    key = "MCS level"
+    aside = 0.0  # how far to the right of a cell's centre its cross stands, in TTIs
+
+    def set_up(self) -> None:
+        self._set_up(colormaps["viridis"].resampled(len(self.scenario.mcs_rates) - 1), 1)
+
+    def draw(self, history: History) -> list[Any]:
+        return [self._cells(history, history.mcs), *self._crosses(history)]
+
+    def _crosses(self, history: History) -> list[Any]:
+        """On the failed blocks."""
+        ttis, subcarriers = np.nonzero(history.lost)
+        if not len(ttis):
+            return []
+        box, s = self.axes.get_window_extent(), self.scenario
+        cell = min(box.width / s.n_ttis, box.height / s.n_subcarriers) * 72 / self.axes.figure.dpi
+        look = LOOKS["failed block"] | {"markersize": float(np.clip(0.7 * cell, 1.5, 5))}
+        edge = [withStroke(linewidth=2.2, foreground="white")]
+        return self.axes.plot(ttis + self.aside, subcarriers, path_effects=edge, **look)
+
+
+class NumberedLevels(Levels):
+    """Both grids in one, where a cell has room for its user's number."""
+
+    height = 2.5
+    key = "MCS level (digits: the user served)"
+    aside = 0.3
+
+    def draw(self, history: History) -> list[Any]:
+        ttis, subcarriers = np.nonzero(history.mcs)
+        dark = self.colours.norm(history.mcs[ttis, subcarriers]) < 0.55
+        digits = PathCollection(  # One artist draws many times faster than a Text for each cell.
+            [_digits(user) for user in history.users[ttis, subcarriers].tolist()],
+            sizes=[1],
+            offsets=np.column_stack([ttis, subcarriers]),
+            offset_transform=self.axes.transData,
+            transform=IdentityTransform(),
+            facecolors=np.where(dark, "white", "black"),
+            linewidths=0,
+        )
+        return [*super().draw(history), self.axes.add_collection(digits, autolim=False)]
+
+
+@cache
+def _digits(user: int) -> Any:
+    path = TextPath((0, 0), str(user), size=7.5)
+    return path.transformed(Affine2D().translate(*-path.get_extents().get_points().mean(axis=0)))
+
+
+class _Bits(Panel):
+    """Bits stacked in layers, in a unit that suits the scenario's packets."""
+
+    height = 1.0
+    name = ""
+
+    def set_up(self) -> None:
+        self.usual = float(per_user(self.scenario).packet_bits.max())
+        units = (("Gbit", 1e9), ("Mbit", 1e6), ("kbit", 1e3), ("bit", 1.0))
+        unit, self.bits = next(unit for unit in units if self.usual >= unit[1])
+        self.axes.set_ylabel(f"{self.name}\n({unit})")
+
+    def layers(self, history: History) -> list[tuple[np.ndarray, dict[str, Any]]]:
+        """The bits (t,) and the look of each layer, from the bottom up."""
+        raise NotImplementedError
+
+    def top(self, history: History) -> float:
+        total = np.sum([bits for bits, _ in self.layers(history)], axis=0)
+        return room(self.usual, total) / self.bits
+
+    def draw(self, history: History) -> list[Any]:
+        artists, low = [], np.zeros(2 * len(history.rates))
+        for bits, look in self.layers(history):
+            edges, thickness = steps(bits / self.bits)
+            artists.append(self.axes.fill_between(edges, low, low + thickness, **look))
+            low = low + thickness
+        return artists
+
+
+class Backlog(_Bits):
+    """Each user's unsent bits, or their total where the users outnumber the colours."""
+
+    name, key = "Queued", "User"
+
+    def set_up(self) -> None:
+        super().set_up()
+        if self.scenario.n_users <= len(USER_COLOURS):
+            self.colours = colour_key(user_shades(self.scenario.n_users), 0)
+
+    def layers(self, history: History) -> list[tuple[np.ndarray, dict[str, Any]]]:
+        assert history.queued is not None
+        if self.colours is None:
+            return [(history.queued.sum(axis=1), {"facecolor": GREY, "linewidth": 0})]
+        pairs = zip(history.queued.T, USER_COLOURS, strict=False)
+        return [(bits, {"facecolor": colour, "linewidth": 0}) for bits, colour in pairs]
+
+
+class Packets(_Bits):
+    name = "Packets"
+
+    def layers(self, history: History) -> list[tuple[np.ndarray, dict[str, Any]]]:
+        assert history.dropped is not None
+        return [(history.rates, LOOKS["delivered"]), (history.dropped, LOOKS["dropped"])]

@@ -12,9 +12,8 @@ from eh_gym._utils.files import PathLike
 from eh_gym.rendering import panels
 from eh_gym.rendering.history import History
 from eh_gym.rendering.network_panels import Awake, Charges, Map, Serving
+from eh_gym.rendering.panels import Backlog, Levels, NumberedLevels, Packets, Users
 from eh_gym.rendering.style import new_figure, save, styled
-from eh_gym.rendering.subcarrier_panels import Levels, NumberedLevels, Users
-from eh_gym.rendering.traffic_panels import Backlog, Packets
 from eh_gym.scenario.features import CELL, NETWORK, QOS, SUNLIGHT, TRAFFIC, Feature, has, look_up
 from eh_gym.scenario.scenario import Scenario
 

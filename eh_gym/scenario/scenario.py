@@ -11,7 +11,7 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.files import check_version
 from eh_gym.scenario import presets, user_fields
-from eh_gym.scenario.recorded_fields import recorded_fields
+from eh_gym.scenario.user_fields import recorded_fields
 from eh_gym.scenario.validation import DerivedRate, UsualStep, has_sunlight, validated
 from eh_gym.solar import Sunlight, load_site
 
@@ -325,3 +325,11 @@ def largest_packet(scenario: Scenario) -> float:
 
 def sunlight_of(scenario: Scenario) -> Sunlight | None:
     return scenario.trace if scenario.site is None else load_site(scenario.site)
+
+
+def sites_of(scenario: Scenario) -> np.ndarray:
+    """(K,) complex, in metres: a hexagonal grid, filled from the centre and anticlockwise."""
+    steps = np.arange(-scenario.n_stations, scenario.n_stations + 1)
+    points = np.add.outer(steps, steps * np.exp(1j * np.pi / 3)).ravel()
+    order = np.lexsort([np.angle(points).round(9) % (2 * np.pi), abs(points).round(9)])
+    return points[order[: scenario.n_stations]] * (scenario.station_distance or 0.0)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym._utils import checks, limits
+from eh_gym._utils import checks
 from eh_gym.scenario import presets
 from eh_gym.scenario.user_fields import check_traffic, one_or_each
 from eh_gym.solar import SITES, as_sunlight
@@ -48,9 +48,9 @@ def has_sunlight(fields: dict[str, Any]) -> bool:
 def _sizes(fields: dict[str, Any]) -> None:
     fields.update({name: checks.integer(name, fields[name]) for name in _SIZES})
     count = math.prod(fields[name] for name in _SIZES)
-    if count > limits.MAX_GAINS:
+    if count > checks.MAX_GAINS:
         raise ValueError(
-            f"n_ttis × n_subcarriers × n_users is {count:,}; the limit is {limits.MAX_GAINS:,}"
+            f"n_ttis × n_subcarriers × n_users is {count:,}; the limit is {checks.MAX_GAINS:,}"
         )
 
 
@@ -66,7 +66,7 @@ def _numbers(fields: dict[str, Any]) -> None:
         fields["doppler"] = one_or_each("doppler", doppler, fields["n_users"], checks.number)
     if fields["delay_spread"] is not None:
         check("delay_spread")
-        most = limits.MAX_CORRELATED_SUBCARRIERS
+        most = checks.MAX_CORRELATED_SUBCARRIERS
         checks.integer("with a delay_spread, n_subcarriers", fields["n_subcarriers"], most=most)
     check("shadowing_db", most=_MOST_DB)
     check("charge_efficiency", positive=True, most=1)
@@ -81,8 +81,8 @@ def _mcs_table(fields: dict[str, Any]) -> None:
     rates = checks.array("mcs_rates", fields["mcs_rates"], ("levels",))
     if len(snr) != len(rates):
         raise ValueError(f"mcs_snr has {len(snr)} levels but mcs_rates has {len(rates)}")
-    if not 2 <= len(snr) <= limits.MAX_MCS_LEVELS:
-        raise ValueError(f"the MCS table needs 2 to {limits.MAX_MCS_LEVELS} levels")
+    if not 2 <= len(snr) <= checks.MAX_MCS_LEVELS:
+        raise ValueError(f"the MCS table needs 2 to {checks.MAX_MCS_LEVELS} levels")
     for name, column in (("mcs_snr", snr), ("mcs_rates", rates)):
         if column[0] != 0 or np.any(np.diff(column) <= 0):
             raise ValueError(f"{name} must start at 0, the silent level, and rise at every level")
@@ -137,7 +137,7 @@ def _links(fields: dict[str, Any]) -> None:
 
 
 def _stations(fields: dict[str, Any]) -> None:
-    count = checks.integer("n_stations", fields["n_stations"], most=limits.MAX_STATIONS)
+    count = checks.integer("n_stations", fields["n_stations"], most=checks.MAX_STATIONS)
     fields["n_stations"], distance = count, fields["station_distance"]
     if count == 1 and distance is None:
         return
@@ -154,10 +154,10 @@ def _stations(fields: dict[str, Any]) -> None:
     if used := [name for name in links if fields[name]]:
         raise ValueError(f"a network cannot have imperfect links: leave out {', '.join(used)}")
     gains = count * math.prod(fields[name] for name in _SIZES)
-    checks.integer(f"n_stations × {' × '.join(_SIZES)}", gains, most=limits.MAX_GAINS)
+    checks.integer(f"n_stations × {' × '.join(_SIZES)}", gains, most=checks.MAX_GAINS)
     slots = count * fields["n_users"] * int(np.max(fields["deadline"]))
     name = "n_stations × n_users × the longest deadline"
-    checks.integer(name, slots, most=limits.MAX_QUEUE_SLOTS)
+    checks.integer(name, slots, most=checks.MAX_QUEUE_SLOTS)
 
 
 def _sources(fields: dict[str, Any]) -> None:

@@ -5,8 +5,7 @@ import pytest
 
 from eh_gym import Episode, Scenario
 from eh_gym.baselines import lp_bound, solve
-from eh_gym.baselines.ceiling.estimate import prices_for, supply_of
-from eh_gym.baselines.ceiling.planner import Versions, best_total
+from eh_gym.baselines.ceiling import Versions, best_total, prices_for, supply_of
 
 BIT = 10_000  # Rates are whole numbers, so count in small parts of a bit.
 

@@ -10,12 +10,10 @@ from hypothesis import strategies as st
 
 from eh_gym.baselines import compare
 from eh_gym.cli import main
-from eh_gym.cli.reproduce import _chosen, times
+from eh_gym.cli.reproduce import _chosen, numbers
 from eh_gym.cli.reproduce.figures import _note
-from eh_gym.cli.reproduce.means import BOUND, Estimate, Means
-from eh_gym.cli.reproduce.paper import FIGURES
-from eh_gym.cli.reproduce.runs import hybrid
-from eh_gym.cli.reproduce.tables import counts_table
+from eh_gym.cli.reproduce.numbers import counts_table
+from eh_gym.cli.reproduce.paper import BOUND, FIGURES, Estimate, Means, hybrid
 
 pytestmark = pytest.mark.slow
 
@@ -140,14 +138,14 @@ def test_the_interval_of_a_difference_is_paired():
 
 def test_the_speed_up_is_the_ratio_of_the_times():
     pytest.importorskip("cvxpy")
-    slow, fast, ratio = times.times_of(8, None, seed=0, count=1, limit=0.001)
+    slow, fast, ratio = numbers.times_of(8, None, seed=0, count=1, limit=0.001)
     assert ratio.ours.value == pytest.approx(slow.ours.value / fast.ours.value)
     assert ratio.note == "or more: 1 of 1 stopped at 0.001 s"
 
 
 def test_without_a_solver_the_table_names_the_extra(monkeypatch):
-    monkeypatch.setattr(times, "find_spec", lambda name: None)
-    slow, fast, ratio = times.times_of(6, "low", seed=0, count=1, limit=1)
+    monkeypatch.setattr(numbers, "find_spec", lambda name: None)
+    slow, fast, ratio = numbers.times_of(6, "low", seed=0, count=1, limit=1)
     assert (slow.ours, ratio.ours, ratio.note) == (None, None, "needs the [solver] extra")
     assert fast.ours is not None
 

@@ -7,8 +7,7 @@ from eh_gym.radio.physics import physics_of
 from eh_gym.radio.state import States
 
 from ...networks.wiring import Wiring
-from ..last_tti_weights import rescue
-from ..wrapped.users import weight_rule
+from ..wrapped.users import rescue, weight_rule
 from .base import columns, running
 from .energy import EnergyRecipe
 

@@ -5,10 +5,17 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from eh_gym._utils import checks
+from eh_gym._utils.compilation import kernel
 from eh_gym.baselines.common.causal import budget_action
+from eh_gym.envs.actions import labelled
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.envs.vector_env import EHOFDMAVectorEnv
+from eh_gym.radio.bit_loader import load
+from eh_gym.radio.physics import PER_BIT, Physics, physics_of, unit_power
 from eh_gym.scenario.features import (
     ALL_LINKS,
     BATTERY_LOSSES,
@@ -31,9 +38,8 @@ from eh_gym.scenario.scenario import Scenario
 
 from ..portable.base import told
 from ..portable.traffic import less_offered
-from .memory import BOUND, USUAL_LOG_SNR, Memory, bounded
+from .memory import BOUND, PRICE, USUAL_LOG_SNR, Memory, bounded
 from .ordering import Ordering, unsorted
-from .reward_shaping import luck, savings
 from .users import UserMemory
 
 _REACH = 1.5  # A guided action multiplies the even-spending rule by up to e to this power.
@@ -149,3 +155,57 @@ def blank(scenario: Scenario) -> Observation:
     """A batch of one valid observation, at TTI 0."""
     boxes = observation_space(scenario).items()
     return {key: np.ones((1, *(box.shape or ())), np.float32) for key, box in boxes}
+
+
+def luck(memory: Memory) -> np.ndarray:
+    """The reward (B,) for spending just this TTI's harvest and grid power. No action changes it."""
+    s, now = memory.scenario, memory.now
+    rates = _loaded(physics_of(s), now.gains, now.harvest + s.grid_power)
+    return rates / (s.n_subcarriers * s.mcs_rates[-1])
+
+
+def savings(memory: Memory) -> np.ndarray:
+    """About the reward (B,) that the energy carried into this TTI will earn: a potential.
+
+    Without it, a critic that has yet to learn the battery's worth teaches the policy to empty it.
+    """
+    now = memory.now
+    stored = (now.battery - now.harvest) * (now.tti < memory.scenario.n_ttis)
+    return PRICE * stored / memory.nominal
+
+
+@kernel
+def _loaded(physics: Physics, gains: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """The loader's rate for the best gains (B, N) and the powers (B,)."""
+    rates = np.zeros(len(gains))
+    unit, mcs = np.empty(gains.shape[1]), np.empty(gains.shape[1], np.int64)
+    for row in range(len(gains)):
+        for n in range(len(unit)):
+            unit[n] = unit_power(physics, gains[row, n])
+        load(physics, PER_BIT, unit, unit, limits[row], mcs)
+        for n in range(len(unit)):
+            rates[row] += physics.rates[mcs[n]]
+    return rates
+
+
+class RecipeVector(VectorWrapper):
+    """`envs` must not reset itself. `_plain` is the latest rewards before shaping."""
+
+    def __init__(self, envs: EHOFDMAVectorEnv, recipe: WrapperRecipe) -> None:
+        super().__init__(envs)
+        self._recipe, self._masks = recipe, envs.action_masks
+        self.single_action_space = labelled(envs.single_action_space, recipe.mode, recipe._guided)
+        self.single_observation_space = recipe.observation_space
+        self.observation_space = batch_space(recipe.observation_space, envs.num_envs)
+
+    def reset(self, **keywords: Any) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(**keywords)
+        return self._recipe.observe(observations), info
+
+    def step(self, actions: Any) -> Any:
+        observations, self._plain, *ends, info = self.env.step(self._recipe.action(actions))
+        seen = self._recipe.observe(observations)
+        return seen, self._recipe.reward(self._plain, info), *ends, info
+
+    def action_masks(self) -> np.ndarray:
+        return self._recipe.masks(self._masks())

@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from eh_gym._utils.compilation import kernel
 from eh_gym.envs.observations import Observation, unscale
-from eh_gym.radio.physics import physics_of
+from eh_gym.radio.physics import Physics, physics_of
+from eh_gym.radio.weighted_loader import load_weighted, room_for
 
-from ..last_tti_weights import rescue
 from .memory import Memory, blend, bounded
 
 # How the rule's logarithm of a weight grows with a user's distance from the best, and its lag.
 _PER_DISTANCE, _PER_LAG = 0.2, 0.3
 _REACH = 1.0  # An action multiplies a weight by up to e to this power.
+_STEP = 1 / 32  # float32 holds its multiples exactly
 
 
 def weight_rule(distance: np.ndarray, pace: np.ndarray) -> np.ndarray:
@@ -63,3 +65,33 @@ class UserMemory:
             physics = physics_of(self._memory.scenario)
             actions[last] = rescue(physics, self.gains[last], limits[last], self._need[last])
         return actions
+
+
+@kernel
+def rescue(physics: Physics, gains: np.ndarray, limits: np.ndarray, need: np.ndarray) -> np.ndarray:
+    """Raise the weight of each user who would fall short, until none does: actions (B, J).
+
+    Where that fails, the weights with the least shortfall are kept.
+    """
+    size, n_subcarriers, n_users = gains.shape
+    best = np.empty((size, n_users))
+    users, mcs = np.zeros(n_subcarriers, np.int64), np.zeros(n_subcarriers, np.int64)
+    unit, room = np.empty(n_subcarriers), room_for(n_subcarriers, n_users)
+    actions, weights, lack = np.empty(n_users), np.empty(n_users), np.empty(n_users)
+    for row in range(size):
+        actions[:], least, raised = -1.0, np.inf, True
+        while raised:
+            for j in range(n_users):
+                weights[j], lack[j] = 10.0 ** actions[j], need[row, j]
+            load_weighted(physics, gains[row], weights, limits[row], users, mcs, unit, room)
+            for n in range(n_subcarriers):
+                lack[users[n]] -= physics.rates[mcs[n]]
+            shortfall, raised = 0.0, False
+            for j in range(n_users):
+                shortfall += max(lack[j], 0.0)
+            better, least = shortfall < least, min(shortfall, least)
+            for j in range(n_users):
+                best[row, j] = actions[j] if better else best[row, j]
+                if lack[j] > 0 and actions[j] < 1:
+                    actions[j], raised = actions[j] + _STEP, True
+    return best

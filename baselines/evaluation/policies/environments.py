@@ -11,8 +11,8 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from eh_gym._utils import checks
 from eh_gym.envs import arguments
+from eh_gym.envs.arguments import named
 from eh_gym.envs.env import EHOFDMAEnv
-from eh_gym.envs.spec import named
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.presets import PRESETS

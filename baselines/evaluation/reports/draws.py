@@ -7,11 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from eh_gym.episodes.episode import shapes_of
-from eh_gym.episodes.harvest import SolarHarvest
+from eh_gym.episodes.harvest import WEEK, SolarHarvest
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.replay import Replay
 from eh_gym.episodes.source import Batch, Source
-from eh_gym.episodes.splits import WEEK
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 

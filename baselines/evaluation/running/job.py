@@ -127,7 +127,7 @@ class Job:
         values = np.full(len(rows), np.nan)
         for place, row in enumerate(rows.tolist()):
             if part == CEILING:
-                from ...ceiling.bound import ceiling
+                from ...ceiling import ceiling
 
                 values[place] = ceiling(self.scenario, batch.episode(row), self.seed, first + row)
             else:

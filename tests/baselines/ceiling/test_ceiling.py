@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from eh_gym import Scenario
-from eh_gym.baselines import Report, compare, lp_bound
-from eh_gym.baselines.ceiling import bound
-from eh_gym.baselines.ceiling.estimate import prices_for, supply_of
-from eh_gym.baselines.ceiling.planner import Versions, best_total
+from eh_gym.baselines import Report, ceiling, compare, lp_bound
+from eh_gym.baselines.ceiling import Versions, best_total, prices_for, supply_of
 from eh_gym.baselines.evaluation.running import job, known
 from tests.eh_gym.support import episodes
 
@@ -114,7 +112,7 @@ def test_with_no_estimate_the_planner_finds_the_lp_bound(changes):
     s = Scenario(**changes)
     for episode in episodes(3, scenario=s):
         versions = Versions(
-            np.repeat(bound._rising_unit(s, episode.gains[None]), 2, axis=1),
+            np.repeat(ceiling._rising_unit(s, episode.gains[None]), 2, axis=1),
             np.repeat(episode.harvest[:, None], 2, axis=1),
         )
         prices = np.zeros((14, *supply_of(s).arrival.shape[:2]))
@@ -125,12 +123,12 @@ def test_the_samples_have_the_law_of_the_next_tti():
     s = Scenario(n_ttis=400, n_subcarriers=4, n_users=3, shadowing_db=8)
     (episode,), rng = episodes(1, scenario=s), np.random.default_rng(0)
     came = np.tile([0.01, 0.1], 200)
-    samples = bound.harvest_versions(s, came, rng.random(400))
+    samples = ceiling.harvest_versions(s, came, rng.random(400))
     for before, after in (0, samples[1::2, 1:]), (6, samples[2::2, 1:]):
         shares = np.histogram(after, 14, (0, s.max_harvest))[0] / after.size
         assert shares == pytest.approx(np.repeat(s.transition_matrix[before], 2) / 2, abs=2e-3)
-    fresh = np.log(bound._fresh_channels(s, 0, 0, np.arange(5, 9, dtype=np.uint64)))
-    own = np.log(bound._rising_unit(s, episode.gains[None]))
+    fresh = np.log(ceiling._fresh_channels(s, 0, 0, np.arange(5, 9, dtype=np.uint64)))
+    own = np.log(ceiling._rising_unit(s, episode.gains[None]))
     assert fresh.mean(axis=(0, 1)) == pytest.approx(own.mean(axis=(0, 1)), abs=0.15)
     assert abs(np.corrcoef(np.hstack([own, fresh]).mean(axis=2).T) - np.eye(5)).max() < 0.2
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 
 from eh_gym import Episode
 from eh_gym.baselines import Infeasible, TooLarge, solve
-from eh_gym.baselines.optimal.qos_lp import linear_algebra
-from eh_gym.baselines.optimal.qos_lp.relaxation import bound
+from eh_gym.baselines.optimal import interior_point
+from eh_gym.baselines.optimal.interior_point import bound
 from tests.baselines.hybrid_referee import HYBRID, brute_force, cases, episodes, relaxation, tiny
 
 
@@ -96,15 +96,15 @@ def test_an_episode_too_large_for_memory_is_refused(name):
 def test_the_arrow_solver_agrees_with_numpy():
     rng, size, users = np.random.default_rng(0), 11, 3
     row, column = np.triu_indices(size)
-    inside = (column - row < linear_algebra.BAND) | (column >= size - users)
-    dense, packed = np.zeros((size, size)), np.zeros((size, linear_algebra.BAND + users))
+    inside = (column - row < interior_point.BAND) | (column >= size - users)
+    dense, packed = np.zeros((size, size)), np.zeros((size, interior_point.BAND + users))
     for i, k in zip(row[inside], column[inside], strict=True):
         dense[i, k] = dense[k, i] = rng.random() + size * (i == k)
-        packed[i, linear_algebra.slot(packed, i, k)] = dense[i, k]
+        packed[i, interior_point.slot(packed, i, k)] = dense[i, k]
     vector = rng.random(size)
     expected = np.linalg.solve(dense, vector)
-    linear_algebra.factor(packed)
-    linear_algebra.substitute(packed, vector)
+    interior_point.factor(packed)
+    interior_point.substitute(packed, vector)
     np.testing.assert_allclose(vector, expected)
 
 

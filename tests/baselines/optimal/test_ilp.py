@@ -4,7 +4,7 @@ from hypothesis import given, settings
 
 from eh_gym import Episode, Scenario
 from eh_gym.baselines import Infeasible, lp_bound, solve
-from eh_gym.baselines.optimal.integer import solvers
+from eh_gym.baselines.optimal import integer
 from tests.baselines.hybrid_referee import HYBRID, brute_force, cases, check, episodes, tiny
 from tests.baselines.plain import MACRO
 
@@ -133,7 +133,7 @@ def test_the_time_limit_counts_the_building_of_the_model(monkeypatch):
 
     monkeypatch.setattr("time.monotonic", lambda: now[0])
     monkeypatch.setattr(cp.Problem, "get_problem_data", slowly)
-    monkeypatch.setitem(solvers._SETTINGS, "HIGHS", lambda limit, gap: limits.append(limit) or {})
+    monkeypatch.setitem(integer._SETTINGS, "HIGHS", lambda limit, gap: limits.append(limit) or {})
     solve("hybrid-optimal", LINK, Episode(np.ones((2, 1, 1)), [1, 1]), time_limit=100)
     assert limits == [60]
 
@@ -145,8 +145,8 @@ def test_running_out_of_time_is_not_infeasibility(solver):
 
 
 def test_a_solver_with_unknown_settings_proves_no_more_than_the_lp(monkeypatch):
-    monkeypatch.delitem(solvers._SETTINGS, "SCIPY")
-    monkeypatch.delitem(solvers._BOUNDS, "SCIPY")
+    monkeypatch.delitem(integer._SETTINGS, "SCIPY")
+    monkeypatch.delitem(integer._BOUNDS, "SCIPY")
     scenario, episode, expected = cases("hybrid.json")[2]
     with pytest.raises(ValueError, match="time_limit=None"):
         solve("hybrid-optimal", scenario, episode, solver="SCIPY")

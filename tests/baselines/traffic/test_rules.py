@@ -11,8 +11,7 @@ import pytest
 from eh_gym import Episode, Scenario, State
 from eh_gym.baselines import Policy, compare, controller, lp_bound, solve
 from eh_gym.baselines.registry import BASELINES
-from eh_gym.baselines.traffic.options import limits_of
-from eh_gym.baselines.traffic.tuned import TUNED
+from eh_gym.baselines.traffic.tuned import TUNED, limits_of
 from eh_gym.radio.bids import bid_unit
 from tests.eh_gym.support import LINK, TRAFFIC, episodes
 

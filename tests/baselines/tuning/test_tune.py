@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from eh_gym import Episode, Scenario, save_episodes
 from eh_gym.baselines import Policy, Report, compare, sweep, tune
 from eh_gym.baselines.traffic.tuned import TUNED
-from eh_gym.baselines.tuning.space import Space
+from eh_gym.baselines.tuning.trials import Space
 from eh_gym.cli import main
 from eh_gym.episodes.source import RESERVED_SEEDS, Source
 from tests.eh_gym.support import TRAFFIC, episodes

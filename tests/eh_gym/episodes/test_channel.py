@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from eh_gym.episodes import fading
+from eh_gym.episodes import channel
 from tests.eh_gym.support import episodes
 
 # Every user's mean gain is then 1.
@@ -90,7 +90,7 @@ def test_doppler_and_delay_spread_give_the_theoretical_correlations(n_ttis, coun
     [(14, 0.05, 1e-6), (3000, 0.02, 1e-6), (1024, 0.08, 0.03), (256, 0.5, 0.03), (14, 7.3, 0.03)],
 )
 def test_the_doppler_filters_exact_correlation_at_every_lag(n_ttis, cycles, error):
-    colouring = fading._in_time(n_ttis, cycles)
+    colouring = channel._in_time(n_ttis, cycles)
     response = colouring.colour(np.eye(colouring.inputs, dtype=complex))
     angles = np.pi * (np.arange(1500) + 0.5) / 1500
     theory = np.cos(2 * np.pi * cycles * np.outer(range(n_ttis), np.cos(angles))).mean(axis=1)
@@ -108,7 +108,7 @@ def test_each_option_alone_and_at_zero():
 
 def test_drawing_a_few_users_at_a_time_changes_nothing(monkeypatch):
     whole = gains(1, doppler=30, delay_spread=1e-6)
-    monkeypatch.setattr(fading, "_WORKING_SIZE", 3 * 14 * 15)
+    monkeypatch.setattr(channel, "_WORKING_SIZE", 3 * 14 * 15)
     np.testing.assert_allclose(gains(1, doppler=30, delay_spread=1e-6), whole, rtol=1e-9)
 
 

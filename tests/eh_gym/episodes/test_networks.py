@@ -9,7 +9,7 @@ import pytest
 
 import eh_gym
 from eh_gym import Episode, Scenario
-from eh_gym.scenario.layout import sites_of
+from eh_gym.scenario.scenario import sites_of
 from tests.eh_gym.support import NETWORK, TRAFFIC, assert_same, episodes
 
 DATA = Path(__file__).parents[2] / "data"

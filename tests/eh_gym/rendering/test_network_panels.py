@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from eh_gym import Episode, Scenario
-from eh_gym.scenario.layout import sites_of
+from eh_gym.scenario.scenario import sites_of
 from tests.eh_gym.rendering.test_viewer import rows_of
 from tests.eh_gym.support import NETWORK
 

@@ -1,21 +1,68 @@
-"""Mehrotra's interior-point method for a programme of menus.
+"""The LP bound with minimum rates, by Mehrotra's interior-point method on a programme of menus.
 
 The menus' own constraints are eliminated, which leaves a system in the 2T + J prices. `x` holds
 each option's share and then each row's slack; `z` holds their reduced costs, and so ends with the
 prices. The bound is computed from the prices alone: it holds however well the method converges.
+
+A symmetric matrix is stored as (rows, BAND + J): each row's diagonal and the two entries to its
+right, then its entries in the users' columns. Work and memory are linear in the number of TTIs.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eh_gym._utils.compilation import kernel, lean
+from eh_gym.episodes.episode import Episode
+from eh_gym.radio.physics import physics_of
+from eh_gym.scenario.scenario import Scenario, per_user
 
-from .linear_algebra import BAND, factor, slot, substitute
-from .menus import Programme
+from ..common.schedule import Infeasible, TooLarge
+from .menus import Programme, programme
 
+# Far above the rounding error of the bound's sum, and far below a bit.
+_MARGIN = 1e-9
+_MAX_OPTIONS = 30_000_000  # about 2 GB
 _TOLERANCE = 1e-7
 _MAX_ITERATIONS = 200
+BAND = 3
+
+
+class TimeSharing(NamedTuple):
+    bound: float  # bit/s
+    lp: Programme
+    prices: np.ndarray  # one for each row of `lp`
+    shares: np.ndarray  # one for each option of `lp`
+
+
+def check_size(scenario: Scenario, most: int = _MAX_OPTIONS, what: str = "the LP") -> None:
+    count = math.prod(scenario.shape) * len(scenario.mcs_rates)
+    if count > most:
+        raise TooLarge(
+            f"{what} would have {count:,} variables, and can take {most:,}: "
+            "use fewer TTIs, subcarriers or users"
+        )
+
+
+def relax(scenario: Scenario, episode: Episode) -> TimeSharing:
+    """Solve the relaxation of (23)-(24) in which overflow spills."""
+    check_size(scenario)
+    minimum, top = per_user(scenario).min_rates, scenario.mcs_rates[-1]
+    lp = programme(physics_of(scenario), episode.gains, episode.harvest, minimum)
+    # A schedule that met every minimum would total their sum, so a lower bound rules it out.
+    floor = minimum.sum() / top * (1 - _MARGIN) - _MARGIN
+    value, prices, shares = optimise(lp, floor)
+    if value < floor:
+        raise Infeasible("no schedule gives every user its minimum rate in this episode")
+    ceiling = scenario.n_ttis * scenario.n_subcarriers * top
+    value = min(value * top * (1 + _MARGIN), ceiling)
+    return TimeSharing(float(value) if value >= scenario.mcs_rates[1] else 0.0, lp, prices, shares)
+
+
+def bound(scenario: Scenario, episode: Episode) -> float:
+    """The LP bound in bit/s. Raises `Infeasible` where it proves that no schedule meets QoS."""
+    return relax(scenario, episode).bound
 
 
 @lean
@@ -167,3 +214,53 @@ def optimise(lp: Programme, floor: float) -> tuple[float, np.ndarray, np.ndarray
             z[k] += dual * dz[k]
         unmet *= 1 - primal
     return bound, prices, x[:count]
+
+
+@lean
+def slot(matrix: np.ndarray, row: int, column: int) -> int:
+    """Where `row` keeps its entry of `column`, for row <= column."""
+    border = len(matrix) + BAND - matrix.shape[1]
+    return column - (row if column < border else border - BAND)
+
+
+@lean
+def _next(matrix: np.ndarray, row: int, column: int) -> int:
+    """The column after `column` in which `row` can have an entry."""
+    border = len(matrix) + BAND - matrix.shape[1]
+    return max(column + 1, border) if column + 1 - row >= BAND else column + 1
+
+
+@lean
+def factor(matrix: np.ndarray) -> None:
+    """Gaussian elimination in place, for a positive definite matrix."""
+    size = len(matrix)
+    for row in range(size):
+        diagonal = slot(matrix, row, row)
+        if not matrix[row, diagonal] > 0:  # Rounding ate the pivot: hold this unknown still.
+            matrix[row, diagonal] = 1e100
+        below = row + 1
+        while below < size:
+            ratio = matrix[row, slot(matrix, row, below)] / matrix[row, diagonal]
+            column = below
+            while column < size:
+                entry = matrix[row, slot(matrix, row, column)]
+                matrix[below, slot(matrix, below, column)] -= ratio * entry
+                column = _next(matrix, row, column)
+            below = _next(matrix, row, below)
+
+
+@lean
+def substitute(matrix: np.ndarray, vector: np.ndarray) -> None:
+    """Replace a right-hand side by its solution, given the factored matrix."""
+    size = len(matrix)
+    for row in range(size):
+        ratio, column = vector[row] / matrix[row, slot(matrix, row, row)], row + 1
+        while column < size:
+            vector[column] -= ratio * matrix[row, slot(matrix, row, column)]
+            column = _next(matrix, row, column)
+    for row in range(size - 1, -1, -1):
+        column = row + 1
+        while column < size:
+            vector[row] -= vector[column] * matrix[row, slot(matrix, row, column)]
+            column = _next(matrix, row, column)
+        vector[row] /= matrix[row, slot(matrix, row, row)]

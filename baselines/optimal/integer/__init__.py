@@ -1,1 +1,0 @@
-"""The paper's integer programmes, solved through cvxpy."""

@@ -1,1 +1,0 @@
-"""The LP bound with minimum rates."""
