@@ -26,6 +26,7 @@ from eh_gym.scenario.features import (
     Feature,
     features_of,
     has,
+    look_up,
     unsupported,
 )
 from eh_gym.scenario.scenario import Scenario
@@ -165,6 +166,11 @@ def runs_on(name: str, scenario: Scenario) -> bool:
 def able(names: Iterable[str], *scenarios: Scenario) -> list[str]:
     """Those of the baselines that accept all the scenarios."""
     return [name for name in names if all(runs_on(name, each) for each in scenarios)]
+
+
+def references_of(scenario: Scenario) -> list[str]:
+    """The baseline that differences are taken from, and then online-dp where it applies."""
+    return able(look_up(USUAL, scenario).references, scenario)[:1] + able(["online-dp"], scenario)
 
 
 def check_fit(name: str, scenario: Scenario) -> None:

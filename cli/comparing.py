@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from os.path import exists
 from typing import Any
 
+from eh_gym.baselines.evaluation.lineup import YARDSTICKS
 from eh_gym.baselines.evaluation.reports.curves import chosen
-from eh_gym.baselines.evaluation.yardsticks import YARDSTICKS
 from eh_gym.baselines.optimal.exact import is_quick
 from eh_gym.baselines.registry import BASELINES, USUAL, able
 from eh_gym.scenario.features import look_up

@@ -6,7 +6,7 @@ from typing import Any
 
 from eh_gym.baselines import compare
 from eh_gym.baselines.evaluation.policies.environments import maker_of
-from eh_gym.baselines.evaluation.reports.plot import plot_report
+from eh_gym.baselines.evaluation.reports.plots import plot_report
 from eh_gym.rendering.style import format_of
 
 from . import comparing, options, outputs

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils.files import PathLike
-from eh_gym.baselines.evaluation.reports.curves_plot import with_commas
+from eh_gym.baselines.evaluation.reports.plots import with_commas
 from eh_gym.baselines.evaluation.reports.statistics import Ratio, estimate
 from eh_gym.rendering import style
 

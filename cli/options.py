@@ -15,7 +15,7 @@ from rich.console import Console
 
 from eh_gym._utils import checks
 from eh_gym.baselines.evaluation.policies.environments import maker_of
-from eh_gym.baselines.evaluation.policies.tuned_file import Tuning
+from eh_gym.baselines.evaluation.policies.loading import Tuning
 from eh_gym.baselines.registry import BASELINES
 from eh_gym.scenario.presets import PRESETS
 from eh_gym.scenario.scenario import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.files import atomic
 from eh_gym.baselines import Infeasible, Schedule, TooLarge, lp_bound
-from eh_gym.baselines.evaluation.compare import test_scenario
+from eh_gym.baselines.evaluation.policies.environments import test_scenario
 from eh_gym.baselines.evaluation.policies.interface import Player
 from eh_gym.baselines.evaluation.policies.players import player_of
 from eh_gym.baselines.optimal.exact import fits

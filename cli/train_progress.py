@@ -9,7 +9,7 @@ from rich.progress import Progress
 from eh_gym._utils.checks import warn
 from eh_gym.agents.run_folder import DESCRIPTION, Run
 from eh_gym.agents.training.loop import History, best_of, train
-from eh_gym.baselines.evaluation.running.workers import run_tasks
+from eh_gym.baselines.evaluation.workers import run_tasks
 from eh_gym.scenario.features import THROUGHPUT, look_up
 
 from .options import progress_bar

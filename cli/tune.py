@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from eh_gym.baselines import tune
-from eh_gym.baselines.evaluation.policies.tuned_file import Tuning
+from eh_gym.baselines.evaluation.policies.loading import Tuning
 from eh_gym.baselines.registry import BASELINES
 from eh_gym.baselines.traffic.tuned import RULES
 

@@ -17,9 +17,8 @@ from eh_gym._utils.files import write_text
 from eh_gym.agents.loading import SHIPPED
 from eh_gym.agents.run_folder import BEST, PROGRESS
 from eh_gym.baselines import Report, compare, tune
-from eh_gym.baselines.evaluation.reports.layout import cell, layout, marked
 from eh_gym.baselines.evaluation.reports.report import summarise
-from eh_gym.baselines.evaluation.reports.tables import markdown_table
+from eh_gym.baselines.evaluation.reports.tables import cell, layout, markdown_table, marked
 
 Compare = Callable[..., Report]
 ROOT = Path(__file__).resolve().parents[1]

@@ -24,7 +24,7 @@ class Playback:
 
     cells: Cells  # They have recorded their episodes.
     # What only the player knows. An offline baseline has each episode's "bound", and whether it
-    # was "solved" and "proven". Others have `altered_actions`, and users' code its "remarks".
+    # was "solved" and "proven". Others have `altered_actions`, and users' code its flags.
     extras: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

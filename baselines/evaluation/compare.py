@@ -1,32 +1,55 @@
 """Policies on the same episodes, beside the optimum and the references."""
 
+import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
+import numpy as np
+
+from eh_gym import __version__
+from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
+from eh_gym.envs.actions import mode_of
 from eh_gym.episodes.episode import Episode
-from eh_gym.episodes.source import Generator
+from eh_gym.episodes.harvest import SolarHarvest
+from eh_gym.episodes.random_streams import fold
+from eh_gym.episodes.refusals import playable
+from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Generator, Source
+from eh_gym.scenario.features import look_up
+from eh_gym.scenario.presets import TEST_SEED
+from eh_gym.scenario.scenario import Scenario
 
-from .comparison import prepare
-from .policies.environments import test_scenario
+from ..registry import SOLAR_EPISODES, USUAL
+from . import notes, setup
+from .lineup import Lineup, OptionsByLabel, lowest_yardstick
+from .policies.environments import EnvName, Maker, maker_of
+from .policies.interface import Player
+from .policies.loading import labelled
 from .policies.policy import Wrapper
-from .reports.report import Report
-from .running.own_measures import OwnMeasures
-from .running.runner import Progress
+from .reports.draws import draws_by_content, draws_of
+from .reports.measures import BLOCKS, Arrays, check_names, stored_names
+from .reports.report import Report, fields_of
+from .running import OwnMeasures, Progress, Runner, Settings
 
-__all__ = ["compare", "prepare", "test_scenario"]
+_KEYWORDS = (
+    *("episodes", "seed", "wrapper", "options", "measures", "yardstick", "references"),
+    *("jobs", "scheduler", "checkpoint", "progress", "trust"),
+)
+_MOST_IN_MEMORY = 2**30  # bytes of a generator's episodes
 
 
 def compare(
-    policies: Any,
-    env: Any = "EHOFDMA-v0",
+    policies: object,
+    env: EnvName = "EHOFDMA-v0",
     *,
     episodes: int | Sequence[Episode] | None = None,
     seed: int | None = None,
     action: str | None = None,
     wrapper: Wrapper | None = None,
     generator: Generator | None = None,
-    options: Mapping[str, Mapping[str, Any]] | None = None,
+    options: OptionsByLabel | None = None,
     measures: OwnMeasures | None = None,
     yardstick: str | None = None,
     references: bool | str = True,
@@ -73,8 +96,8 @@ def compare(
             policy did in one episode. NaN leaves that episode out of the column.
         yardstick: What shares are taken of: "optimum", "bound", "causal" for a ceiling on the mean
             of every causal policy, or "none". By default the exact optimum where that is quick,
-            and otherwise the LP bound, if the scenario is not too large for it. A process works it
-            out once for each episode.
+            and otherwise the LP bound, if the scenario is not too large for it. A process keeps
+            it for later comparisons on the same episodes.
         references: False skips the baselines that differences are taken from. A label takes the
             differences from that policy instead, such as a rule that you have tuned.
         trust: Let files run code: a `model.zip`, or a tuning of your own function.
@@ -102,7 +125,7 @@ def compare(
         (20,)
         >>> gain, half_width = report.difference("mine", "online-know")
     """
-    return prepare(
+    comparison = Comparison(
         policies,
         env,
         episodes=episodes,
@@ -116,4 +139,153 @@ def compare(
         references=references,
         trust=trust,
         **changes,
-    ).run(jobs, scheduler, checkpoint, progress)
+    )
+    return comparison.run(Settings(jobs, scheduler, checkpoint, progress).checked())
+
+
+class Comparison:
+    """It checks the arguments of `compare` as it is made, and plays nothing before `run`."""
+
+    def __init__(
+        self,
+        policies: object,
+        env: EnvName,
+        *,
+        episodes: int | Sequence[Episode] | None = None,
+        seed: int | None = None,
+        action: str | None = None,
+        wrapper: Wrapper | None = None,
+        options: OptionsByLabel | None = None,
+        measures: OwnMeasures | None = None,
+        yardstick: str | None = None,
+        references: bool | str = True,
+        trust: bool = False,
+        **changes: Any,
+    ) -> None:
+        maker, given = maker_of(env, changes, _KEYWORDS), labelled(policies)
+        self.scenario = s = maker.scenario
+        self.seed = TEST_SEED if seed is None else checks.integer("seed", seed, least=0)
+        if self.seed >= RESERVED_SEEDS:
+            raise ValueError("seed must be under 2**62: the seeds above are kept for training")
+        is_usual_action = mode_of(s, action or maker.action) == mode_of(s, None)
+        self.episodes, self.measures = _episodes(maker, episodes), _measures(measures, s)
+        own = [] if isinstance(self.episodes, int) else self.episodes
+        self.count = self.episodes if isinstance(self.episodes, int) else len(own)
+        self.generator = None if own else maker.generator
+
+        self.lineup = lineup = Lineup(maker, options or {}, action, wrapper, trust)
+        lineup.add_rows(given)
+        lineup.add_references(references)
+        lineup.add_yardsticks(yardstick, bool(own or maker.generator))
+
+        self.setup = setup.of_setting(env, changes, maker) | {"own_episodes": bool(own)}
+        flags = {"episodes": self.count, "seed": seed, "yardstick": yardstick, "trust": trust}
+        flags["reference"] = references if isinstance(references, str) else None
+        self.setup["command"] = None
+        if is_usual_action and wrapper is None and not measures:
+            self.setup["command"] = setup.command(self.setup, given, lineup.options, flags)
+        self.notes = notes.on_setting(lineup, usual_yardstick=yardstick is None)
+        if self.generator is None:
+            self.notes += notes.on_episodes(lineup, own)
+
+    def run(self, settings: Settings) -> Report:
+        """Play the episodes, once."""
+        lineup, episodes, generator, said = self.lineup, self.episodes, self.generator, []
+        if generator is not None:
+            source = Source(self.scenario, generator)
+            episodes = _drawn(source, self.seed, self.count)
+            said += notes.on_episodes(lineup, episodes)
+            if not _repeats(source, self.seed, episodes[0]):
+                generator = None  # It has no training episodes to give.
+                said.append(notes.GENERATOR)
+        lineup.tune(generator)
+        players = lineup.players, lineup.yardsticks
+        runner = Runner(self.scenario, self.seed, episodes, *players, self.measures, settings)
+        said = notes.on_rules(lineup, self.setup, on_model=generator is None) + said
+        return self._report(runner.run(), [] if isinstance(episodes, int) else episodes, said)
+
+    def _report(self, results: dict[Player, Arrays], own: list[Episode], said: list[str]) -> Report:
+        s, lineup, offered = self.scenario, self.lineup, results[self.lineup.players[0]]["offered"]
+        lossy = any(np.nansum(arrays.get(BLOCKS[0], 0)) for arrays in results.values())
+        names = stored_names(s, BLOCKS if lossy else ())
+
+        def kept(player: Player) -> Arrays:
+            ours = {name: results[player][name] for name in names}
+            return ours | {name: results[player][f"own.{name}"] for name in self.measures}
+
+        def named(rows: dict[str, list[Player]]) -> dict[str, list[dict[str, Any]]]:
+            return {label: list(map(setup.of_player, row)) for label, row in rows.items()}
+
+        yardstick, yardstick_name = lowest_yardstick(lineup.yardsticks, results, self.count)
+        references = {name: kept(player) for name, player in lineup.references.items()}
+        as_rows = {name: [player] for name, player in lineup.references.items()}
+        links = notes.on_links(lineup, own) if BLOCKS[0] in names else []
+        said += notes.on_offered(s, offered) if own else []
+        said += notes.on_rows(lineup, results) + notes.on_ceiling(lineup, yardstick_name)
+        return Report(
+            scenario=s,
+            seed=self.seed,
+            **fields_of({label: list(map(kept, row)) for label, row in lineup.rows.items()}),
+            references={name: arrays["rates"] for name, arrays in references.items()},
+            reference_measures=next(iter(references.values()), None),
+            yardstick=yardstick,
+            yardstick_name=yardstick_name,
+            offline=tuple(
+                label
+                for label, row in lineup.rows.items()
+                if any(each.offline or np.any(results[each].get("saw_future", 0)) for each in row)
+            ),
+            draws=draws_by_content(own) if own else draws_of(s, self.seed, self.count),
+            offered=offered.astype(float) if offered.size else None,
+            notes=self.notes + links + said,
+            version=__version__,
+            setup=self.setup | {"policies": named(lineup.rows), "references": named(as_rows)},
+        )
+
+
+def _episodes(maker: Maker, episodes: object) -> int | list[Episode]:
+    scenario = maker.scenario
+    if isinstance(episodes, Sequence) and not isinstance(episodes, str) and episodes:
+        return [playable(episode, scenario) for episode in episodes]
+    source = Source(scenario, maker.generator)
+    if episodes is not None:
+        return checks.episode_count(episodes)
+    if source.replay is not None:
+        return len(source.replay.pieces)
+    if isinstance(source.harvest, SolarHarvest):  # Every stretch equally often.
+        return len(source.harvest.starts) * max(SOLAR_EPISODES // len(source.harvest.starts), 1)
+    return look_up(USUAL, scenario).episodes
+
+
+def _measures(measures: OwnMeasures | None, scenario: Scenario) -> OwnMeasures:
+    measures = {} if measures is None else measures
+    if not isinstance(measures, Mapping) or not all(map(callable, measures.values())):
+        raise ValueError(
+            "measures must be a dict of functions (schedule, episode) -> a number, by name, such "
+            "as {'peak': lambda schedule, episode: schedule.spent.max()}"
+        )
+    check_names(list(measures), scenario)
+    return dict(measures)
+
+
+def _drawn(source: Source, seed: int, count: int) -> list[Episode]:
+    """A generator may have a memory, so it is asked here, once for each episode and in order."""
+
+    def room(one: np.ndarray) -> np.ndarray:
+        if count * one.nbytes <= _MOST_IN_MEMORY:
+            return np.zeros((count, *one.shape[1:]), one.dtype)
+        with tempfile.TemporaryFile() as file:
+            return np.asarray(np.memmap(file, one.dtype, "w+", shape=(count, *one.shape[1:])))
+
+    batch, rows = Batch(*map(room, Batch.empty(source.scenario, 1))), np.arange(count)
+    source.fill(np.full(count, fold(seed), np.uint64), rows, rows, batch)
+    return [batch.episode(row) for row in range(count)]
+
+
+def _repeats(source: Source, seed: int, first: Episode) -> bool:
+    """Whether a generator heeds its `rng`. One that walks through a data set does not."""
+    with suppress(Exception):  # A copy leaves the generator where it stands.
+        source = Source(source.scenario, deepcopy(source.generator))
+    with suppress(Exception):  # It may have run out.
+        return all(source.draw(fold(seed), 0, 1).episode(0) == first for _ in range(2))
+    return False

@@ -1,11 +1,12 @@
 """What a reader must know about how a comparison was played. `Report` adds what its data show."""
 
+import math
 import shlex
-from typing import Any
 
 import numpy as np
 
 from eh_gym._utils import checks
+from eh_gym._utils.files import Json
 from eh_gym.episodes.doubts import doubts_about_counts, review
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
@@ -18,17 +19,17 @@ from ..optimal.exact import fits
 from ..traffic.tuned import RULES
 from ..tuning.short import is_preset
 from .lineup import Lineup
-from .policies.environments import Maker
-from .policies.interface import Player
-from .policies.user_player import SAW_FUTURE, is_users
-from .reports.layout import TO_TUNE
-from .running.job import BOUND, Chunk, Job, is_slow, part_of
+from .policies.interface import CAUSAL, LP_BOUND, Player
+from .policies.user_player import FLAGS, UserPlayer
+from .reports.measures import Arrays
+from .reports.tables import TO_TUNE
 from .setup import scenario_flags
 
 GENERATOR = (
     "The generator gives different episodes from the same rng, so another call may play others. "
     "Every policy here played the same ones."
 )
+_REVIEWED = 8  # of a user's episodes, from the first to the last
 _MANY = 0.1  # of a policy's actions
 _ALTERED = {
     "clipped": "clipped, since they lay outside the action's range or above the watts available.",
@@ -36,12 +37,11 @@ _ALTERED = {
 }
 
 
-def on_setting(maker: Maker, usual_sources: list[str] | None) -> list[str]:
-    """`usual_sources` are those of the yardstick, where the user has not chosen one."""
-    s, notes = maker.scenario, []
-    if usual_sources == []:
+def on_setting(lineup: Lineup, usual_yardstick: bool) -> list[str]:
+    s, maker, notes = lineup.scenario, lineup.maker, []
+    if usual_yardstick and not lineup.yardsticks:
         notes.append("There is no yardstick, since the scenario is too large for the LP bound.")
-    if usual_sources == [BOUND] and not has(s, QOS, TRAFFIC):
+    elif usual_yardstick and lineup.yardsticks[0].name == LP_BOUND and not has(s, QOS, TRAFFIC):
         cause = "can be slow for this scenario (the yardstick 'optimum' asks for it all the same)"
         if has(s, WAKING):
             cause = "does not model wake_energy"
@@ -62,15 +62,15 @@ def on_setting(maker: Maker, usual_sources: list[str] | None) -> list[str]:
     return notes
 
 
-def on_rules(lineup: Lineup, setup: dict[str, Any], on_model: bool) -> list[str]:
+def on_rules(lineup: Lineup, setup: Json, on_model: bool) -> list[str]:
     """The options that a short tuning found, and the rules that play untuned off the presets.
 
     `on_model` says that the tuning had no generator to draw from.
     """
     own_data, notes = setup["generator"] or setup["own_episodes"], []
-    played = {each.baseline for each in lineup.players.values() if not each.options}
+    played = {each.baseline for each in lineup.players if not each.options}
     rules = [name for name in reversed(RULES) if name in played]  # The best is first.
-    if not own_data and is_preset(lineup.maker.scenario):
+    if not own_data and is_preset(lineup.scenario):
         return []
     if lineup.tuned:
         options = ", ".join(f"{name}={value:g}" for name, value in lineup.tuned.items())
@@ -89,36 +89,35 @@ def on_rules(lineup: Lineup, setup: dict[str, Any], on_model: bool) -> list[str]
     return notes
 
 
-def _tune_command(rule: str, setup: dict[str, Any]) -> str:
+def _tune_command(rule: str, setup: Json) -> str:
     if flags := scenario_flags(setup):
         return shlex.join(["eh-gym", "tune", rule, *flags, "--out", f"{rule}.json"])
     own_data = setup["generator"] or setup["own_episodes"]
     return f'tune("{rule}", report.scenario{", generator=..." if own_data else ""})'
 
 
-def on_episodes(job: Job, own: Batch | None) -> list[str]:
-    """What `gym.make` would refuse or warn of. `own` are some of the user's episodes, if any."""
-    observed = any(player.observes for player in job.players.values())
-    return _told(review(job.scenario, own, observed))
+def on_episodes(lineup: Lineup, own: list[Episode]) -> list[str]:
+    """What `gym.make` would refuse or warn of. `own` are the user's episodes, if any."""
+    some = Batch.of(lineup.scenario, own[:: math.ceil(len(own) / _REVIEWED)]) if own else None
+    return _noted(review(lineup.scenario, some, any(each.observes for each in lineup.players)))
 
 
 def on_offered(scenario: Scenario, offered: np.ndarray) -> list[str]:
     """For a user's own episodes, with the bits (E, J) of each."""
-    return _told(doubts_about_counts(scenario, offered.sum(axis=1)))
+    return _noted(doubts_about_counts(scenario, offered.sum(axis=1)))
 
 
-def _told(doubts: list[str]) -> list[str]:
+def _noted(doubts: list[str]) -> list[str]:
     # A table of zeros needs no warning to be noticed.
     checks.doubt(*(doubt for doubt in doubts if not doubt.startswith(NOTHING_IS_SENT)))
     return [note for doubt in doubts for note in _sentence(doubt)]
 
 
-def on_links(job: Job, episodes: int | list[Episode]) -> list[str]:
-    """For a comparison in which blocks can fail."""
-    s, notes = job.scenario, []
-    if job.yardsticks or any(player.offline for player in job.players.values()):
+def on_links(lineup: Lineup, given: list[Episode]) -> list[str]:
+    """For a comparison in which blocks can fail. `given` are the user's episodes, if any."""
+    s, notes = lineup.scenario, []
+    if any(player.offline for player in lineup.players):
         notes.append("Offline solvers and the yardstick work on the true gains, with no margin.")
-    given = [] if isinstance(episodes, int) else episodes
     own = any(each.reported_gains is not None for each in given) or has_own_reports(s)
     if own and has(s, LATE_OR_NOISY):
         notes.append("The episodes' own reported_gains stand in for csi_delay and csi_error_db.")
@@ -129,33 +128,32 @@ def _sentence(doubt: str | None) -> list[str]:
     return [f"{doubt[0].upper()}{doubt[1:]}."] if doubt else []
 
 
-def on_rows(lineup: Lineup, results: Chunk) -> list[str]:
-    notes, players = [], lineup.players
-    if lineup.wrapper is not None and not any(each.observes for each in players.values()):
+def on_ceiling(lineup: Lineup, yardstick: str) -> list[str]:
+    if yardstick != CAUSAL and any(each.name == CAUSAL for each in lineup.yardsticks):
+        return [f"The {yardstick} is below the {CAUSAL} here, so it is the yardstick."]
+    return []
+
+
+def on_rows(lineup: Lineup, results: dict[Player, Arrays]) -> list[str]:
+    notes = []
+    if lineup.wrapper is not None and not any(each.observes for each in lineup.players):
         notes.append("No row played behind the wrapper: it is for your own functions and models.")
     for label, row in lineup.rows.items():
-        seeds = [(players[part], part_of(results, part)) for part in row]
-        remarks = [text for player, own in seeds for text in _remarks(player, own)]
-        if len({own["rates"].tobytes() for _, own in seeds}) < len(row):
+        remarks = [text for player in row for text in _remarks(player, results[player])]
+        if len({results[player]["rates"].tobytes() for player in row}) < len(row):
             remarks.append("has seeds with identical results: is one model in its list twice?")
-        theirs = [own for player, own in seeds if is_users(player)]
         for name, text in _ALTERED.items():
-            counts = [own[name].mean() for own in theirs if name in own]
-            if counts and (share := np.mean(counts) / players[row[0]].scenario.n_ttis) > _MANY:
+            counts = [results[x][name].mean() for x in row if isinstance(x, UserPlayer)]
+            if counts and (share := np.mean(counts) / lineup.scenario.n_ttis) > _MANY:
                 remarks.append(f"had {share:.0%} of its actions {text}")
         notes += [f"{label} {text}" for text in dict.fromkeys(remarks)]
     return notes
 
 
-def saw_future(own: Chunk) -> bool:
-    """Whether a policy that was given as causal looked ahead in any episode."""
-    return bool(np.any(own.get("saw_future", False)))
-
-
-def _remarks(player: Player, own: Chunk) -> list[str]:
-    remarks = [*player.remarks, *own.get("remarks", [])] + [SAW_FUTURE] * saw_future(own)
+def _remarks(player: Player, own: Arrays) -> list[str]:
+    remarks = player.remarks + [text for flag, text in FLAGS.items() if np.any(own.get(flag, 0))]
     solved = ~np.isnan(own["rates"])
-    if is_slow(player):
+    if player.is_slow:
         if unproven := (solved & ~own["proven"]).sum():
             remarks.append(f"stopped short of a proof in {unproven:,} episodes.")
         if late := (~solved & np.isnan(own["bound"])).sum():

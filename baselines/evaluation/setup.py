@@ -6,21 +6,43 @@ import os
 import re
 import shlex
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from eh_gym.scenario.presets import PRESETS
+from eh_gym._utils.files import Json
+from eh_gym.scenario.presets import PRESETS, Fields
 from eh_gym.scenario.scenario import Scenario
 from eh_gym.scenario.validation import DerivedRate
 
 from ..traffic.tuned import RULES, constants_of
-from .names import name_of, plain
 from .policies.environments import Maker, test_scenario
 from .policies.interface import Player
-from .policies.policy import Policy
-from .policies.user_player import EnvPlayer
+from .policies.user_player import UserPlayer
 
 
-def of_setting(env: Any, changes: Mapping[str, Any], maker: Maker) -> dict[str, Any]:
+def name_of(thing: Any) -> str:
+    """A function's or a class's full name, or that of an object's class."""
+    if isinstance(thing, str):
+        return thing
+    if isinstance(thing, partial):
+        keywords = [f"{key}={plain(value)!r}" for key, value in thing.keywords.items()]
+        return f"{name_of(thing.func)}({', '.join(keywords)})"
+    thing = thing if hasattr(thing, "__qualname__") else type(thing)
+    return f"{getattr(thing, '__module__', None)}.{thing.__qualname__}".removeprefix("__main__.")
+
+
+def plain(value: object) -> Any:
+    """As JSON can hold it. Any other object becomes the name of its kind, in angle brackets."""
+
+    def other(thing: object) -> object:
+        if isinstance(thing, os.PathLike):
+            return os.fspath(thing)
+        return thing.tolist() if hasattr(thing, "tolist") else f"<{name_of(thing)}>"
+
+    return json.loads(json.dumps(value, default=other, skipkeys=True), parse_constant=str)
+
+
+def of_setting(env: object, changes: Fields, maker: Maker) -> Json:
     """The entries that say what was played on."""
     named = env.removeprefix("eh_gym:") if isinstance(env, str) else None
     presets = [named] if named in PRESETS else list(PRESETS)
@@ -36,15 +58,15 @@ def of_setting(env: Any, changes: Mapping[str, Any], maker: Maker) -> dict[str, 
         "preset": preset,
         "changes": plain(changed),
         "keywords": plain(own),
-        "generator": name_of(maker.generator),
+        "generator": maker.generator and name_of(maker.generator),
     }
 
 
-def changed_fields(scenario: Scenario, preset: str) -> dict[str, Any]:
+def changed_fields(scenario: Scenario, preset: str) -> Fields:
     """The fewest fields, about, with which `compare` on the preset plays this very scenario."""
     usual = Scenario.of(preset)
 
-    def missed(changes: dict[str, Any]) -> list[str]:
+    def missed(changes: Fields) -> list[str]:
         """The fields that would come out otherwise."""
         try:
             made = test_scenario(usual.replace(**changes))
@@ -66,20 +88,23 @@ def changed_fields(scenario: Scenario, preset: str) -> dict[str, Any]:
     return changed
 
 
-def of_player(given: Policy | None, player: Player) -> dict[str, Any]:
+def of_player(player: Player) -> Json:
     """One training seed of a row, or a reference. A rule's options include its defaults."""
-    name, options = player.baseline, player.options
-    if name in RULES:
-        options = vars(constants_of(name, player.scenario, options))
-    found = {"name": name or name_of(given and given.policy), "options": plain(options)}
-    if name is None and given is not None:
-        found |= {"sees": given.sees, "action": getattr(player, "mode", None)}
-        layers = player.wrappers() if isinstance(player, EnvPlayer) else []
-        found["wrappers"] = [name_of(each) for each in layers or filter(None, [given.wrapper])]
-    return found
+    options = player.options
+    if player.baseline in RULES:
+        options = vars(constants_of(player.name, player.scenario, options))
+    found = {"name": player.name, "options": plain(options)}
+    if isinstance(player, UserPlayer):
+        wrappers = list(map(name_of, player.wrappers()))
+        return found | {"sees": player.sees, "action": player.mode, "wrappers": wrappers}
+    return (
+        found
+        if player.baseline
+        else found | {"sees": "observation", "action": None, "wrappers": []}
+    )
 
 
-def scenario_flags(setup: Mapping[str, Any]) -> list[str] | None:
+def scenario_flags(setup: Json) -> list[str] | None:
     """`--env` and `--set`, or None where the setting has code or data that they cannot name."""
     changes = setup["changes"]
     known = all(name in Scenario.__dataclass_fields__ for name in changes)
@@ -90,16 +115,13 @@ def scenario_flags(setup: Mapping[str, Any]) -> list[str] | None:
     return ["--env", setup["preset"], *(["--set", *fields] if fields else [])]
 
 
-def assignment(name: str, value: Any) -> str:
+def assignment(name: str, value: object) -> str:
     """As `--set` reads it."""
     return f"{name}={value if isinstance(value, str) else json.dumps(value, separators=(',', ':'))}"
 
 
 def command(
-    setup: Mapping[str, Any],
-    policies: Mapping[str, Any],
-    options: Mapping[str, Any],
-    flags: Mapping[str, Any],
+    setup: Json, policies: Mapping[str, object], options: object, flags: Mapping[str, object]
 ) -> str | None:
     """The `eh-gym evaluate` that plays the same, if every one of the `policies` is a name."""
     words, scenario = ["eh-gym", "evaluate", "--policies"], scenario_flags(setup)

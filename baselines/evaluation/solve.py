@@ -22,11 +22,9 @@ from .policies.players import player_of
 from .policies.policy import Wrapper
 from .policies.user_player import CellsPlayer
 
-_Decide = Callable[[Cells], tuple[str, np.ndarray]]  # gives an action mode and actions (B, A)
-
 
 def solve(
-    policy: Any,
+    policy: object,
     scenario: Scenario,
     episode: Episode,
     *,
@@ -89,7 +87,9 @@ def _plain_solver(name: str, scenario: Scenario) -> Player:
     return player_of(name, scenario, {})
 
 
-def controller(policy: Any, env: Any, *, seed: int = 0, trust: bool = False) -> Callable[[], Any]:
+def controller(
+    policy: object, env: object, *, seed: int = 0, trust: bool = False
+) -> Callable[[], Any]:
     """A function that gives a causal policy's next action in a single or vector environment.
 
     It reads the current TTI in full precision from underneath any wrappers, so call it once before
@@ -125,7 +125,7 @@ def controller(policy: Any, env: Any, *, seed: int = 0, trust: bool = False) -> 
     asked = played if policy == "random" or played not in ("allocation", *WIDER) else None
     in_watts = policy == "online-dp" and speaks(s, "budget", played)  # It may prefer to allocate.
     player = player_of(policy, s, {"mode": "budget"} if in_watts else {}, asked, trust=trust)
-    name = policy if isinstance(policy, str) else "this policy"
+    name, calls = policy if isinstance(policy, str) else "this policy", count()
 
     def check(mode: str) -> None:
         suited = dict.fromkeys([mode] if mode in WIDER else [mode, "allocation"])
@@ -135,11 +135,19 @@ def controller(policy: Any, env: Any, *, seed: int = 0, trust: bool = False) -> 
             )
 
     if isinstance(player, Online):
-        decide = _of_causal(player, seed, check)
+        check((causal := player.causal()).mode)
     else:
-        decide = _of_state_policy(player, name, core._cells.size)
+        own = _checked_user(player, name, core._cells.size)
     for remark in player.remarks:
         checks.warn(f"{name} {remark}")
+
+    def decide(cells: Cells) -> tuple[str, np.ndarray]:
+        if isinstance(player, Online):
+            causal.seed(seed, cells.rows + cells.size * next(calls))
+            return causal.mode, causal.play(cells)
+        if not cells.state["tti"].any():
+            own.reset()
+        return own.ask(cells)
 
     def act() -> Any:
         cells, space = core._readable_cells("episode for the controller"), core.action_space
@@ -156,29 +164,11 @@ def controller(policy: Any, env: Any, *, seed: int = 0, trust: bool = False) -> 
     return act
 
 
-def _of_causal(player: Online, seed: int, check: Callable[[str], None]) -> _Decide:
-    causal, calls = player.make(player.scenario), count()
-    check(causal.mode)
-
-    def decide(cells: Cells) -> tuple[str, np.ndarray]:
-        if player.baseline == "random":
-            causal.seed(seed, cells.rows + cells.size * next(calls))
-        return causal.mode, causal.play(cells)
-
-    return decide
-
-
-def _of_state_policy(player: Player, name: str, size: int) -> _Decide:
+def _checked_user(player: Player, name: str, size: int) -> CellsPlayer:
     if player.offline:
         raise ValueError(f"{name} is not an online baseline: play the actions of solve() instead")
-    if not (isinstance(player, CellsPlayer) and player.sees_state):
+    if not isinstance(player, CellsPlayer) or player.wrapper is not None:
         raise ValueError(f"{name} needs no controller: call it with each observation")
     if size > 1 and not player.batched:
         raise ValueError("in a vector environment, a policy that sees the state must be batched")
-
-    def decide(cells: Cells) -> tuple[str, np.ndarray]:
-        if player.reset is not None and not cells.state["tti"].any():
-            player.reset()
-        return player.ask(cells)
-
-    return decide
+    return player

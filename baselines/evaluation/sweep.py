@@ -13,13 +13,14 @@ from typing import Any
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike
 from eh_gym.recordings.reader import recorded
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario
 
-from .comparison import prepare
-from .policies.environments import maker_of
-from .policies.rows import labelled
+from .compare import Comparison
+from .policies.environments import EnvName, maker_of
+from .policies.loading import labelled
 from .reports.curves import Curves
-from .running.runner import Progress
+from .running import Progress, Settings
 
 _VAST = 1e30  # A battery that any initial charge fits.
 # The fields that seem to scale a part of the episodes, but scale only what the scenario draws.
@@ -27,8 +28,8 @@ _DRAWS = {"max_harvest": "harvest", "packet_bits": "arrivals", "arrival_rate": "
 
 
 def sweep(
-    policies: Any,
-    env: str | Scenario = "EHOFDMA-v0",
+    policies: object,
+    env: EnvName = "EHOFDMA-v0",
     *,
     over: Mapping[str, Iterable[float]],
     jobs: int = 1,
@@ -76,13 +77,13 @@ def sweep(
     for value in values:
         with naming(field, value):
             changed[value] = changes_at(env, keywords, field, value)
-            comparisons[value] = prepare(policies, env, **keywords | changed[value])
+            comparisons[value] = Comparison(policies, env, **keywords | changed[value])
             _check_not_recorded(field, comparisons[value].scenario)
 
     reports, before, total = {}, 0, sum(each.count for each in comparisons.values())
     for value, comparison in comparisons.items():
         tell = progress and partial(_tell, progress, before, total)
-        report = comparison.run(jobs, scheduler, checkpoint, tell)
+        report = comparison.run(Settings(jobs, scheduler, checkpoint, tell).checked())
         if len(changed[value]) > 1:
             note = "The battery starts full, since it cannot hold initial_battery."
             report = dataclasses.replace(report, notes=[*report.notes, note])
@@ -100,7 +101,7 @@ def numeric_fields() -> list[str]:
     ]
 
 
-def checked(over: Any, keywords: Mapping[str, Any]) -> tuple[str, list[float]]:
+def checked(over: object, keywords: Fields) -> tuple[str, list[float]]:
     """The field of `over`, and its values as Python's numbers."""
     if not isinstance(over, Mapping) or len(over) != 1:
         raise ValueError("over must name one field, as in {'battery_capacity': [0.05, 0.2, 1]}")
@@ -123,7 +124,7 @@ def checked(over: Any, keywords: Mapping[str, Any]) -> tuple[str, list[float]]:
     return field, values
 
 
-def changes_at(env: Any, keywords: Mapping[str, Any], field: str, value: float) -> dict[str, Any]:
+def changes_at(env: EnvName, keywords: Fields, field: str, value: float) -> Fields:
     """The fields that one value changes."""
     if field == "battery_capacity" and value >= 0:
         fields = {

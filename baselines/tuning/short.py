@@ -1,5 +1,6 @@
 """A short tuning of a scenario's reference rule, so that it is a fair rival off the presets."""
 
+import hashlib
 import math
 from collections.abc import Hashable
 from functools import lru_cache, partial
@@ -14,8 +15,7 @@ from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ..evaluation.policies.environments import Maker, alike
-from ..evaluation.reports.draws import fingerprints
-from ..evaluation.yardsticks import references
+from ..registry import references_of
 from ..traffic.tuned import RULES, TUNED_ON, constants_of
 from .trials import FIRST_SEED, Family, Options, Trials, on_split
 from .tune import VALIDATION, tune
@@ -39,11 +39,6 @@ def is_preset(scenario: Scenario) -> bool:
     return any(alike(Scenario.of(each), scenario) for each in TUNED_ON)
 
 
-def needs_tuning(name: str, scenario: Scenario, generator: Generator | None = None) -> bool:
-    is_reference = name in RULES and [name] == references(scenario)[:1]
-    return is_reference and (generator is not None or not is_preset(scenario))
-
-
 def fair_options(
     name: str, scenario: Scenario, generator: Generator | None = None
 ) -> Options | None:
@@ -52,7 +47,8 @@ def fair_options(
     That is so for all but the reference rule off the presets, and where there is no time or no
     training data to tune it.
     """
-    if not needs_tuning(name, scenario, generator):
+    is_reference = name in RULES and [name] == references_of(scenario)[:1]
+    if not is_reference or (generator is None and is_preset(scenario)):
         return None
     try:
         maker = on_split(Maker(scenario, generator), "train")
@@ -76,7 +72,7 @@ def fair_options(
 def _opening(maker: Maker) -> bytes:
     """A generator is known by its episodes, since its code and its data may change."""
     batch = Source(maker.scenario, maker.generator).draw(FIRST_SEED["train"], 0, _EFFORTS[0][1])
-    return fingerprints(batch).tobytes()
+    return hashlib.sha256(b"".join(part.tobytes() for part in batch)).digest()
 
 
 def _tuned(name: str, maker: Maker, window: int, generations: int, episodes: int) -> Options:

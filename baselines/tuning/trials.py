@@ -15,13 +15,12 @@ from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import per_user
 
 from ..evaluation.policies.environments import Maker
-from ..evaluation.policies.interface import Online, Player
+from ..evaluation.policies.interface import Online, Options, Player
 from ..evaluation.policies.players import baseline_player, player_of
 from ..evaluation.policies.policy import Wrapper
 from ..evaluation.policies.user_player import CellsPlayer
-from ..evaluation.running.workers import run_tasks
+from ..evaluation.workers import run_tasks
 
-Options = dict[str, Any]
 Limits = Mapping[str, tuple[float, float]]
 
 _WHOLE_STEP = 3  # A shorter one would seldom move a small whole number.

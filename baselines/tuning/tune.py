@@ -16,10 +16,9 @@ from eh_gym.episodes.source import Generator
 from eh_gym.scenario.scenario import Scenario
 
 from ..evaluation.policies.environments import maker_of
-from ..evaluation.policies.loading import loaded
+from ..evaluation.policies.loading import Tuning, loaded
 from ..evaluation.policies.policy import Wrapper
-from ..evaluation.policies.tuned_file import Tuning
-from ..evaluation.running.runner import Progress
+from ..evaluation.running import Progress
 from ..registry import BASELINES, check_fit
 from ..traffic import tuned as traffic
 from .trials import Family, Limits, Options, Space, Trials, on_split

@@ -8,7 +8,7 @@ import hashlib
 import multiprocessing
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, wraps
 from pathlib import Path
 from typing import TypeVar, cast
@@ -37,9 +37,9 @@ def lean(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
-def record_type(fields: list[tuple[object, ...]]) -> np.dtype:
+def record_type(fields: Iterable[tuple[object, ...]]) -> np.dtype:
     """A structured type whose fields are attributes, in plain Python as they are in a kernel."""
-    return np.dtype((np.record, np.dtype(fields, align=True)))
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))
 
 
 def _compile(function: F, **options: bool) -> F:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 PathLike = str | os.PathLike[str]
+Json = dict[str, Any]  # an object as JSON holds it
 
 
 @contextmanager
@@ -59,11 +60,11 @@ def write_text(path: PathLike, text: str) -> None:
         file.write(text.encode())
 
 
-def write_json(path: PathLike, data: Any, indent: int | None = 1) -> None:
+def write_json(path: PathLike, data: object, indent: int | None = 1) -> None:
     write_text(path, json.dumps(data, indent=indent, allow_nan=False) + "\n")
 
 
-def check_version(path: PathLike, found: Any, newest: int) -> None:
+def check_version(path: PathLike, found: object, newest: int) -> None:
     # MATLAB and many writers of JSON have only floats.
     if not (isinstance(found, int | float) and 1 <= found < 1e9 and found % 1 == 0):
         raise ValueError(f"{path} has format version {found!r}, which is not a version number")
@@ -73,7 +74,7 @@ def check_version(path: PathLike, found: Any, newest: int) -> None:
         )
 
 
-def read_json(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
+def read_json(path: PathLike, kind: str, newest: int) -> Json:
     """Read one of our JSON files, whose `format` must be `kind`."""
     try:
         data = json.loads(Path(path).read_bytes())

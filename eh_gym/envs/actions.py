@@ -87,30 +87,29 @@ def widened(scenario: Scenario, actions: np.ndarray) -> np.ndarray:
     return np.pad(own, [(0, 0), (0, scenario.n_users)]).reshape(len(actions), -1)
 
 
-def as_rows(action: Any, shape: tuple[int, ...], rows: int) -> np.ndarray:
+def as_rows(action: object, shape: tuple[int, ...], rows: int) -> np.ndarray:
     """The action as a float64 array of `rows` rows, if it has `shape`."""
     if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == shape:
         exact = action.astype(_FLOAT64, "C")  # This is what most policies give.
         return exact[None] if rows == len(shape) == 1 else exact.reshape(rows, -1)
-    try:
-        given = np.asarray(action)
-    except ValueError:
-        raise ValueError(f"the action must be an array of the shape {shape}") from None
-    except (RuntimeError, TypeError):  # A torch tensor that has a gradient, or lies on a GPU.
-        if not hasattr(action, "tolist") and not isinstance(action, list | tuple):
-            raise
-        return as_rows(_plain(action), shape, rows)
-    if given.dtype.kind not in "fiub":
-        raise ValueError(f"the action must hold numbers, not {action!r}")
+    if (given := numbers_of(action)) is None:
+        raise ValueError(f"the action must hold numbers, in the shape {shape}, not {action!r}")
     if given.shape != shape:
         raise ValueError(f"the action must have the shape {shape}, not {given.shape}")
     return given.astype(np.float64, order="C").reshape(rows, -1)
 
 
-def _plain(action: Any) -> Any:
-    if isinstance(action, list | tuple):
-        return [_plain(each) for each in action]
-    return action.tolist() if hasattr(action, "tolist") else float(action)
+def numbers_of(value: object) -> np.ndarray | None:
+    """Numbers, lists, arrays or torch tensors as an array, and anything else as None."""
+    try:
+        array = np.asarray(value)
+    except ValueError:  # Its rows differ in length.
+        return None
+    except (RuntimeError, TypeError):  # A torch tensor that has a gradient, or lies on a GPU.
+        if isinstance(value, list | tuple):
+            return numbers_of([numbers_of(each) for each in value])
+        return numbers_of(value.tolist()) if hasattr(value, "tolist") else None
+    return array if array.dtype.kind in "fiub" else None
 
 
 class InvalidAction(ValueError):

@@ -5,13 +5,14 @@ import importlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from eh_gym._utils import checks
+from eh_gym.episodes.source import Generator
 from eh_gym.scenario.scenario import Scenario
 
 
@@ -86,6 +87,10 @@ def named(path: str) -> Any:
         return reduce(getattr, name.split("."), importlib.import_module(module))
     except (ImportError, AttributeError, ValueError) as error:
         raise ValueError(f"cannot find {path!r}, which must be 'module:name': {error}") from None
+
+
+def generator_of(given: Generator | str | None) -> Generator | None:
+    return named(given) if isinstance(given, str) and ":" in given else cast(Generator, given)
 
 
 def storable(spec: EnvSpec | None, scenario: Scenario) -> EnvSpec | None:

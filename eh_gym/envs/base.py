@@ -1,5 +1,9 @@
 """What the single and the vector environment have in common."""
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -7,16 +11,32 @@ from gymnasium.envs.registration import EnvSpec
 
 from eh_gym._utils import checks
 from eh_gym.envs import actions
-from eh_gym.envs.arguments import NoEpisode, named, storable
+from eh_gym.envs.arguments import NoEpisode, generator_of, storable
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.networks import cells_of
-from eh_gym.envs.referee import check_in_play
 from eh_gym.episodes.doubts import FirstEpisodes, review
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
 from eh_gym.scenario.diagnosis import why_half_fail, why_nothing_is_sent
 from eh_gym.scenario.features import info_keys
 from eh_gym.scenario.scenario import Scenario
+
+NOT_IN_PLAY = (
+    "the policy reads an environment that is not in play: compare makes its own. For the state, "
+    "give Policy(f, sees='state'); for a controller, the policy that it was made from; for masks, "
+    "the model itself, or a wrapper that adds them to the observation"
+)
+_episode_began = ContextVar("episode_began", default=0)
+
+
+@contextmanager
+def episode_in_play() -> Iterator[None]:
+    """Within the block, an environment can be read only once it has been reset."""
+    token = _episode_began.set(time.perf_counter_ns())
+    try:
+        yield
+    finally:
+        _episode_began.reset(token)
 
 
 class CellsInPlay:
@@ -42,8 +62,7 @@ class CellsInPlay:
         self._action_mode = actions.mode_of(scenario, action)
         self.render_mode = render_mode
         self._viewer = make_viewer(scenario, render_mode)
-        by_name = isinstance(generator, str) and ":" in generator
-        self._source = Source(scenario, named(str(generator)) if by_name else generator)
+        self._source = Source(scenario, generator_of(generator))
         self._cells = cells_of(scenario, Batch.empty(scenario, size), render_mode is not None)
         if self._action_mode == "link":
             self._cells.add_links()
@@ -95,8 +114,12 @@ class CellsInPlay:
         """The cells, for a reader of the present episode."""
         if self._started is not True and not np.all(self._started):
             raise NoEpisode(f"there is no {wanted} yet: call reset() first")
-        check_in_play(self._latest_reset)
+        if self._latest_reset < _episode_began.get():
+            raise ValueError(NOT_IN_PLAY)
         return self._cells
+
+    def _note_reset(self) -> None:
+        self._latest_reset = time.perf_counter_ns()
 
     def _begin_cells(self, rows: np.ndarray) -> None:
         cells = self._cells

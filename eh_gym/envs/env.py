@@ -9,7 +9,6 @@ from eh_gym.envs import actions, arguments
 from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
-from eh_gym.envs.referee import Referee, now
 from eh_gym.envs.step import OUTCOME
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
@@ -96,7 +95,7 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         self._index = 0
         self._episode: Episode | None = None
         self._started = self._playing = False
-        self._referee: Referee | None = None
+        self._referee: Any = None  # In `compare`, it deals the episodes and records their play.
 
     @property
     def episode(self) -> Episode:
@@ -129,7 +128,9 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             ValueError: The seed is negative, or the episode does not fit the scenario.
         """
         given = arguments.reset_options(options, "episode").get("episode")
-        if given is not None:
+        if self._referee is not None:
+            given = self._referee.on_reset(given)
+        elif given is not None:
             playable(given, self._scenario)
         if seed is not None:
             seed = arguments.seed_of(seed)
@@ -142,14 +143,13 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             cells.batch, self._episode = Batch.empty(self._scenario, 1), None
         self._started = self._playing = False  # A user's generator may raise.
         if given is None:
-            self._draw(self._seed)
+            self._source.fill(self._seed, np.array([self._index]), cells.rows, cells.batch)
+            self._index += 1
         else:
             cells.batch.put(self._scenario, 0, given)
         self._begin_cells(cells.rows)
         self._started = self._playing = True
-        self._latest_reset = now()
-        if self._referee is not None:
-            self._referee.on_reset(cells)
+        self._note_reset()
         if not self._full_info:
             return self._observe(), {}
         cells.forget_step(cells.rows)
@@ -208,15 +208,6 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         """Close the window, if there is one."""
         if self._viewer is not None:
             self._viewer.close()
-
-    def _draw(self, seed: np.ndarray) -> None:
-        cells = self._cells
-        episode = self._referee and self._referee.episode_for(seed.item(), self._index)
-        if episode:
-            cells.batch.put(self._scenario, 0, episode)
-        else:
-            self._source.fill(seed, np.array([self._index]), cells.rows, cells.batch)
-        self._index += 1
 
     def _observe(self) -> Observation:
         if self.render_mode == "human":

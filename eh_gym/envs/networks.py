@@ -126,8 +126,9 @@ class Networks:
         return rows.reshape(self.size, self.scenario.n_stations, *rows.shape[1:])
 
     def _joined(self, now: States) -> States:
-        parts = [getattr(now, name) for name in State.__slots__]
-        grouped: Any = (part if part is None else self._grouped(part) for part in parts)
+        grouped: Any = (
+            part if part is None else self._grouped(part) for part in vars(now).values()
+        )
         whole: States = State(*grouped)
         return replace(whole, tti=whole.tti[:, 0], hour=whole.hour[:, 0])
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -17,6 +18,7 @@ from eh_gym.scenario.features import LINKS, NETWORK, observation_keys
 from eh_gym.scenario.scenario import Scenario, largest_packet, per_user, station_axis
 
 Observation = dict[str, np.ndarray]
+Seen = Any  # What a policy sees behind wrappers: an array, or a dict of such.
 
 # `channel` is the SNR that the probe's power gives, in dB, over the range that it shows.
 _PER_NEPER = 10 / math.log(10) / CHANNEL_RANGE
@@ -99,6 +101,13 @@ def unscale(scenario: Scenario, observations: Observation) -> States:
         served=None if served is None else served > 0,
         strength=None if strength is None else strength.astype(np.float64) * CHANNEL_RANGE,
     )
+
+
+def each_part(seen: Seen, change: Callable[[np.ndarray], np.ndarray]) -> Seen:
+    """`seen` with every array changed."""
+    if isinstance(seen, dict):
+        return {key: each_part(part, change) for key, part in seen.items()}
+    return change(seen)
 
 
 def are_over(observations: Observation) -> np.ndarray:

@@ -15,7 +15,6 @@ from eh_gym.envs.actions import action_space, as_rows
 from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
-from eh_gym.envs.referee import now
 from eh_gym.episodes.episode import Episode, axes_of
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.refusals import playable
@@ -152,7 +151,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
                 self._cells.batch.put(self._scenario, row, given[row])
             self._begin(rows)
         self._started[rows], self._over[rows] = True, False
-        self._latest_reset = now()
+        self._note_reset()
         return self._observe(), self._info(mask) if self._full_info else {}
 
     def step(

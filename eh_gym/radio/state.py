@@ -15,7 +15,7 @@ Real = TypeVar("Real", float, Floats)
 Flag = TypeVar("Flag", bool, Flags)
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class State(Generic[Whole, Real, Flag]):
     """All that a base station knows when it decides, in physical units. It holds nothing ahead.
 
@@ -67,9 +67,6 @@ class State(Generic[Whole, Real, Flag]):
     served: Flags | None = None  # (J,)
     strength: Floats | None = None  # (J,)
 
-    def __setstate__(self, pickled: tuple[None, dict[str, Any]]) -> None:
-        State.__init__(self, **pickled[1])  # An older pickle lacks the newer fields.
-
 
 OneState = State[int, float, bool]
 States = State[Integers, Floats, Flags]  # Every field has a first axis of B cells.
@@ -77,7 +74,7 @@ States = State[Integers, Floats, Flags]  # Every field has a first axis of B cel
 
 def cell_of(state: States, row: int) -> OneState:
     """One cell of a batch, with plain Python numbers."""
-    parts = (getattr(state, name) for name in State.__slots__)
+    parts = vars(state).values()
     own: list[Any] = [x if x is None else x[row] if x.ndim > 1 else x.item(row) for x in parts]
     return State(*own)
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+Fields = dict[str, Any]  # A scenario's fields, or keywords of `gym.make`, by name.
+
 # Section IV-C: the SNR that each MCS level needs, and its rate in bit/s.
 MCS_SNR = (0, 0.3, 0.4, 0.6, 0.9, 1.4, 2.1, 3.5, 5.1, 7.8, 12.3, 19.1, 28.8, 42.7, 79.4, 109.6)
 MCS_RATES = (0, 25, 39, 63, 101, 147, 197, 248, 321, 404, 458, 558, 655, 759, 859, 933)
@@ -28,7 +30,7 @@ _TRAFFIC = {
     "packet_bits": (1500, 1500, 4000, 4000, 8000, 8000),
     "deadline": (2, 2, 5, 5, 12, 12),
 }
-PRESETS: dict[str, dict[str, Any]] = {
+PRESETS: dict[str, Fields] = {
     "EHOFDMA-v0": {},
     "EHOFDMAHybrid-v0": {
         "n_ttis": 8,

@@ -1,12 +1,16 @@
-"""Reads what a user's policy returns: watts, allocations, schedules, or a batch of actions."""
+"""Reads what a user's policy returns, and asks a policy per station for each station in turn."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector.utils import batch_space, iterate
 
+from eh_gym.envs.actions import numbers_of
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.observations import Seen, each_part
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.state import State, cell_of
 from eh_gym.scenario.scenario import Scenario, station_axis
@@ -26,8 +30,7 @@ def state_action(
     available = now.battery.ravel() + scenario.grid_power
     lead = (*([cells.size] if batched else []), *station_axis(scenario))
     answer = policy(now if batched else cell_of(now, 0))
-    pair = isinstance(answer, tuple | list) and len(answer) == 2
-    if pair and len(np.shape(_plain(answer[0]))) == len(lead) + 1:
+    if _is_pair(answer, len(lead) + 1, (tuple, list)):
         allocation = _allocation(answer, scenario, (*lead, scenario.n_subcarriers))
         return "allocation", allocation.reshape(cells.size, -1).astype(np.float64)
     watts = numbers_of(answer)
@@ -50,7 +53,7 @@ def state_action(
     return "budget", actions.reshape(cells.size, -1)
 
 
-def checked_plan(answer: Any, scenario: Scenario, episode: Batch) -> np.ndarray:
+def checked_plan(answer: object, scenario: Scenario, episode: Batch) -> np.ndarray:
     """An offline solver's users and levels as `play_back` takes them, if they can be paid for."""
     if isinstance(answer, Schedule):
         answer = answer.users, answer.mcs
@@ -67,24 +70,17 @@ def checked_plan(answer: Any, scenario: Scenario, episode: Batch) -> np.ndarray:
     return chosen
 
 
-def each_action(actions: Any, space: spaces.Space, count: int) -> list[Any]:
+def each_action(actions: object, space: spaces.Space, count: int) -> Iterable[object]:
     """One action for each of `count` environments."""
-    if isinstance(space, spaces.Dict) and isinstance(actions, Mapping):
-        parts = [each_action(actions[key], part, count) for key, part in space.items()]
-        return [dict(zip(space, row, strict=True)) for row in zip(*parts, strict=True)]
-    if isinstance(space, spaces.Tuple) and len(actions) == len(space):
-        parts = [each_action(x, part, count) for x, part in zip(actions, space, strict=True)]
-        return list(zip(*parts, strict=True))
-    rows = numbers_of(actions)
-    if rows is None or rows.shape != (count, *(space.shape or ())):
-        raise ValueError(
-            f"the actions must have the shape {(count, *(space.shape or ()))}, "
-            f"not {_described(actions)}"
-        )
-    return list(rows)
+    if space.shape is None:
+        return iterate(batch_space(space, count), actions)
+    rows, shape = numbers_of(actions), (count, *space.shape)
+    if rows is None or rows.shape != shape:
+        raise ValueError(f"the actions must have the shape {shape}, not {_described(actions)}")
+    return rows
 
 
-def _allocation(pair: Any, scenario: Scenario, shape: tuple[int, ...]) -> np.ndarray:
+def _allocation(pair: Iterable[object], scenario: Scenario, shape: tuple[int, ...]) -> np.ndarray:
     parts, counts = [], {"users": scenario.n_users, "mcs": len(scenario.mcs_rates)}
     for (name, count), given in zip(counts.items(), pair, strict=True):
         part = numbers_of(given)
@@ -98,24 +94,60 @@ def _allocation(pair: Any, scenario: Scenario, shape: tuple[int, ...]) -> np.nda
     return np.stack(parts, axis=-2)
 
 
-def _plain(value: Any) -> Any:
-    """Torch tensors as arrays, wherever they lie and whether or not they have a gradient."""
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if not hasattr(value, "detach"):
-        return value
-    tensor = value.detach().cpu()
-    return (tensor.float() if "bfloat" in str(tensor.dtype) else tensor).numpy()
-
-
-def numbers_of(value: Any) -> np.ndarray | None:
-    try:
-        array = np.asarray(_plain(value))
-    except ValueError:
-        return None
-    return array if array.dtype.kind in "fiub" else None
-
-
-def _described(value: Any) -> str:
+def _described(value: object) -> str:
     array = numbers_of(value)
     return f"a {type(value).__name__}" if array is None else f"the shape {array.shape}"
+
+
+@dataclass
+class PerStation:
+    """Splits what a network shows along its axis of K stations, and joins the answers.
+
+    A `batched` policy gets the stations of B networks as B·K rows. `width` is the length of a
+    station's action, or None where it answers in watts or with `(users, mcs)`.
+    """
+
+    policy: Callable[[Seen], Any]
+    count: int
+    batched: bool
+    width: int | None
+
+    def __call__(self, seen: Seen) -> object:
+        rows = self._rows(seen)
+        if self.batched:
+            answer = self.policy(rows)
+        else:
+            answers = [self.policy(_row(rows, station)) for station in range(self.count)]
+            answer = tuple(zip(*answers, strict=True)) if _is_pair(answers[0], 1) else answers
+        if _is_pair(answer, 2):
+            return tuple(self._joined(part, self.count) for part in answer)
+        return self._joined(answer)
+
+    def _rows(self, seen: Seen) -> Seen:
+        if isinstance(seen, State):
+            parts = {name: x if x is None else self._rows(x) for name, x in vars(seen).items()}
+            clock = {name: np.repeat(getattr(seen, name), self.count) for name in ("tti", "hour")}
+            return State(*(parts | clock).values())  # type: ignore[arg-type]
+        return each_part(seen, lambda x: x.reshape(-1, *x.shape[2:])) if self.batched else seen
+
+    def _joined(self, answer: object, *axes: int) -> np.ndarray:
+        rows = numbers_of(answer)
+        if rows is None or rows.ndim == 0 or len(rows) % self.count:
+            raise ValueError("a policy per station must give each station an array of one shape")
+        if self.width not in (None, rows[0].size):
+            raise ValueError(
+                f"a station's action must have the shape {(self.width,)}, not {rows.shape[1:]}"
+            )
+        return rows.reshape(*([len(rows) // self.count] if self.batched else []), *axes, -1)
+
+
+def _row(rows: Seen, station: int) -> Seen:
+    if isinstance(rows, State):
+        return cell_of(rows, station)
+    return each_part(rows, lambda part: part[station])
+
+
+def _is_pair(answer: object, axes: int, kinds: tuple[type[Sequence], ...] = (tuple,)) -> bool:
+    """Whether it is `(users, mcs)`."""
+    first = numbers_of(answer[0]) if isinstance(answer, kinds) and len(answer) == 2 else None
+    return first is not None and first.ndim == axes

@@ -1,22 +1,28 @@
-"""Makes the environment that `compare` was given: a preset, a scenario, or a user's variant."""
+"""Makes the environment that `compare` was given, under the wrappers of a policy."""
 
 import importlib
-import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
-from gymnasium.envs.registration import EnvSpec, load_env_creator
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from eh_gym._utils import checks
 from eh_gym.envs import arguments
-from eh_gym.envs.arguments import named
+from eh_gym.envs.cells import Cells
 from eh_gym.envs.env import EHOFDMAEnv
+from eh_gym.envs.observations import Seen
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
-from eh_gym.scenario.presets import PRESETS
+from eh_gym.scenario.presets import PRESETS, Fields
 from eh_gym.scenario.scenario import Scenario
+
+from .policy import Wrapper
+
+EnvName = str | Scenario | EnvSpec | type[EHOFDMAEnv]  # the `env` of `compare`
 
 _CHECKERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 _MODELLED = Scenario.__dataclass_fields__.keys() - {"split", "probe_power", "link_action"}
@@ -30,25 +36,41 @@ class Maker:
     generator: Generator | None = None
     action: str | None = None  # The mode that a variant has when none is asked for.
     spec: EnvSpec | None = None
-    keywords: dict[str, Any] = field(default_factory=dict)
+    keywords: Fields = field(default_factory=dict)
 
-    def make(self, mode: str) -> gym.Env:
+    def make(self, mode: str | None, wrapper: Wrapper | None = None) -> gym.Env:
         with checks.unreviewed():  # A comparison makes many, and reviews their scenario once.
             if self.spec is None:
-                return EHOFDMAEnv(self.scenario, mode, self.generator, **self.keywords)
-            other = {} if mode == self.action else {"action": mode}
-            return _made(self.spec, self.keywords | other)
+                env: gym.Env = EHOFDMAEnv(self.scenario, mode, **self.keywords)
+            else:
+                env = _made(
+                    self.spec, self.keywords | ({} if mode == self.action else {"action": mode})
+                )
+        env = env if wrapper is None else wrapper(env)
+        if not isinstance(env, gym.Env) or not isinstance(env.unwrapped, EHOFDMAEnv):
+            raise ValueError(
+                "wrapper must return the environment that it is given, with Gymnasium wrappers on "
+                f"it, not {type(env).__name__}. A model brings its VecEnv wrappers along: load it "
+                "with PPO.load(path, env=venv)"
+            )
+        if env.unwrapped.scenario != self.scenario:
+            raise ValueError(
+                "the wrapper returned an environment with another scenario than the one compared: "
+                "wrap the environment that it is given, and pass the changes to compare"
+            )
+        return env
 
 
-def maker_of(env: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) -> Maker:
+def maker_of(env: EnvName, changes: Fields, keywords: Iterable[str] = ()) -> Maker:
     """Apply `changes`, and choose the test split. `keywords` are the caller's other ones."""
     changes = {name: x for name, x in changes.items() if name != "generator" or x is not None}
-    if isinstance(env, Scenario) or (isinstance(env, str) and _bare(env) in PRESETS):
+    if isinstance(env, Scenario) or (
+        isinstance(env, str) and env.removeprefix("eh_gym:") in PRESETS
+    ):
         generator = changes.pop("generator", None)
         extra = {"full_info": changes.pop("full_info")} if "full_info" in changes else {}
         scenario = test_scenario(arguments.make_scenario(env, changes, [*keywords, "full_info"]))
-        by_name = isinstance(generator, str) and ":" in generator
-        return Maker(scenario, named(generator) if by_name else generator, keywords=extra)
+        return Maker(scenario, arguments.generator_of(generator), keywords=extra)
     maker = _variant(_spec_of(env), changes)
     if test_scenario(maker.scenario) != maker.scenario:
         return _variant(_spec_of(env), changes | {"split": "test"})
@@ -66,17 +88,22 @@ def alike(one: Scenario, other: Scenario) -> bool:
     return all(getattr(one, name) == getattr(other, name) for name in _MODELLED)
 
 
-def layers(env: Any) -> list[Any]:
+def is_a(value: object, name: str) -> bool:
+    """`isinstance` by the name of a class, which spares importing it."""
+    return any(kind.__name__ == name for kind in type(value).__mro__)
+
+
+def core_of(env: gym.Env) -> EHOFDMAEnv:
+    return cast(EHOFDMAEnv, env.unwrapped)
+
+
+def layers(env: gym.Env) -> list[gym.Env]:
     """The wrappers that do something, from the outside in, and then the environment itself."""
     inner = layers(env.env) if isinstance(env, gym.Wrapper) else []
     return inner if type(env) in _CHECKERS else [env, *inner]
 
 
-def _bare(name: str) -> str:
-    return name.removeprefix("eh_gym:")
-
-
-def _spec_of(env: Any) -> EnvSpec:
+def _spec_of(env: object) -> EnvSpec:
     if isinstance(env, EnvSpec):
         return env
     if isinstance(env, type) and issubclass(env, EHOFDMAEnv):
@@ -99,7 +126,7 @@ def _spec_of(env: Any) -> EnvSpec:
     return gym.registry[name]
 
 
-def _variant(spec: EnvSpec, changes: dict[str, Any]) -> Maker:
+def _variant(spec: EnvSpec, changes: Fields) -> Maker:
     with checks.unreviewed():
         env = _made(spec, changes)
     core = env.unwrapped
@@ -112,16 +139,62 @@ def _variant(spec: EnvSpec, changes: dict[str, Any]) -> Maker:
     return maker
 
 
-def _made(spec: EnvSpec, keywords: dict[str, Any]) -> gym.Env:
-    create: Any = spec.entry_point
-    if isinstance(create, str):
-        create = load_env_creator(create)
-    taken = inspect.signature(create).parameters if create is not None else {}
-    known = {*taken, *inspect.signature(gym.make).parameters}
-    refused = [name for name in keywords if name not in known]
-    if refused and not any(each.kind is each.VAR_KEYWORD for each in taken.values()):
-        raise ValueError(
-            f"{spec.id} does not take {refused[0]}={keywords[refused[0]]!r}: "
-            "have its __init__ pass **keywords on to EHOFDMAEnv"
-        )
-    return gym.make(spec, disable_env_checker=True, **keywords)
+def _made(spec: EnvSpec, keywords: Fields) -> gym.Env:
+    try:
+        return gym.make(spec, disable_env_checker=True, **keywords)
+    except TypeError as error:
+        if isinstance(error, ValueError) or "unexpected keyword" not in str(error):
+            raise
+        cure = "have its __init__ pass **keywords on to EHOFDMAEnv"
+        raise ValueError(f"{spec.id} does not take all of {list(keywords)}: {cure}") from error
+
+
+class Staging(NamedTuple):
+    """eh-gym's own wrappers, for a batch of bare cells at once.
+
+    `makers` go from the inside out. Each makes a stage, given the cells' `present`.
+    """
+
+    makers: tuple[Callable[..., Any], ...]
+    action_shape: tuple[int, ...]
+
+
+def is_ours(wrapper: object) -> bool:
+    """Whether it is one of our classes, and no subclass, with any arguments."""
+    kind = wrapper.func if isinstance(wrapper, partial) else wrapper
+    return isinstance(kind, type) and kind.__module__.startswith("eh_gym.agents.")
+
+
+def staging_of(env: gym.Env) -> Staging | None:
+    """None if the environment has any code of the user's."""
+    *wrappers, core = layers(env)
+    if type(core) is not EHOFDMAEnv or not all(is_ours(type(each)) for each in wrappers):
+        return None
+    stages = (each.get_wrapper_attr("_stage") for each in reversed(wrappers))
+    return Staging(tuple(stages), env.action_space.shape or ())
+
+
+class Staged:
+    """The cells as the outermost wrapper would show them."""
+
+    def __init__(self, cells: Cells, makers: tuple[Callable[..., Any], ...]) -> None:
+        self._cells, self._stages = cells, [make(cells.present) for make in makers]
+
+    def observe(self) -> Seen:
+        seen = self._cells.observe()
+        for stage in self._stages:
+            seen = stage.observe(seen)
+        return seen
+
+    def masks(self) -> np.ndarray:
+        masks = self._cells.masks()
+        for stage in self._stages:
+            masks = stage.masks(masks)
+        return masks
+
+    def action(self, rows: np.ndarray) -> np.ndarray:
+        if self._stages and np.isnan(rows).any():
+            raise ValueError("the action holds NaN")
+        for stage in reversed(self._stages):
+            rows = np.ascontiguousarray(stage.action(rows), np.float64)
+        return rows

@@ -1,22 +1,29 @@
-"""Finds the policy that a name or a path stands for."""
+"""Finds the policies that labels, lists, names and paths stand for."""
 
 import importlib
+import inspect
+import json
 import os
 import re
 import sys
 import zipfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from eh_gym import __version__
 from eh_gym._utils import checks
 from eh_gym._utils.extras import require
+from eh_gym._utils.files import PathLike, read_json, write_json
 from eh_gym.scenario.scenario import Scenario
 
 from ...common.causal import Playable
 from ...registry import BASELINES
-from .random_streams import GlobalStreams
-from .tuned_file import Tuning
+from .interface import Options
+from .policy import Policy
+from .user_player import GlobalStreams
 
 SHIPPED = ("ppo", "value")
 _TRUST = "if you trust its source, give trust=True, or --trust to the command"
@@ -25,9 +32,58 @@ _ALGORITHMS = {
     "sb3_contrib": ("RecurrentPPO", "MaskablePPO", "QRDQN", "TQC", "CrossQ", "ARS"),
     "stable_baselines3": ("DQN", "SAC", "TD3", "PPO"),
 }
+_FORMAT, _VERSION = "eh-gym tuning", 1
 
 
-def loaded(name: str, trust: bool = False) -> Any:
+def labelled(policies: Any) -> dict[str, object]:
+    """Each row's policy as it was given, by label. `compare` takes this as well."""
+    if isinstance(policies, Mapping):
+        pairs = [(str(label), policy) for label, policy in policies.items()]
+    else:
+        # A torch.nn.Sequential is iterable too.
+        one = isinstance(policies, str) or callable(policies) or not isinstance(policies, Iterable)
+        pairs = [(_label(policy), policy) for policy in ([policies] if one else policies)]
+    labels = [label for label, _ in pairs]
+    if not labels:
+        raise ValueError("there is no policy to compare")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ValueError(
+                f"two policies are called {label!r}: give a dict with a label for each, or with "
+                "one label for a list of training seeds"
+            )
+    return dict(pairs)
+
+
+def seeds_of(policy: object, trust: bool = False, settings: Policy | None = None) -> list[Policy]:
+    """One `Policy` for each training seed. A `Policy` within another has the last word."""
+    settings = settings or Policy(None)
+    if isinstance(policy, Policy):
+        usual = vars(Policy(None))
+        own = {name: x for name, x in vars(policy).items() if name != "policy" and x != usual[name]}
+        return seeds_of(policy.policy, trust, replace(settings, **own))
+    if isinstance(policy, list | tuple):
+        if not policy:
+            raise ValueError("a list of training seeds is empty")
+        return [seed for each in policy for seed in seeds_of(each, trust, settings)]
+    if isinstance(policy, str | os.PathLike):
+        name = os.fspath(policy)
+        if (policy := loaded(name, trust)) is not name:
+            return seeds_of(policy, trust, settings)
+    return [replace(settings, policy=policy)]
+
+
+def _label(policy: object) -> str:
+    if isinstance(policy, Policy):
+        return _label(policy.policy)
+    if isinstance(policy, list | tuple) and policy:
+        return f"{_label(policy[0])} x {len(policy)}"
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
+def loaded(name: str, trust: bool = False) -> object:
     """A model, a `Tuning`, an imported object or a list of run folders, or else `name` itself.
 
     A file that holds or names code needs `trust`.
@@ -89,7 +145,7 @@ def _seed_folders(folder: Path) -> list[str]:
     return [str(path) for path in sorted(runs, key=lambda path: int(path.name[4:]))]
 
 
-def _model(path: str, trust: bool) -> Any:
+def _model(path: str, trust: bool) -> object:
     if not zipfile.is_zipfile(path):
         cause = "it is not a whole zip file" if os.path.exists(path) else "there is no such file"
         raise ValueError(f"cannot load {path}: {cause}")
@@ -112,14 +168,14 @@ def _model(path: str, trust: bool) -> Any:
     raise ValueError(f"{path} holds a {kind.__name__}: load it yourself, and give the model")
 
 
-def _imported(place: str, name: str) -> Any:
+def _imported(place: str, name: str) -> object:
     file = Path(place).resolve() if place.endswith(".py") else None
     if file is not None and not file.is_file():
         raise ValueError(f"cannot import {place}: there is no such file")
     _search(os.getcwd() if file is None else str(file.parent))
     module = place if file is None else file.stem
     try:
-        found: Any = importlib.import_module(module)
+        found: object = importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ValueError(f"cannot import {place}: {error}") from None
     if file is not None and Path(getattr(found, "__file__", None) or "").resolve() != file:
@@ -137,3 +193,54 @@ def _search(folder: str) -> None:
     if folder not in sys.path:
         sys.path.insert(0, folder)
     importlib.invalidate_caches()
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """`before` and `after` are the results of the start and of `options` in validation."""
+
+    rule: str  # a baseline's name, or the "file.py:name" of a function from options to a policy
+    options: Options
+    scenarios: list[Scenario]
+    seed: int
+    before: float
+    after: float
+
+    def policy(self, changes: Options) -> tuple[object, Options]:
+        """A baseline's name and its options, or what a trusted function makes of those."""
+        options = self.options | changes
+        if self.rule in BASELINES:
+            return self.rule, options
+        if not callable(make := loaded(self.rule, trust=True)):
+            raise ValueError(
+                f"a saved tuning names the rule {self.rule!r}, which is no baseline or function"
+            )
+        try:
+            inspect.signature(make).bind(**options)
+        except TypeError as error:
+            raise ValueError(f"{self.rule} does not take its tuning's options: {error}") from None
+        return make(**options), {}
+
+    def save(self, path: PathLike) -> None:
+        head = {"format": _FORMAT, "version": _VERSION, "eh_gym": __version__}
+        scenarios = [json.loads(each.to_json()) for each in self.scenarios]
+        write_json(path, head | vars(self) | {"scenarios": scenarios})
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Tuning":
+        data = read_json(path, _FORMAT, _VERSION)
+        try:
+            if not (isinstance(data["rule"], str) and isinstance(data["options"], dict)):
+                raise ValueError("rule must be text, and options a dict")
+            json.dumps(data["options"], allow_nan=False)
+            return cls(
+                data["rule"],
+                data["options"],
+                [Scenario.from_json(json.dumps(each)) for each in data["scenarios"]],
+                checks.integer("seed", data["seed"], least=0),
+                *(checks.number(name, data[name]) for name in ("before", "after")),
+            )
+        except KeyError as error:
+            raise ValueError(f"{path} is a damaged tuning: it lacks the field {error}") from None
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"{path} is a damaged tuning: {error}") from None

@@ -3,7 +3,6 @@
 import inspect
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from eh_gym._utils import checks
@@ -13,25 +12,21 @@ from eh_gym.scenario.scenario import Scenario, station_axis
 
 from ...common.causal import Playable
 from ...registry import BASELINES, check_fit
-from .environments import Maker, alike
-from .identity import identity_of
-from .interface import Online, Player, Solver
-from .loading import loaded, saved_agent
-from .per_station import PerStation
+from ..setup import name_of, plain
+from .answers import PerStation
+from .environments import Maker, alike, is_ours, staging_of
+from .interface import Online, Options, Player, Solver
+from .loading import Tuning, saved_agent, seeds_of
 from .policy import Policy, Wrapper, check_wrapper
-from .rows import seeds_of
-from .sb3_checks import at_a_station, fit, trained_mode
-from .sb3_models import LIBRARIES, BatchedModel, is_model
-from .stack import wrapped
-from .stages import is_ours, staging_of
-from .tuned_file import Tuning
+from .sb3_checks import at_a_station, checked_model, mode_for
+from .sb3_models import LIBRARIES, Model, is_model
 from .user_player import CellsPlayer, EnvPlayer, EpisodePlayer, UserPlayer, takes
 
 
 def player_of(
-    policy: Any,
+    policy: object,
     scenario: Scenario | Maker,
-    options: dict[str, Any],
+    options: Options,
     action: str | None = None,
     wrapper: Wrapper | None = None,
     trust: bool = False,
@@ -46,41 +41,40 @@ def player_of(
     if others:
         raise ValueError(f"these are {1 + len(others)} training seeds: give one of them here")
     if isinstance(tuning := given.policy, Tuning):
-        options = tuning.options | options
-        rule = tuning.rule if tuning.rule in BASELINES else _made(tuning.rule, options)
-        own = options if tuning.rule in BASELINES else {}
+        rule, own = tuning.policy(options)
         player = player_of(replace(given, policy=rule), maker, own, action, wrapper, trust)
-        player.options = options
+        if isinstance(player, UserPlayer):
+            player.name, player.options = tuning.rule, tuning.options | options
         if not any(alike(each, maker.scenario) for each in tuning.scenarios):
             player.remarks.append("was tuned on another scenario.")
         return player
     player = _player(given, maker, options, action, wrapper)
     if given.independent is not None:
         player.independent = given.independent
-    if given.independent and isinstance(player, UserPlayer):
-        player.reseeds = True
+        if isinstance(player, UserPlayer):
+            player.reseeds = given.independent
     return player
 
 
-def _made(rule: str, options: dict[str, Any]) -> Any:
-    """The policy that the function of a trusted tuning makes of its options."""
-    if not callable(make := loaded(rule, trust=True)):
-        raise ValueError(
-            f"a saved tuning names the rule {rule!r}, which is no baseline or function"
-        )
-    try:
-        inspect.signature(make).bind(**options)
-    except TypeError as error:
-        raise ValueError(f"{rule} does not take the options of its tuning: {error}") from None
-    return make(**options)
+def baseline_player(
+    name: str, scenario: Scenario, options: Options, action: str | None = None
+) -> Player:
+    baseline = BASELINES[name]
+    target, kind = baseline.load(), Solver if baseline.offline else Online
+    if name == "random":
+        options = {**options, "action": action}
+    for option in options:
+        if not (known := list(inspect.signature(target).parameters)[1 + baseline.offline :]):
+            raise ValueError(f"{name} takes no options, but got {option!r}")
+        checks.choice(f"option of {name}", option, known)
+    offline = baseline.offline
+    return kind(
+        scenario, name, target, baseline=name, options=options, offline=offline, identity=name
+    )
 
 
 def _player(
-    given: Policy,
-    maker: Maker,
-    options: dict[str, Any],
-    action: str | None,
-    wrapper: Wrapper | None,
+    given: Policy, maker: Maker, options: Options, action: str | None, wrapper: Wrapper | None
 ) -> Player:
     scenario, name = maker.scenario, given.policy if isinstance(given.policy, str) else None
     if name in BASELINES:
@@ -89,109 +83,74 @@ def _player(
         return baseline_player(name, scenario, options, given.action or action or maker.action)
     if options:
         raise ValueError(f"only baselines take options, such as {next(iter(options))!r}")
-    policy = given.policy if name is None else saved_agent(name, scenario)
     if given.per_station and not station_axis(scenario):
         raise ValueError("per_station needs a network, such as EHOFDMANetwork-v0")
+    policy = given.policy if name is None else saved_agent(name, scenario)
     if isinstance(policy, Playable):
         mode = policy.causal(scenario).mode
         _refuse_settings(given, name or "an eh-gym agent", takes_action=given.action == mode)
-        remarks = policy._remarks(scenario) if hasattr(policy, "_remarks") else []
-        identity = policy._digest() if hasattr(policy, "_digest") else given.key
-        return Online(scenario, policy.causal, identity=identity, remarks=remarks)
+        name, remarks = name_of(given.policy), policy._remarks(scenario)
+        return Online(scenario, name, policy.causal, identity=policy._digest(), remarks=remarks)
     if given.sees == "observation":
-        wrapper = wrapper if given.wrapper is None else given.wrapper
-        given = replace(given, wrapper=wrapper, action=_mode_for(given, action))
+        given = replace(given, wrapper=wrapper if given.wrapper is None else given.wrapper)
+        action = mode_for(given, maker, action) if is_model(policy) else given.action or action
+        given = replace(given, action=mode_of(scenario, action or maker.action))
     player = _users_player(given, maker)
-    player.identity = identity_of(given, maker, player)
+    player.identity = _identity_of(given, maker, player)
     return player
 
 
-def _mode_for(given: Policy, usual: str | None) -> str | None:
-    """A model plays the mode that it was trained in. `usual` is the `action` of `compare`."""
-    trained = trained_mode(given.policy) if is_model(given.policy) else None
-    if trained and given.action not in (None, trained):
-        raise ValueError(
-            f"the model was trained with action={trained!r}, not {given.action!r}: leave action out"
-        )
-    return trained or given.action or usual
-
-
-def _users_player(given: Policy, maker: Maker) -> Player:
-    scenario = maker.scenario
+def _users_player(given: Policy, maker: Maker) -> UserPlayer:
+    s, policy, wrapper, name = maker.scenario, given.policy, given.wrapper, name_of(given.policy)
+    mode, observes = given.action and mode_of(s, given.action), given.sees == "observation"
+    settings: dict[str, Any] = {"sees": given.sees, "mode": mode, "wrapper": wrapper}
+    settings |= {"batched": given.batched, "observes": observes, "independent": None}
     if given.per_station:
-        given = replace(given, policy=_per_station(given, maker))
-    if given.sees == "observation":
-        player = _of_model(given, maker) if is_model(given.policy) else _of_function(given, maker)
-        player.observes = True
-        return player
-    _check_callable(given.policy, given.sees)
+        policy = _per_station(given, maker)
+    elif observes and is_model(policy):
+        env = maker.make(mode, wrapper)
+        policy = checked_model(policy, env)
+        if policy.is_sb3 and (staging := staging_of(env)):  # It acts as it does in a VecEnv.
+            settings |= {"batched": True, "independent": True, "reseeds": True}
+            return CellsPlayer(s, name, policy, staging, **settings)
+        return EnvPlayer(s, name, policy, maker, **settings)
+    _check_callable(policy, given.sees)
     if given.sees == "episode":
-        return EpisodePlayer(scenario, given.policy, offline=True)
-    mode = given.action and mode_of(scenario, given.action)
-    return CellsPlayer(scenario, given.policy, True, mode, batched=given.batched, independent=None)
-
-
-def baseline_player(
-    name: str, scenario: Scenario, options: dict[str, Any], action: str | None = None
-) -> Player:
-    baseline = BASELINES[name]
-    target = baseline.load()
-    if name == "random":
-        options = {**options, "action": action}
-    if options:
-        known = list(inspect.signature(target).parameters)[1 + baseline.offline :]
-        if not known:
-            raise ValueError(f"{name} takes no options, but got {next(iter(options))!r}")
-        for option in options:
-            checks.choice(f"option of {name}", option, known)
-        target = partial(target, **options)
-    kind = Solver if baseline.offline else Online
-    return kind(
-        scenario, target, baseline=name, options=options, offline=baseline.offline, identity=name
+        settings |= {"offline": True, "independent": True}
+        return EpisodePlayer(s, name, policy, **settings)
+    # Any other wrapper may hand its environment to the policy, so it must be a real one.
+    if observes and (not given.batched or maker.spec or not (wrapper is None or is_ours(wrapper))):
+        return EnvPlayer(s, name, policy, maker, **settings)
+    return CellsPlayer(
+        s, name, policy, wrapper and staging_of(maker.make(mode, wrapper)), **settings
     )
 
 
 def _per_station(given: Policy, maker: Maker) -> PerStation:
-    policy, count = given.policy, maker.scenario.n_stations
-    space: Any = given.action and action_space(
-        maker.scenario, mode_of(maker.scenario, given.action)
-    )
+    s, policy = maker.scenario, given.policy
+    space = None if given.action is None else action_space(s, mode_of(s, given.action))
     if given.sees == "observation":
-        env = wrapped(maker, mode_of(maker.scenario, given.action or maker.action), given.wrapper)
-        station_space(env, count)  # It refuses a wrapper that loses the axis of stations.
+        env = maker.make(given.action, given.wrapper)
+        station_space(env, s.n_stations)  # It refuses a wrapper that loses the axis of stations.
         space = env.action_space
         policy = at_a_station(policy, env, given.batched) if is_model(policy) else policy
     _check_callable(policy, given.sees)
-    width = None if space is None else math.prod(station_actions(space, count).shape or ())
-    return PerStation(policy, count, given.batched, width)
+    width = None if space is None else math.prod(station_actions(space, s.n_stations).shape or ())
+    return PerStation(policy, s.n_stations, given.batched, width)
 
 
-def _of_model(given: Policy, maker: Maker) -> Player:
-    model, env = fit(given.policy, maker, given.action, given.wrapper)
-    scenario, mode = maker.scenario, env.unwrapped.action_mode
-    if model.is_sb3 and given.wrapper is None and maker.spec is None:
-        return Online(scenario, partial(BatchedModel, model=model, mode=mode))
-    if model.is_sb3 and (staging := staging_of(env)):
-        return CellsPlayer(scenario, model, False, mode, staging, batched=True)
-    return EnvPlayer(
-        scenario, model, maker, mode, given.wrapper, batched=given.batched, independent=None
-    )
+def _identity_of(given: Policy, maker: Maker, player: UserPlayer) -> str | None:
+    """A checkpoint knows a model by its weights, and a user's code by its key alone."""
+    model = Model(given.policy) if is_model(given.policy) else None
+    if given.key is None and (not model or model.has_own_code or isinstance(player, EnvPlayer)):
+        return None
+    settings = given.sees, given.action, given.batched, given.per_station, given.independent
+    env = maker.spec and maker.spec.id, maker.action, plain(maker.keywords)
+    wrappers = [*map(name_of, player.wrappers())], getattr(player, "staging", None)
+    return repr((given.key, model and model.digest(), settings, env, wrappers))
 
 
-def _of_function(given: Policy, maker: Maker) -> Player:
-    policy, scenario, batched = given.policy, maker.scenario, given.batched
-    _check_callable(policy)
-    mode = mode_of(scenario, given.action or maker.action)
-    # Any other wrapper may hand its environment to the policy, so it must be a real one.
-    if batched and maker.spec is None and (given.wrapper is None or is_ours(given.wrapper)):
-        staging = given.wrapper and staging_of(wrapped(maker, mode, given.wrapper))
-        return CellsPlayer(scenario, policy, False, mode, staging, batched=True, independent=None)
-    return EnvPlayer(
-        scenario, policy, maker, mode, given.wrapper, batched=batched, independent=None
-    )
-
-
-def _check_callable(policy: Any, sees: str = "observation") -> None:
+def _check_callable(policy: object, sees: str) -> None:
     if isinstance(policy, type):
         raise ValueError(f"{policy.__name__} is a class: give an instance of it")
     if not callable(policy):
@@ -202,9 +161,7 @@ def _check_callable(policy: Any, sees: str = "observation") -> None:
     if inspect.ismethod(policy) and policy.__module__.startswith(LIBRARIES):
         raise ValueError(f"give the model itself, not its {policy.__name__} method")
     given = ["scenario", "episode"] if sees == "episode" else [sees]
-    # The signature of any other object, or that under a decorator, may mislead.
-    plain = inspect.isfunction(policy) or inspect.ismethod(policy)
-    if plain and not takes(policy, len(given), follow=False):
+    if inspect.isroutine(policy) and not takes(policy, len(given), follow=False):
         raise ValueError(
             f"a policy that sees the {sees} is called with ({', '.join(given)}), but this one "
             f"takes {inspect.signature(policy)}: change it, or choose with Policy(f, sees=...)"

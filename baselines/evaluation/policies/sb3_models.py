@@ -8,26 +8,23 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from eh_gym.envs.observations import Seen, each_part
 from eh_gym.scenario.features import LINKS
-from eh_gym.scenario.scenario import Scenario
 
-from ...common.causal import Causal, View
+from .environments import is_a
+
+Sb3 = Any  # A model, a policy or a VecEnv. The core cannot import their classes.
 
 LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
 
-def is_model(policy: Any) -> bool:
+def is_model(policy: object) -> bool:
     return all(hasattr(policy, name) for name in ("predict", "action_space", "observation_space"))
 
 
-def is_a(value: Any, name: str) -> bool:
-    """`isinstance` by the name of a class, which spares importing it."""
-    return any(kind.__name__ == name for kind in type(value).__mro__)
-
-
-def vec_layers(model: Any) -> list[Any]:
+def vec_layers(model: Sb3) -> list[Sb3]:
     """The VecEnv that a model is attached to, and then its wrappers from the inside out."""
-    found, venv = list[Any](), getattr(model, "env", None)
+    found, venv = list[Sb3](), getattr(model, "env", None)
     while is_a(venv, "VecEnv"):
         found.insert(0, venv)
         venv = vars(venv).get("venv")
@@ -36,48 +33,31 @@ def vec_layers(model: Any) -> list[Any]:
     return found
 
 
-def as_table(seen: Any) -> np.ndarray:
-    """A batch of observations with a flat row for each."""
-    if isinstance(seen, dict):
-        return np.hstack([as_table(seen[key]) for key in sorted(seen)])
-    return np.reshape(seen, (len(seen), -1)).astype(np.float32)
-
-
-def _parameters_of(policy: Any) -> set[str]:
-    """The names that `predict` takes, with those that it may hand on to a base class."""
-    inherited = [vars(kind)["predict"] for kind in type(policy).__mro__ if "predict" in vars(kind)]
-    names = set[str]()
-    for method in filter(callable, [policy.predict, *inherited]):
-        parameters = inspect.signature(method).parameters
-        names |= set(parameters)
-        if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
-            return names
-    return names | {"state", "deterministic"}
-
-
-def _second_is_state(predict: Callable[..., Any]) -> bool:
-    """A recurrent state may have any name, and a model that needs none may leave it out."""
-    second = list(inspect.signature(predict).parameters.values())[1:2]
-    others = "episode_start", "deterministic", "action_masks"
-    return any(each.kind < each.KEYWORD_ONLY and each.name not in others for each in second)
+def statistics_of(normaliser: Sb3) -> list[Sb3]:
+    """A VecNormalize's running means of observations, if it has any."""
+    found = normaliser.obs_rms if normaliser.norm_obs else {}
+    return list(found.values()) if isinstance(found, dict) else [found]
 
 
 class Model:
-    """The part of a model that acts. It pickles where the whole model, with its logs, does not."""
+    """The part of a model that acts. It pickles where the whole model, with its logs, does not.
 
-    def __init__(self, model: Any) -> None:
-        def in_library(owner: Any) -> bool:
+    Its `predict` is called as Stable-Baselines3's `evaluate_policy` calls it.
+    """
+
+    def __init__(self, model: Sb3) -> None:
+        def in_library(owner: Sb3) -> bool:
             return str(getattr(owner.predict, "__module__", "")).startswith(LIBRARIES)
 
-        inner: Any = getattr(model, "policy", None)
-        self.policy: Any = inner if is_model(inner) and in_library(model) else model
+        inner: Sb3 = getattr(model, "policy", None)
+        self.policy: Sb3 = inner if is_model(inner) and in_library(model) else model
         self.is_sb3 = in_library(self.policy)  # So it keeps nothing but the state that it returns.
         self.observation_space = self.policy.observation_space
-        self._parameters = _parameters_of(self.policy)
-        self._state_goes_second = _second_is_state(self.policy.predict)
-        self._stages: list[Any] = []
-        self._flat: list[str] | None = None
-        self._hidden: tuple[str, ...] = ()
+        named = inspect.signature(self.policy.predict).parameters
+        self._is_masked = "action_masks" in named or is_a(model, "MaskablePPO")
+        self._stages: list[Sb3] = []
+        self._keys: list[str] | None = None  # those that it sees of a dict, unless that is all
+        self._flattens = False
         for layer in reversed(vec_layers(model)):
             if is_a(layer, "VecNormalize"):
                 self._stages.insert(0, layer)
@@ -94,10 +74,10 @@ class Model:
     @property
     def has_own_code(self) -> bool:
         """Whether more than the libraries and eh-gym decides what it does."""
-        if not self.is_sb3:
-            return True
-        modules = [type(part).__module__ for part in self.policy.modules()]
-        return not all(each.startswith(("torch.", "eh_gym.", *LIBRARIES)) for each in modules)
+        parts = self.policy.modules() if self.is_sb3 else [None]
+        return not all(
+            type(x).__module__.startswith(("torch.", "eh_gym.", *LIBRARIES)) for x in parts
+        )
 
     def digest(self) -> str:
         """Of its layers, its weights and its statistics."""
@@ -110,77 +90,65 @@ class Model:
             digest.update(repr(_settings_of(stage)).encode())
         return digest.hexdigest()
 
-    def flatten_if_needed(self, space: spaces.Space) -> spaces.Space:
-        """What the model will be shown of observations in `space`."""
-        if isinstance(space, spaces.Dict) and space.keys() >= set(LINKS.observation):
-            # A model from perfect links plays as it was trained, on the believed gains.
-            plain = spaces.Dict([(k, x) for k, x in space.items() if k not in LINKS.observation])
-            if spaces.flatdim(plain) == spaces.flatdim(self.observation_space):
-                space, self._hidden = plain, LINKS.observation
-        if not isinstance(space, spaces.Dict) or not all(
-            isinstance(part, spaces.Box) for part in (self.observation_space, *space.values())
-        ):
+    def adapt_to(self, space: spaces.Space) -> spaces.Space:
+        """Get ready for observations in `space`, and return what the model will see of them."""
+        if not isinstance(space, spaces.Dict):
             return space
-        self._flat = list(space.keys())
-        return spaces.flatten_space(space)
+        # A model from perfect links plays as it was trained, on the believed gains.
+        plain = spaces.Dict([(k, x) for k, x in space.items() if k not in LINKS.observation])
+        if plain != space and spaces.flatdim(plain) == spaces.flatdim(self.observation_space):
+            space, self._keys = plain, list(plain)
+        if all(isinstance(x, spaces.Box) for x in (self.observation_space, *space.values())):
+            self._keys, self._flattens = list(space), True
+        return spaces.flatten_space(space) if self._flattens else space
 
     def reset(self) -> None:
         self._state, self._first = None, True
         if callable(reset := getattr(self.policy, "reset", None)):
             reset()
 
-    def __call__(self, seen: Any, masks: Any, batched: bool) -> Any:
+    def __call__(self, seen: Seen, masks: Callable[[], np.ndarray], batched: bool) -> np.ndarray:
         """The likeliest action."""
-        if self._hidden:
-            seen = {key: x for key, x in seen.items() if key not in self._hidden}
-        if self._flat or self._stages:
-            seen = self._prepared(seen if batched else _each(seen, lambda x: np.asarray(x)[None]))
-            seen = seen if batched else _each(seen, lambda x: x[0])
+        if self._keys or self._stages:
+            seen = self._prepared(
+                seen if batched else each_part(seen, lambda x: np.asarray(x)[None])
+            )
+            seen = seen if batched else each_part(seen, lambda x: x[0])
         starts = np.full(_count(seen) if batched else 1, self._first)
-        offered = {"state": self._state, "episode_start": starts, "deterministic": True}
-        state = [offered.pop("state")] if self._state_goes_second else []
-        keywords = {name: x for name, x in offered.items() if name in self._parameters}
-        if "action_masks" in self._parameters:
-            keywords["action_masks"] = masks()
-        action, self._state = self.policy.predict(seen, *state, **keywords)
+        keywords = {"action_masks": masks()} if self._is_masked else {}
+        action, self._state = self.policy.predict(
+            seen, state=self._state, episode_start=starts, deterministic=True, **keywords
+        )
         self._first = False
         return action
 
-    def _prepared(self, seen: Any) -> Any:
-        if self._flat:
-            seen = np.hstack([seen[key].reshape(len(seen[key]), -1) for key in self._flat])
+    def _prepared(self, seen: Seen) -> Seen:
+        if self._keys:
+            seen = {key: seen[key] for key in self._keys}
+        if self._flattens:
+            seen = np.hstack([part.reshape(len(part), -1) for part in seen.values()])
         for stage in self._stages:
             stacks = isinstance(stage, _Frames)
             seen = stage.add(seen, self._first) if stacks else stage.normalize_obs(seen)
         return seen
 
 
-def statistics_of(normaliser: Any) -> list[Any]:
-    """A VecNormalize's running means of observations, if it has any."""
-    found = normaliser.obs_rms if normaliser.norm_obs else {}
-    return list(found.values()) if isinstance(found, dict) else [found]
-
-
-def _settings_of(stage: Any) -> Any:
+def _settings_of(stage: Sb3) -> object:
     if isinstance(stage, _Frames):
         return stage.settings
     moments = [(each.mean.tobytes(), each.var.tobytes()) for each in statistics_of(stage)]
     return moments, stage.norm_obs_keys, stage.clip_obs, stage.epsilon
 
 
-def _count(seen: Any) -> int:
+def _count(seen: Seen) -> int:
     return len(next(iter(seen.values())) if isinstance(seen, dict) else seen)
-
-
-def _each(seen: Any, change: Callable[[Any], Any]) -> Any:
-    return {key: change(x) for key, x in seen.items()} if isinstance(seen, dict) else change(seen)
 
 
 class _Frames:
     """What a VecFrameStack does, for any number of episodes."""
 
-    def __init__(self, layer: Any) -> None:
-        def order(stack: Any) -> Any:
+    def __init__(self, layer: Sb3) -> None:
+        def order(stack: Sb3) -> object:
             if isinstance(stack.observation_space, spaces.Dict):
                 return {key: order(part) for key, part in stack.sub_stacked_observations.items()}
             return "first" if stack.channels_first else "last"
@@ -189,24 +157,9 @@ class _Frames:
         self._kind = type(stack)
         self.settings = stack.n_stack, stack.observation_space, order(stack)
 
-    def add(self, seen: Any, first: bool) -> Any:
+    def add(self, seen: Seen, first: bool) -> Seen:
         count = _count(seen)
         if first:
             self._stack = self._kind(count, *self.settings)
             return self._stack.reset(seen)
         return self._stack.update(seen, np.zeros(count, bool), [{}] * count)[0]
-
-
-class BatchedModel(Causal):
-    """A model that needs no Gymnasium wrapper, and so can play many episodes at once."""
-
-    def __init__(self, scenario: Scenario, model: Model, mode: str) -> None:
-        super().__init__(scenario)
-        self.mode, self._model = mode, model
-        model.reset()
-
-    def act(self, view: View) -> np.ndarray:
-        seen = view.observe()
-        if (seen["time_left"] == 1).all():
-            self._model.reset()
-        return np.reshape(self._model(seen, view.masks, True), (len(seen["time_left"]), -1))

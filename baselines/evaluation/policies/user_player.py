@@ -1,10 +1,12 @@
 """Plays a user's own code as their own loop would: on observations, states or whole episodes."""
 
 import inspect
-from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -13,117 +15,160 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from eh_gym.envs.actions import action_space, as_rows
 from eh_gym.envs.arguments import NoEpisode
+from eh_gym.envs.base import NOT_IN_PLAY, episode_in_play
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.networks import cells_of
-from eh_gym.envs.referee import NOT_IN_PLAY, blank_record, episode_in_play
-from eh_gym.envs.step import STATE
+from eh_gym.envs.observations import Seen
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.state import cell_of
 
-from ...common.playback import Playback, altered_actions, play_back
+from ...common.playback import Overdrawn, Playback, altered_actions, play_back
 from ...common.schedule import Schedule
-from .answers import checked_plan, each_action, state_action
-from .environments import Maker, layers
+from .answers import PerStation, checked_plan, each_action, state_action
+from .environments import Maker, Staged, Staging, layers
 from .interface import Player
-from .per_station import PerStation
 from .policy import Wrapper
-from .random_streams import GlobalStreams, seed_from
+from .referee import Record, Referee
 from .sb3_models import Model
-from .stack import Stack, wrapped
-from .stages import Staged, Staging
 
-# The allocations and the choices, as `play_back` takes them, and the cells' last STATE.
-Turn = tuple[np.ndarray, np.ndarray, np.ndarray]
+# What a play's flags, among its `extras`, say of a policy.
+FLAGS = {
+    "ended_early": "had episodes ended early by a wrapper. The TTIs left count as silent.",
+    "saw_future": "read `episode`, or copied or replayed its environment, and so could see the "
+    "future.",
+}
 
-SAW_FUTURE = "read `episode` or copied its environment during play, and so could see the future."
+
+class GlobalStreams:
+    """One policy's own turns at the global random streams of Python, NumPy and torch."""
+
+    _states: list[Any] | None = None
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Go on from the last turn, and leave the caller's streams as they were."""
+        before = self._get()
+        self._set(self._states or before)
+        try:
+            yield
+        finally:
+            self._states = self._get()
+            self._set(before)
+
+    def seed(self, seed: int) -> None:
+        """Call it while they are in use."""
+        random.seed(seed)
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        for generator in self._torch():
+            generator.manual_seed(seed % 2**64)
+
+    def _torch(self) -> list[Any]:
+        generator = getattr(sys.modules.get("torch"), "default_generator", None)
+        return [] if generator is None else [generator]
+
+    def _get(self) -> list[object]:
+        of_numpy = np.random.get_state(legacy=False)  # noqa: NPY002
+        return [random.getstate(), of_numpy, *(each.get_state() for each in self._torch())]
+
+    def _set(self, states: list[Any]) -> None:
+        random.setstate(states[0])
+        for stream, state in zip((np.random, *self._torch()), states[1:], strict=False):
+            stream.set_state(state)
 
 
-@dataclass
+@dataclass(eq=False)
 class UserPlayer(Player):
-    """Plays in turns: of one episode, or of a whole batch if `batched`.
+    """Plays in turns: of one episode, or of a whole batch if `batched`. Most fields are `Policy`'s.
 
     A turn that follows on from the one before goes on with its random streams. Any other starts
     them from the seed of its first episode, as every turn does with `reseeds`.
     """
 
-    policy: Any
-    batched: bool = field(default=False, kw_only=True)
-    reseeds: bool = field(default=False, kw_only=True)
-    label: str = field(default="the policy", kw_only=True)
+    policy: Callable[..., Any]
+    _: KW_ONLY
+    sees: str
+    mode: str | None
+    wrapper: Wrapper | None
+    batched: bool
+    reseeds: bool = False
     _streams: GlobalStreams = field(default_factory=GlobalStreams, init=False)
-    _noticed: list[str] = field(default_factory=list, init=False)  # remarks from its play
     _next: int | None = field(default=None, init=False)  # the episode that would follow on
 
     def __post_init__(self) -> None:
         self.reset = _reset_of(self.policy)
-        if self.reset is not None and not takes(self.reset, 0):
+        if not takes(self.reset, 0):
             raise ValueError(
                 "a policy's reset() is called before each episode with no arguments, but this one "
                 "needs some: give them defaults, or play a function that calls the policy"
             )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_streams": GlobalStreams(), "_next": None}
 
     def play(self, batch: Batch, seed: int, first: int) -> Playback:
-        count, turns = len(batch.harvest), []
+        count, records = len(batch.harvest), []
         size = count if self.batched else 1
         with self._streams.in_use():
             for row in range(0, count, size):
                 episodes = Batch(*(part[row : row + size] for part in batch))
-                turns.append(self._turn(episodes, seed, first + row))
-        allocations, choices, states = map(np.concatenate, zip(*turns, strict=True))
-        played = play_back(self.scenario, batch, allocations, None if self.offline else choices)
-        played.extras = altered_actions(states) | {"remarks": np.array(self._noticed, str)}
-        played.extras["saw_future"] = np.array([self._saw_future()])
+                records += self._turn(episodes, seed, first + row)
+        allocations = np.concatenate([each.allocations for each in records])
+        choices = None if self.offline else np.concatenate([each.choices for each in records])
+        try:
+            played = play_back(self.scenario, batch, allocations, choices)
+        except Overdrawn:
+            raise ValueError(
+                f"{self.label} plays through code that changed the battery or the channel: change "
+                "the scenario instead, or give a generator"
+            ) from None
+        played.extras = altered_actions(np.concatenate([each.state for each in records]))
+        early = any(each.ttis < self.scenario.n_ttis for each in records)
+        played.extras |= {
+            "ended_early": np.array([early]),
+            "saw_future": np.array([self._looked()]),
+        }
         return played
 
     def schedule(self, episode: Episode, seed: int, index: int) -> Schedule:
-        schedule = super().schedule(episode, seed, index)
-        self.remarks += self._noticed + [SAW_FUTURE] * self._saw_future()
-        return schedule
+        played = self.play(Batch.of(self.scenario, [episode]), seed, index)
+        self.remarks += [text for flag, text in FLAGS.items() if played.extras[flag].any()]
+        return played.schedule(0)
 
-    def _turn(self, batch: Batch, seed: int, first: int) -> Turn:
-        new_seed = seed_from(seed, first) if self.reseeds or first != self._next else None
-        if new_seed is not None:
-            self._streams.seed(new_seed)
+    def wrappers(self) -> list[object]:
+        """Those that it plays through, from the outside in."""
+        return [] if self.wrapper is None else [self.wrapper]
+
+    def _turn(self, batch: Batch, seed: int, first: int) -> list[Record]:
+        new_seed = None
+        if self.reseeds or first != self._next:
+            later = int(np.random.SeedSequence([seed, first]).generate_state(1)[0])
+            self._streams.seed(new_seed := later if first else seed)
         self._next = first + len(batch.harvest)
         try:
-            try:
-                with episode_in_play():
-                    return self._run(batch, seed, first, new_seed)
-            except NoEpisode as error:
-                raise ValueError(NOT_IN_PLAY) from error
+            with episode_in_play():
+                return self._run(batch, new_seed)
         except Exception as error:
+            raised = ValueError(NOT_IN_PLAY) if isinstance(error, NoEpisode) else error
             where = "the batch from episode" if self.batched else "episode"
-            error.add_note(f"This was {self.label}, in {where} {first}.")
-            raise
+            raised.add_note(f"This was {self.label}, in {where} {first}.")
+            raise raised  # noqa: B904
 
-    @abstractmethod
-    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn: ...
+    def _run(self, batch: Batch, new_seed: int | None) -> list[Record]:
+        raise NotImplementedError
 
-    def _saw_future(self) -> bool:
+    def _looked(self) -> bool:
         return False
 
-    def _begin(self) -> None:
-        if self.reset is not None:
-            self.reset()
 
-
-def is_users(player: Player) -> bool:
-    """Whether it plays a user's own code or model."""
-    return player.observes or isinstance(player, UserPlayer)
-
-
-def _reset_of(policy: Any) -> Callable[[], object] | None:
-    """The policy's `reset`, or that of the object whose method it is."""
+def _reset_of(policy: Any) -> Callable[[], object]:
+    """The policy's `reset`, or that of the object whose method it is, or one that does nothing."""
     policy = policy.policy if isinstance(policy, PerStation) else policy
     while isinstance(policy, partial) and not hasattr(policy, "reset"):
         policy = policy.func
     owner = policy.__self__ if inspect.ismethod(policy) else policy
     reset = None if isinstance(owner, gym.Env) else getattr(owner, "reset", None)
-    return reset if callable(reset) else None
+    return reset if callable(reset) else lambda: None
 
 
 def takes(function: Callable[..., object], count: int, follow: bool = True) -> bool:
@@ -137,122 +182,116 @@ def takes(function: Callable[..., object], count: int, follow: bool = True) -> b
     return True
 
 
-@dataclass
+@dataclass(eq=False)
 class EnvPlayer(UserPlayer):
     """Real environments, which live from episode to episode, as a user's own would."""
 
     maker: Maker
-    mode: str
-    wrapper: Wrapper | None
-    _stacks: list[Stack] = field(default_factory=list, init=False)
+    _referees: list[Referee] = field(default_factory=list, init=False)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_stacks": []}
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"_referees": []}
 
-    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
-        stacks = self._first_stacks(len(batch.harvest))
-        for row, stack in enumerate(stacks):
+    def wrappers(self) -> list[object]:
+        return [*layers(self._referees[0].env)[:-1]] if self._referees else super().wrappers()
+
+    def _run(self, batch: Batch, new_seed: int | None) -> list[Record]:
+        referees = self._first_referees(len(batch.harvest))
+        for row, referee in enumerate(referees):
             if new_seed is not None:
-                stack.reset(batch.episode(row), seed, first + row, new_seed + row)
+                referee.reset(batch.episode(row), new_seed + row)
             if new_seed is None or row > 0:  # In a loop, only one episode has a seeded reset.
-                stack.reset(batch.episode(row), seed, first + row, None)
-        self._begin()
+                referee.reset(batch.episode(row), None)
+        self.reset()
         act = self.policy
         if isinstance(act, Model):
-            act = partial(act, masks=partial(self._masks, stacks), batched=self.batched)
+            act = partial(act, masks=partial(self._masks, referees), batched=self.batched)
         if self.batched:
-            self._side_by_side(act, stacks)
-        else:
-            while not stack.done:
-                stack.step(act(stack.observation))
-        allocations, choices, states = zip(*(stack.finish() for stack in stacks), strict=True)
-        return np.array(allocations), np.array(choices), np.concatenate(states)
+            _side_by_side(act, referees)
+        while not referee.done:
+            referee.step(act(referee.observation))
+        return [each.record.closed() for each in referees]
 
-    def wrappers(self) -> list[Any]:
-        """Those that it has played through here, from the outside in."""
-        return layers(self._stacks[0].env)[:-1] if self._stacks else []
+    def _looked(self) -> bool:
+        return any(referee.saw_future for referee in self._referees)
 
-    def _saw_future(self) -> bool:
-        return any(stack.saw_future for stack in self._stacks)
-
-    def _first_stacks(self, count: int) -> list[Stack]:
-        while len(self._stacks) < count:
-            env = wrapped(self.maker, self.mode, self.wrapper)
-            if self._stacks and env.unwrapped is self._stacks[0].core:
+    def _first_referees(self, count: int) -> list[Referee]:
+        while len(self._referees) < count:
+            env = self.maker.make(self.mode, self.wrapper)
+            if self._referees and env.unwrapped is self._referees[0].core:
                 raise ValueError("a batched policy's wrapper must wrap each environment it gets")
-            self._stacks.append(Stack(env, self._noticed))
-        return self._stacks[:count]
+            self._referees.append(Referee(env))
+        return self._referees[:count]
 
-    def _masks(self, stacks: list[Stack]) -> np.ndarray:
-        masks = [stack.env.get_wrapper_attr("action_masks")() for stack in stacks]
+    def _masks(self, referees: list[Referee]) -> np.ndarray:
+        masks = [each.env.get_wrapper_attr("action_masks")() for each in referees]
         return np.array(masks if self.batched else masks[0])
 
-    def _side_by_side(self, act: Callable[[Any], Any], stacks: list[Stack]) -> None:
-        """An episode that has ended shows its last observation again, and its action is unused."""
-        env = stacks[0].env
-        while not all(stack.done for stack in stacks):
-            room: Any = create_empty_array(env.observation_space, len(stacks))
-            seen = concatenate(env.observation_space, [s.observation for s in stacks], room)
-            seen = _of_the_kind(seen, stacks[0].observation)
-            actions = each_action(act(seen), env.action_space, len(stacks))
-            for stack, action in zip(stacks, actions, strict=True):
-                if not stack.done:
-                    stack.step(action)
+
+def _side_by_side(act: Callable[..., object], referees: list[Referee]) -> None:
+    """An episode that has ended shows its last observation again, and its action is unused."""
+    env, count = referees[0].env, len(referees)
+    while not all(referee.done for referee in referees):
+        room: Seen = create_empty_array(env.observation_space, count)
+        seen = concatenate(env.observation_space, [each.observation for each in referees], room)
+        answer = act(_of_the_kind(seen, referees[0].observation))
+        for referee, action in zip(
+            referees, each_action(answer, env.action_space, count), strict=True
+        ):
+            if not referee.done:
+                referee.step(action)
 
 
-def _of_the_kind(batch: Any, one: Any) -> Any:
+def _of_the_kind(batch: Seen, one: Seen) -> Seen:
     """Where a wrapper gives torch tensors, the batch is made of them too."""
     if isinstance(batch, dict):
         return {key: _of_the_kind(part, one[key]) for key, part in batch.items()}
     return one.new_tensor(batch) if hasattr(one, "new_tensor") else batch
 
 
-@dataclass
+@dataclass(eq=False)
 class CellsPlayer(UserPlayer):
     """Bare cells. With no `mode`, a policy that sees the state returns watts or an allocation."""
 
-    sees_state: bool
-    mode: str | None
     staging: Staging | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        plain = action_space(self.scenario, self.mode).shape if self.mode else ()
+        self._stages, self._shape = self.staging or Staging((), plain or ())
 
     def ask(self, cells: Cells, staged: Staged | None = None) -> tuple[str, np.ndarray]:
         """An action mode, and the policy's actions (B, A) for the present TTI."""
         if self.mode is None:
             return state_action(self.policy, cells, self.batched)
         staged = staged or Staged(cells, ())
-        if self.sees_state:
+        if self.sees == "state":
             answer = self.policy(cells.present() if self.batched else cell_of(cells.present(), 0))
         elif isinstance(self.policy, Model):
             answer = self.policy(staged.observe(), staged.masks, True)
         else:
             answer = self.policy(staged.observe())
-        shape = (*([cells.size] if self.batched else []), *self._staging.action_shape)
+        shape = (cells.size, *self._shape) if self.batched else self._shape
         return self.mode, staged.action(as_rows(answer, shape, cells.size))
 
-    @cached_property
-    def _staging(self) -> Staging:
-        plain = action_space(self.scenario, self.mode).shape if self.mode else ()
-        return self.staging or Staging((), plain or ())
-
-    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
+    def _run(self, batch: Batch, new_seed: int | None) -> list[Record]:
         cells = cells_of(self.scenario, batch)
-        staged, (allocations, choices) = Staged(cells, self._staging.makers), blank_record(cells)
-        self._begin()
-        for tti in range(self.scenario.n_ttis):
+        staged, record = Staged(cells, self._stages), Record(cells)
+        self.reset()
+        for _ in range(self.scenario.n_ttis):
             cells.step(*self.ask(cells, staged))
-            allocations[..., tti, :, :] = cells.allocation
-            if cells.choices is not None:
-                choices[:, tti] = cells.choices
-        return allocations, choices, cells.state
+            record.add(cells)
+        return [record]
 
 
-@dataclass
 class EpisodePlayer(UserPlayer):
     """A user's offline solver."""
 
-    def _run(self, batch: Batch, seed: int, first: int, new_seed: int | None) -> Turn:
-        self._begin()
+    def _run(self, batch: Batch, new_seed: int | None) -> list[Record]:
+        self.reset()
         # Torch writes even into a read-only array, and the others play this episode too.
         own = Batch(*(part.copy() for part in batch)).episode(0)
-        allocations = checked_plan(self.policy(self.scenario, own), self.scenario, batch)
-        return allocations, np.zeros(0), np.zeros(1, STATE)
+        record = Record(cells_of(self.scenario, batch))
+        record.allocations = checked_plan(self.policy(self.scenario, own), self.scenario, batch)
+        record.ttis = self.scenario.n_ttis
+        return [record]

@@ -13,12 +13,11 @@ from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from . import storage, tables
-from .columns import Keys, fitted, interval, picked, usable, with_differences
-from .curves_plot import curve_name, figure_of
-from .layout import Layout, cell, notes_of, origin_of, printable, title_of
 from .measures import Measure, measures_for
+from .plots import curve_name, figure_of
 from .report import Report, summarise
-from .summary import Row, Summary
+from .summary import Keys, Row, Summary, fitted, interval, picked, usable, with_differences
+from .tables import Layout, cell, notes_of, origin_of, printable, title_of
 
 _USUAL = {CELL: ("rate", "share"), QOS: ("score", "qos_met"), TRAFFIC: ("dropped",)}
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from eh_gym.episodes.episode import shapes_of
+from eh_gym.episodes.episode import Episode, shapes_of
 from eh_gym.episodes.harvest import WEEK, SolarHarvest
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.replay import Replay
-from eh_gym.episodes.source import Batch, Source
+from eh_gym.episodes.source import Source
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
@@ -31,14 +31,13 @@ def draws_of(scenario: Scenario, seed: int, count: int) -> np.ndarray | None:
     return _simplest(factors)
 
 
-def fingerprints(batch: Batch) -> np.ndarray:
-    """Hashes of each episode's harvest, gains and packets: (B, 3), int64."""
-    return np.column_stack([_hashes(each) for each in (batch.harvest, batch.gains, batch.arrivals)])
-
-
-def draws_by_content(prints: np.ndarray) -> np.ndarray | None:
-    """`Report.draws` for a user's own episodes, from their `fingerprints`."""
-    return _simplest(_varying(prints.T) or [prints[:, 0]])
+def draws_by_content(episodes: list[Episode]) -> np.ndarray | None:
+    """`Report.draws` for a user's own episodes."""
+    names = [
+        name for name in ("harvest", "gains", "arrivals") if vars(episodes[0])[name] is not None
+    ]
+    prints = [_hashes(getattr(episode, name) for episode in episodes) for name in names]
+    return _simplest(_varying(prints) or prints[:1])
 
 
 def _recorded(scenario: Scenario, replay: Replay, pieces: np.ndarray) -> list[np.ndarray]:

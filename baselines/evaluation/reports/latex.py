@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
 
-from .columns import Keys, fitted, picked, usable, with_differences
-from .layout import TO_REPEAT, TO_TUNE, cell, marked, notes_of, origin_of, printable, title_of
 from .measures import Measure
-from .summary import Summary
+from .summary import Keys, Summary, fitted, picked, usable, with_differences
+from .tables import TO_REPEAT, TO_TUNE, cell, marked, notes_of, origin_of, printable, title_of
 
 # In order of need: those at the end give way to a user's own measures, and to long labels.
 _USUAL = {

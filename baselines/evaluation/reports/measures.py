@@ -25,12 +25,13 @@ from eh_gym.scenario.scenario import Scenario, per_user
 
 from ...common.playback import Playback
 from ...registry import runs_on
+from ..policies.interface import CAUSAL
 from .statistics import Ratio
 
 Arrays = dict[str, np.ndarray]
 
 GOAL = "online-dp"  # `covered` is the share of the way from the reference to this policy.
-CAUSAL, NO_YARDSTICK = "causal ceiling", "none"  # as `Report.yardstick_name`
+NO_YARDSTICK = "none"  # as `Report.yardstick_name`
 IN_EVERY_REPORT = ("rates", "spilled", "grid", "shortfall", "fairness")
 # Blocks can fail in any scenario, through own reports or the "link" action. So these are always
 # collected, and a report keeps them on imperfect links or if a block did fail.

@@ -11,12 +11,11 @@ from eh_gym._utils.files import PathLike, write_text
 from eh_gym.scenario.scenario import Scenario
 
 from . import storage, summary, tables
-from .columns import Keys
 from .latex import latex_text
-from .layout import layout
 from .measures import GOAL, NO_YARDSTICK, Arrays, Measure, measures_for, own_measure, stored_names
 from .storage import BY_LABEL
-from .summary import Summary
+from .summary import Keys, Summary
+from .tables import layout
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,23 +1,185 @@
-"""Tables as text, Markdown and CSV. In each of them a user's label stays text."""
+"""A report's table: its title, cells and notes, as text, Markdown and CSV."""
 
 import csv
 import io
+import json
 import math
 import re
 import sys
 from collections.abc import Container, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .layout import Layout, printable
+from eh_gym.scenario.presets import TEST_SEED
 
+from .measures import CAUSAL, GOAL, NO_YARDSTICK
+from .summary import Row, Summary, by_place, fitted
+
+QOS_STANDARD = 0.99  # A policy that meets QoS less often is marked in every table.
+TO_TUNE, TO_REPEAT = "To tune", "To repeat"  # how the notes that are commands begin
+_FEW_DRAWS = 5
+_LONGEST_VALUE = 80  # characters of a changed field
 _WIDTH, _LABEL_WIDTH = 100, 20  # A longer label widens its table instead of splitting it further.
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _ASCII = {"±": "+/-", "·": "*", "×": "x", "…": "..."}
+
+
+class Layout(NamedTuple):
+    title: str
+    headings: Sequence[tuple[str, ...]]  # Each has two lines.
+    rows: list[list[str]]  # A row of one cell is the heading of those under it.
+    notes: list[str]
+
+
+def layout(summary: Summary) -> Layout:
+    rows, reference = summary.rows, summary.reference
+    first = next(iter(rows.values()))
+    columns = [m for m in by_place(summary.measures).values() if m.in_table and m.key in first]
+    forms = {m.key: fitted(m.form, [row[m.key] for row in rows.values()]) for m in columns}
+    names = {name: marked(printable(name), row) for name, row in rows.items()}
+    lines = [
+        [names[name], *(cell(row, m.key, forms[m.key], m.shows_interval) for m in columns)]
+        for name, row in rows.items()
+    ]
+    if any(f"{key}_difference" in first for key in forms):
+        # A row with the reference's name may be another policy, or have other options.
+        others = [name for name, row in rows.items() if name != reference or row["difference"]]
+        if others:
+            lines.append([f"vs {reference} (95% CI)"])
+        for name in others:
+            lines.append([names[name], *(_paired(rows[name], *each) for each in forms.items())])
+    headings = [("", "Policy"), *(each.heading for each in columns)]
+    return Layout(title_of(summary), headings, lines, notes_of(summary, forms) + origin_of(summary))
+
+
+def marked(name: str, row: Row) -> str:
+    """A policy's name with what its reader must know."""
+    if row["seeds"] > 1:
+        name += f" ({row['seeds']} seeds)"
+    if row["offline"]:
+        name += " *"
+    return f"{name} (breaks QoS)" if breaks_qos(row) else name
+
+
+def breaks_qos(row: Row) -> bool:
+    return bool(row.get("qos_met", 1) < QOS_STANDARD)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def cell(row: Row, key: str, form: str, with_interval: bool) -> str:
+    if math.isnan(row.get(key, math.nan)):
+        return "" if key == "covered" else "n/a"
+    text = format(row[key], form)
+    if with_interval and not math.isnan(half := row.get(f"{key}_ci", math.nan)):
+        text += f" ± {half:{form.replace('+', '')}}"
+    elif with_interval and f"{key}_low" in row:
+        text += f" ({row[f'{key}_low']:.1%} to {row[f'{key}_high']:.1%})".replace("% to", " to")
+    return text.replace("% ±", " ±")
+
+
+def _paired(row: Row, key: str, form: str) -> str:
+    key = f"{key}_difference"
+    return cell(row, key, f"+z{form}", True) if key in row else ""
+
+
+def title_of(summary: Summary, leave_out: str = "") -> str:
+    s, count = summary.scenario, summary.episodes
+    sizes = {"n_ttis": "TTIs", "n_subcarriers": "subcarriers", "n_users": "users"}
+    sizes |= {"n_stations": "stations"} if s.n_stations > 1 else {}
+    parts = [f"{getattr(s, key)} {noun}" for key, noun in sizes.items() if key != leave_out]
+    # With a recording, a note says whether the site is played.
+    named = ("qos", "split") if s.recording else ("qos", "site", "split")
+    parts += [f"{key} {getattr(s, key)}" for key in named if getattr(s, key)]
+    noun = "episodes" if count > 1 else "episode"
+    played = f"test {noun}" if summary.seed == TEST_SEED else f"{noun} of seed {summary.seed}"
+    return f"{count:,} {played}: {', '.join(parts)}"
+
+
+def origin_of(summary: Summary, swept: str = "") -> list[str]:
+    """The version and the changed fields, and the command that repeats a report."""
+    if (setup := summary.setup) is None:
+        return []
+    changes = [_shown(name, x) for name, x in setup["changes"].items() if name != swept]
+    parts = [f"eh-gym {summary.version}", setup["preset"]]
+    parts[1] += f" with {', '.join(changes)}" if changes else ""
+    parts += [f"played as {setup['env']}"] if setup["env"] != setup["preset"] else []
+    parts += [f"generator {setup['generator']}"] if setup["generator"] else []
+    parts += ["own episodes"] if setup["own_episodes"] else []
+    repeat = [f"{TO_REPEAT}: {setup['command']}"] if setup["command"] and not swept else []
+    return [printable(line) for line in ["; ".join(parts) + ".", *repeat]]
+
+
+def _shown(name: str, value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(value)
+    long = isinstance(value, list) and len(text) > _LONGEST_VALUE
+    return f"own {name}" if long or text.startswith("<") else f"{name}={text}"
+
+
+def notes_of(summary: Summary, shown: Container[str]) -> list[str]:
+    """Those that a reader of the `shown` measures needs."""
+    notes, count, feasible = [], summary.episodes, summary.feasible
+    rows, yardstick = summary.rows.values(), summary.yardstick
+    if any(row["offline"] for row in rows):
+        notes.append("* Sees the future: it knows the whole episode in advance.")
+    notes += _notes_on_wrappers(summary)
+    has_qos = any("score" in row for row in rows)
+    if has_qos and "score" in shown:
+        notes.append(
+            f"Score: the share of the {yardstick}, "
+            "with no rate counted for an episode that breaks QoS."
+        )
+    if has_qos and yardstick == NO_YARDSTICK:
+        notes.append("No yardstick finds the infeasible episodes, so they count as breaking QoS.")
+    elif has_qos:
+        notes.append(
+            f"Infeasible: {count - feasible:,} of {count:,} episodes. The rows cover the others."
+        )
+    if yardstick == CAUSAL:
+        notes.append(f"The {CAUSAL} bounds the mean of every causal policy, not each episode.")
+    elif yardstick not in ("optimum", NO_YARDSTICK):
+        notes.append(f"The {yardstick} is an upper bound, which the optimum may not reach.")
+    if summary.lacks_goal and "covered" in shown:
+        notes.append(f"Way to {GOAL} is blank: {GOAL} is not clearly ahead of {summary.reference}.")
+    if 0 < summary.draws < feasible:
+        notes.append(_note_on_draws(summary.draws))
+    if any(row["seeds"] > 1 for row in rows):
+        notes.append("A row of several training seeds is their mean; its intervals cover them too.")
+    notes += [
+        f"{printable(name)} has no schedule in {feasible - row['episodes']:,} feasible episodes; "
+        "its means leave them out."
+        for name, row in summary.rows.items()
+        if row["episodes"] < feasible
+    ]
+    return notes + [printable(note) for note in summary.notes]
+
+
+def _notes_on_wrappers(summary: Summary) -> list[str]:
+    """A wrapper changes the world for its own rows alone."""
+    behind: dict[str, list[str]] = {}
+    for label, seeds in (summary.setup or {}).get("policies", {}).items():
+        names = dict.fromkeys(name for seed in seeds for name in seed.get("wrappers", []))
+        if names:  # Without the modules and scopes that they were defined in.
+            short = ", ".join(re.sub(r"^[\w.<>]*\.", "", name) for name in names)
+            behind.setdefault(short, []).append(label)
+    return [
+        printable(f"Only {' and '.join(labels)} played behind the wrapper {wrappers}.")
+        for wrappers, labels in behind.items()
+    ]
+
+
+def _note_on_draws(draws: int) -> str:
+    if draws == 1:
+        return "There are no intervals: every episode replays the same data."
+    note = f"Intervals rest on {draws:,} independent draws, since episodes share replayed data."
+    return f"{note} More episodes or more data would add draws." if draws < _FEW_DRAWS else note
 
 
 def encodable(text: str) -> str:

@@ -8,7 +8,7 @@ import pytest
 from eh_gym import Scenario
 from eh_gym.baselines import Report, ceiling, compare, lp_bound
 from eh_gym.baselines.ceiling import Versions, best_total, prices_for, supply_of
-from eh_gym.baselines.evaluation.running import job, known
+from eh_gym.baselines.evaluation import running
 from tests.eh_gym.support import episodes
 
 TINY = {"n_ttis": 4, "n_subcarriers": 1, "n_users": 1, "noise_power": 1.0, "max_harvest": 8}
@@ -158,9 +158,9 @@ def test_the_report_says_what_it_bounds_and_chunks_change_nothing(tmp_path, monk
     row = report.summary()["naive"]
     assert f"{100 * row['share']:.2f} ± {row['share_ci']:.2%}" in str(report)
     assert "bounds the mean of every causal policy, not each episode" in str(report)
-    monkeypatch.setattr(job, "_MOST_EPISODES", 3)
+    monkeypatch.setattr(running, "_MOST_EPISODES", 3)
     for _ in range(2):
-        monkeypatch.setattr(known, "_tables", {})
+        monkeypatch.setattr(running, "_tables", {})
         again = compare("naive", checkpoint=tmp_path, **settings)
         assert again.yardstick.tolist() == report.yardstick.tolist()
 

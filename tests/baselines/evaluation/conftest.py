@@ -1,11 +1,11 @@
 import pytest
 
-from eh_gym.baselines.evaluation.running import job
+from eh_gym.baselines.evaluation import running
 
 
 @pytest.fixture(scope="module")
 def small_chunks():
     """Chunks of five episodes, so that a few episodes cross several."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(job, "_MOST_EPISODES", 5)
+        patch.setattr(running, "_MOST_EPISODES", 5)
         yield

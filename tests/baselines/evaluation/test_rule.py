@@ -1,6 +1,7 @@
 """A policy's number in a report is what the user's own loop gives, however the work is split."""
 
 import os
+import sys
 import tempfile
 from contextlib import suppress
 from functools import reduce
@@ -14,7 +15,6 @@ from numpy.random import uniform
 
 from eh_gym import Episode
 from eh_gym.baselines import Policy, compare
-from eh_gym.baselines.evaluation.running import generators
 from eh_gym.envs.actions import MODES
 from tests.baselines.evaluation import own_loop as users
 from tests.baselines.evaluation.own_loop import QUICK, SMALL, WRAPPERS, half, own_loop
@@ -185,13 +185,13 @@ def test_a_solver_is_independent_unless_it_says_otherwise():
 
 
 def test_progress_rises_to_the_total_with_any_mix_of_policies(tmp_path):
-    for _ in ("new", "resumed"):
+    for kept in (0, EPISODES // 2):  # Of the four players, naive and the optimum are kept.
         heard = []
         policies = {"a": half, "b": half, "naive": "naive"}
         tell = {"checkpoint": tmp_path, "progress": lambda *now, log=heard: log.append(now)}
         compare(policies, episodes=EPISODES, **tell, **QUICK)
         assert heard == sorted(heard)
-        assert (heard[0], heard[-1]) == ((0, EPISODES), (EPISODES, EPISODES))
+        assert (heard[0], heard[-1]) == ((kept, EPISODES), (EPISODES, EPISODES))
 
 
 def test_global_streams_are_each_policys_own_and_are_left_as_they_were():
@@ -227,7 +227,7 @@ def test_a_generators_episodes_may_be_kept_in_a_file(monkeypatch):
         return Episode(1e-10 * rng.random(scenario.shape), 0.1 * rng.random(scenario.n_ttis))
 
     expected = played(lambda: half, "alone", generator=generate, **SMALL).rates["mine"]
-    monkeypatch.setattr(generators, "_MOST_IN_MEMORY", 100)
+    monkeypatch.setattr(sys.modules[compare.__module__], "_MOST_IN_MEMORY", 100)
     found = played(lambda: half, "alone", generator=generate, **SMALL).rates["mine"]
     assert found.all()
     assert found.tolist() == expected.tolist()

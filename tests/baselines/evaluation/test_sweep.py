@@ -5,7 +5,7 @@ import pytest
 
 from eh_gym import Scenario
 from eh_gym.baselines import Policy, compare, sweep
-from eh_gym.baselines.evaluation.reports.curves_plot import is_geometric
+from eh_gym.baselines.evaluation.reports.plots import is_geometric
 from eh_gym.baselines.evaluation.sweep import numeric_fields
 
 SMALL = {"episodes": 6, "n_ttis": 4, "references": False}
@@ -143,7 +143,7 @@ def test_progress_counts_all_values_and_a_checkpoint_resumes(tmp_path):
         return sweep("naive", over={"n_users": values}, **keywords), seen
 
     first, seen = run([2, 3])
-    assert sorted(set(seen)) == [(0, 12), (6, 12), (12, 12)]
+    assert sorted(set(seen)) == [(done, 12) for done in (0, 3, 6, 9, 12)]
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
     again, _ = run([2, 3, 4])
     assert {path: path.stat().st_mtime_ns for path in kept} == kept

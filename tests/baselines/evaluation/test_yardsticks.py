@@ -5,8 +5,7 @@ import pytest
 
 from eh_gym import Episode
 from eh_gym.baselines import Report, compare, sweep
-from eh_gym.baselines.evaluation.running import known
-from eh_gym.baselines.evaluation.running.job import Job
+from eh_gym.baselines.evaluation import running
 from tests.eh_gym.support import TRAFFIC, episodes
 
 HYBRID = "EHOFDMAHybrid-v0"
@@ -15,9 +14,15 @@ HYBRID = "EHOFDMAHybrid-v0"
 @pytest.fixture
 def worked(monkeypatch):
     """The number of episodes whose yardstick is worked out, for each chunk that has any."""
-    counts, work_out = [], Job._yardstick_of
-    monkeypatch.setattr(known, "_tables", {})
-    monkeypatch.setattr(Job, "_yardstick_of", lambda *x: counts.append(len(x[-1])) or work_out(*x))
+    counts, work_out = [], running._results
+
+    def counted(player, chunk, batch):
+        if player.offline:
+            counts.append(len(chunk.numbers))
+        return work_out(player, chunk, batch)
+
+    monkeypatch.setattr(running, "_known", {})
+    monkeypatch.setattr(running, "_results", counted)
     return counts
 
 
@@ -46,15 +51,17 @@ def test_a_sweep_with_none_shows_rates_and_refuses_shares():
     [{}, {"yardstick": "causal"}, {"env": TRAFFIC}, {"env": HYBRID, "min_rate": 6000}],
     ids=["optimum", "causal", "traffic", "infeasible"],
 )
-def test_only_new_episodes_are_worked_out(settings, worked):
+def test_only_new_chunks_are_worked_out(settings, worked, monkeypatch):
+    monkeypatch.setattr(running, "_MOST_EPISODES", 3)
+
     def yardstick(count, **more):
         return compare("random", episodes=count, n_ttis=4, **settings, **more).yardstick
 
     few, many, again = yardstick(3), yardstick(8), yardstick(8)
     other = yardstick(3, battery_capacity=0.11)
     both = 2 if settings.get("yardstick") == "causal" else 1  # the ceiling and the optimum
-    assert worked == np.repeat([3, 5, 3], both).tolist()
-    known._tables.clear()
+    assert worked == np.repeat([3, 3, 2, 3], both).tolist()
+    running._known.clear()
     np.testing.assert_equal([few, again], [many[:3], many])
     np.testing.assert_equal([many, other], [yardstick(8), yardstick(3, battery_capacity=0.11)])
 
@@ -67,15 +74,14 @@ def test_episodes_are_known_by_content_and_yardsticks_are_kept_apart(worked):
     assert given[[2, 0]].tolist() == seeded.tolist()
     assert given[1] not in seeded
     assert (compare("naive", episodes=2, seed=0, yardstick="bound").yardstick > seeded).all()
-    assert worked == [2, 1, 2]
+    assert worked == [2, 3, 2]
 
 
-def test_the_memory_is_bounded_and_forgets_the_least_recent(worked, monkeypatch):
-    monkeypatch.setattr(known, "MOST_BYTES", 16 * 10)  # ten episodes of the LP bound
-    for n_ttis, count in (2, 4), (3, 4), (2, 4), (4, 4), (2, 4), (3, 4), (5, 11), (5, 11):
+def test_the_memory_is_bounded_and_forgets_the_oldest(worked, monkeypatch):
+    monkeypatch.setattr(running, "_MOST_KNOWN_BYTES", 8 * 10)  # ten episodes of the LP bound
+    for n_ttis, count in (2, 4), (3, 5), (2, 4), (4, 3), (3, 5), (2, 4), (5, 11), (5, 11):
         compare("naive", episodes=count, n_ttis=n_ttis, yardstick="bound", references=False)
-        assert sum(map(known._size, known._tables.values())) <= known.MOST_BYTES
-    assert worked == [4, 4, 4, 4, 11, 11]
+    assert worked == [4, 5, 3, 4, 11, 11]
 
 
 @pytest.mark.slow

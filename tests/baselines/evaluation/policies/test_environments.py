@@ -77,11 +77,15 @@ class Fixed(EHOFDMAEnv):
         return super().reset(seed=7)
 
 
+def test_a_subclass_that_picks_its_own_seed_still_plays_the_test_episodes():
+    fixed = compare(half, Fixed, episodes=3, references=False)
+    assert fixed.rates["half"].tolist() == compare(half, episodes=3, **QUICK).rates["half"].tolist()
+
+
 @pytest.mark.parametrize(
     ("env", "keywords", "message"),
     [
-        (Fixed, {}, "the subclass Fixed swapped the episode"),
-        (Fixed, {"n_users": 3}, "Fixed does not take n_users=3"),
+        (Fixed, {"n_users": 3}, "Fixed does not take all of \\['n_users"),
         (Cautious, {"n_user": 3}, "did you mean 'n_users'"),
         ("CartPole-v1", {}, "not an eh-gym environment"),
         ("no_such_module:Mine-v0", {}, "cannot import"),

@@ -9,8 +9,8 @@ import pytest
 
 from eh_gym import Episode, Scenario, save_episodes
 from eh_gym.baselines import Report, compare
-from eh_gym.baselines.evaluation.reports.draws import draws_by_content, draws_of, fingerprints
-from eh_gym.episodes.source import Batch, Source
+from eh_gym.baselines.evaluation.reports.draws import draws_by_content, draws_of
+from eh_gym.episodes.source import Source
 
 SMALL = {"n_subcarriers": 2, "n_users": 2}
 QUICK = {"references": False, "yardstick": "bound"}
@@ -111,7 +111,7 @@ def test_recorded_gains_under_sunlight_are_two_factors(tmp_path):
 def test_a_users_episodes_are_told_apart_by_content(harvests, gains, expected):
     pairs = zip(gains, harvests, strict=True)
     episodes = [Episode(np.full((2, 2, 2), gain), np.full(2, harvest)) for gain, harvest in pairs]
-    draws = draws_by_content(fingerprints(Batch.of(Scenario(n_ttis=2, **SMALL), episodes)))
+    draws = draws_by_content(episodes)
     assert draws is None if expected is None else (same(draws) == same(expected)).all()
 
 
@@ -124,12 +124,11 @@ def test_a_users_episodes_are_told_apart_by_content(harvests, gains, expected):
     ],
 )
 def test_packets_are_content_too(packets, gains, expected):
-    scenario = Scenario.of("EHOFDMATraffic-v0", n_ttis=2, **SMALL)
     episodes = [
         Episode(np.full((2, 2, 2), gain), np.ones(2), arrivals=np.full((2, 2), bits))
         for gain, bits in zip(gains, packets, strict=True)
     ]
-    draws = draws_by_content(fingerprints(Batch.of(scenario, episodes)))
+    draws = draws_by_content(episodes)
     assert draws is None if expected is None else (same(draws) == same(expected)).all()
 
 

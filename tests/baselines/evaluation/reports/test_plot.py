@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from eh_gym.baselines import Report, compare
-from eh_gym.baselines.evaluation.reports.plot import _overview, plot_report
+from eh_gym.baselines.evaluation.reports.plots import _overview, plot_report
 from eh_gym.baselines.evaluation.reports.report import summarise
 
 pytest.importorskip("matplotlib")

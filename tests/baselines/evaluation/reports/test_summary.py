@@ -10,8 +10,8 @@ import pytest
 from eh_gym import Episode, Scenario
 from eh_gym.baselines import Report, compare, controller
 from eh_gym.baselines.evaluation.reports.measures import IN_EVERY_REPORT as ALWAYS
-from eh_gym.baselines.evaluation.reports.percentile import percentile
 from eh_gym.baselines.evaluation.reports.report import fields_of
+from eh_gym.baselines.evaluation.reports.statistics import percentile
 
 TRAFFIC, EPISODES = "EHOFDMATraffic-v0", 12
 NOISE = np.random.default_rng(0).normal(size=(4, 30))

@@ -9,8 +9,8 @@ import pytest
 from eh_gym.agents import load
 from eh_gym.agents.loading import SHIPPED
 from eh_gym.baselines import Policy, compare
+from eh_gym.baselines.evaluation import running
 from eh_gym.baselines.evaluation.policies.interface import Online, Solver
-from eh_gym.baselines.evaluation.running import checkpoints
 from tests.baselines.evaluation.own_loop import QUICK, SMALL, Repeat, half
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
@@ -104,17 +104,17 @@ def test_a_model_is_known_by_its_weights_and_its_statistics(tmp_path, monkeypatc
 
 def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
     whole = compare("naive", episodes=3, checkpoint=tmp_path, **QUICK)
-    (path,) = tmp_path.iterdir()
+    path = min(tmp_path.iterdir())
     data, rng = path.read_bytes(), np.random.default_rng(0)
     damaged = [b"", data[:100], data[:-1], bytes(len(data))]
     # The zip's list of contents is at its end, and has no checksum.
     for place in [*rng.integers(len(data), size=30), *range(len(data) - 140, len(data))]:
         damaged.append(data[:place] + bytes([data[place] ^ 0x41]) + data[place + 1 :])
-    intact = checkpoints._read(path)
+    intact = running._read(path)
     assert intact
     for content in damaged:
         path.write_bytes(content)
-        np.testing.assert_equal(checkpoints._read(path) or intact, intact)
+        np.testing.assert_equal(running._read(path) or intact, intact)
     path.write_bytes(data[:100])
     again = compare("naive", episodes=3, checkpoint=tmp_path, **QUICK)
     assert again.rates["naive"].tolist() == whole.rates["naive"].tolist()

@@ -4,15 +4,13 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 
 from eh_gym.baselines import Policy, compare
-from eh_gym.baselines.evaluation.running import workers
 
 pytestmark = pytest.mark.slow
 
@@ -53,10 +51,57 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path).split() == [b"300"]
 
 
-def test_a_dead_worker_is_reported_and_the_next_run_works(alone):
-    with pytest.raises(OSError, match="worker process died"):
+def test_the_chunks_of_a_dead_worker_are_played_again(alone, tmp_path):
+    opening = set()  # These episodes are also played in this process, to check the workers.
+    compare(
+        lambda seen: opening.add(seen["channel"].tobytes()) or [0.0], **SETTINGS | {"episodes": 16}
+    )
+
+    def dies_once(seen):
+        if seen["channel"].tobytes() not in opening:
+            with suppress(FileExistsError):
+                (tmp_path / "died").touch(exist_ok=False)
+                os._exit(1)
+        return seen["battery"] * 0.3
+
+    assert_same(compare(policies() | {"mine": independent(dies_once)}, jobs=2, **SETTINGS), alone)
+    assert (tmp_path / "died").exists()
+
+
+def test_workers_that_keep_dying_are_reported_and_the_next_run_works(alone):
+    with pytest.raises(OSError, match="keep dying"):
         compare(independent(lambda seen: os._exit(1)), jobs=2, **SETTINGS)
     assert_same(compare(policies(), jobs=2, **SETTINGS), alone)
+
+
+@pytest.mark.parametrize("how", ["Ctrl-C", "kill"])
+def test_no_worker_outlives_its_parent(how, tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import pathlib, os, time\n"
+        "from eh_gym.baselines.evaluation.workers import run_tasks\n"
+        "def work(): pathlib.Path(f'{os.getpid()}.pid').touch(), time.sleep(600)\n"
+        "list(run_tasks(work, [()] * 4, jobs=2))\n"
+    )
+    parent = subprocess.Popen(
+        [sys.executable, "script.py"], cwd=tmp_path, stderr=subprocess.DEVNULL, process_group=0
+    )
+    while len(list(tmp_path.glob("*.pid"))) < 2:
+        assert parent.poll() is None
+        time.sleep(0.1)
+    children = psutil.Process(parent.pid).children(recursive=True)
+    os.killpg(parent.pid, signal.SIGINT) if how == "Ctrl-C" else parent.kill()
+    parent.wait(60)
+    for _ in range(300):
+        if not (alive := [child for child in children if is_alive(child)]):
+            break
+        time.sleep(0.1)
+    assert not alive
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 @pytest.mark.parametrize("picklable", [True, False])
@@ -69,21 +114,7 @@ def test_an_error_of_the_users_own_class_comes_back_from_a_worker(picklable):
 
     with pytest.raises(Mine if picklable else RuntimeError, match="my server") as caught:
         compare(independent(failing), jobs=2, **SETTINGS | {"episodes": 1})
-    assert "'failing', in episode 0" in caught.value.__notes__[0]
-
-
-def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
-    sizes = []
-
-    def pool(size, *_, **__):
-        sizes.append(size)
-        return ThreadPoolExecutor(1)
-
-    monkeypatch.setattr(workers, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
-    monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
-    monkeypatch.setattr(workers, "_pools", {})
-    assert dict(workers.run_tasks(abs, [(-1,), (-2,)], jobs=128)) == {0: 1, 1: 2}
-    assert sizes == [61]
+    assert caught.match("'failing', in episode 0")
 
 
 def test_an_interrupted_run_resumes(alone, tmp_path):
@@ -94,13 +125,13 @@ def test_an_interrupted_run_resumes(alone, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         compare(policies(), checkpoint=tmp_path, progress=interrupt, **SETTINGS)
     kept = sorted(tmp_path.iterdir())
-    assert len(kept) == 3
+    assert len(kept) == 3 * 5  # chunks, of the three rows, the reference and the optimum
     kept[0].write_bytes(kept[0].read_bytes()[:100])
     steps = []
     resumed = compare(
         policies(), checkpoint=tmp_path, progress=lambda done, _: steps.append(done), **SETTINGS
     )
-    assert steps == [500, 750, 1000, 1250, 1500]
+    assert steps == list(range(700, 1501, 50))
     assert_same(resumed, alone)
 
 
@@ -135,7 +166,7 @@ def test_a_cluster_survives_the_death_of_a_worker(alone, tmp_path):
     killed = []
 
     def kill_one(done, total):
-        if done and not killed:
+        if (tmp_path / "victim").is_symlink() and not killed:
             killed.append(int(os.readlink(tmp_path / "victim")))
             assert killed[0] in [process.pid for process in processes]
             os.kill(killed[0], signal.SIGKILL)

@@ -43,15 +43,6 @@ class Recharges(gym.Wrapper):
         return super().step(action)
 
 
-@pytest.mark.parametrize("culprit", [Reseeds, Brightens, Skips])
-def test_the_wrapper_that_swaps_an_episode_is_named(culprit):
-    def wrapper(env):
-        return gym.wrappers.FlattenObservation(culprit(gym.wrappers.ClipAction(env)))
-
-    with pytest.raises(ValueError, match=f"^the wrapper {culprit.__name__} swapped the episode"):
-        through(wrapper)
-
-
 class TakesNoOptions(gym.Wrapper):
     """Gymnasium's NumpyToTorch, likewise, fails on an option that is no array."""
 
@@ -82,20 +73,14 @@ def test_minaris_collector_neither_reseeds_nor_stores_the_episode(tmp_path, monk
     assert recorded.rates["mine"].tolist() == through(None).rates["mine"].tolist()
 
 
-def assigning(env):
-    env = gym.wrappers.OrderEnforcing(env)
-    env.scenario = env.unwrapped.scenario.replace(battery_capacity=5)
-    return env
-
-
 @pytest.mark.parametrize(
     ("wrapper", "message"),
     [
-        (Restarts, "Restarts reset the environment in the middle"),
-        (Recharges, "Recharges changed the battery"),
+        (Brightens, "swapped the episode"),
+        (Restarts, "a wrapper reset the environment in the middle"),
+        (Recharges, "changed the battery"),
         (lambda env: None, "wrapper must return the environment"),
         (lambda env: gym.make("EHOFDMA-v0"), "another scenario"),
-        (assigning, "assigned to the wrapper OrderEnforcing"),
         ([Repeat], "wrapper must be a function"),
     ],
 )
@@ -110,7 +95,7 @@ class ResetsAtOnce(gym.Wrapper):
         return self.env.reset()[0] if terminated else observation, reward, False, truncated, info
 
 
-class TakesNoOptions(gym.Wrapper):
+class TakesNoKeywords(gym.Wrapper):
     def reset(self, seed=None):
         return self.env.reset()
 
@@ -122,7 +107,15 @@ class AsksTwice(gym.Wrapper):
 
 
 @pytest.mark.parametrize(
-    "wrapper", [ResetsAtOnce, TakesNoOptions, AsksTwice, lambda _: gym.make("EHOFDMA-v0", **SMALL)]
+    "wrapper",
+    [
+        ResetsAtOnce,
+        TakesNoKeywords,
+        AsksTwice,
+        Reseeds,
+        Skips,
+        lambda _: gym.make("EHOFDMA-v0", **SMALL),
+    ],
 )
 def test_an_unusual_but_harmless_wrapper_changes_nothing(wrapper):
     report = through(wrapper)
@@ -139,7 +132,6 @@ class Peeks(gym.ObservationWrapper):
     ("wrapper", "note"),
     [
         (lambda env: gym.wrappers.TimeLimit(env, 2), "ended early"),
-        (Repeat, 'changes info["rate"]'),
         (Peeks, "could see the future"),
     ],
 )

@@ -1,1 +1,0 @@
-"""Cuts a comparison into chunks, runs them and keeps the finished ones."""
