@@ -46,7 +46,7 @@ def make_vec_env(
     start_index: int = 0,
     env_kwargs: dict[str, Any] | None = None,
     monitor_kwargs: dict[str, Any] | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> "VecEnv":
     """Many environments as a Stable-Baselines3 `VecEnv`, stepped by one compiled call.
 
@@ -111,8 +111,8 @@ def make_vec_env(
         if any(flags):
             raise ValueError("learnable replaces features, shaped_reward and guided_action")
         copies = _gcd(4, vector.num_envs) if copies is None else copies
-        front = LearnableVector(vector, copies, vary=vary, guided=guided, max_users=max_users)
-        envs = NativeVecEnv(front)
+        wrapped = LearnableVector(vector, copies, vary=vary, guided=guided, max_users=max_users)
+        envs = NativeVecEnv(wrapped)
     elif vary or (copies, guided, max_users) != (None, None, None):
         raise ValueError("copies, vary, guided and max_users need learnable=True")
     else:
@@ -126,7 +126,7 @@ def make_vec_env(
     return envs
 
 
-def ppo_arguments(envs: Any, *, maskable: bool = False) -> dict[str, Any]:
+def ppo_arguments(envs: object, *, maskable: bool = False) -> dict[str, Any]:
     """The policy, the rollout buffer and the numbers with which `eh-gym train` runs PPO.
 
     They suit the scenario and the number of environments. Where the action names users, one network

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from eh_gym.baselines.common.causal import Causal, View
-from eh_gym.baselines.registry import ALL_MODELS
+from eh_gym.baselines.common.playing import Causal, View
 from eh_gym.envs.actions import action_space
 from eh_gym.envs.observations import Observation, scaled_channel, unclipped, unscale
 from eh_gym.scenario.features import (
+    ALL_MODELS,
     LINKS,
     NEED,
     NETWORK,
@@ -21,7 +21,7 @@ from eh_gym.scenario.features import (
 )
 from eh_gym.scenario.scenario import Scenario, per_user
 
-from .networks import charge_value, charge_value_v1
+from .networks import charge_value
 from .networks.network import Network
 from .run_folder import Run
 
@@ -101,7 +101,7 @@ class AgentPolicy(Causal):
         recipe = self._recipe
         if self._run.algorithm == "value":
             recipe.memory.update(observations)
-            return charge_value_v1.spend(recipe.memory, self._network(recipe.memory.outlook()))
+            return charge_value.spend_v1(recipe.memory, self._network(recipe.memory.outlook()))
         inputs = recipe.observe(observations)
         if isinstance(inputs, dict):
             inputs = {key: inputs[key] for key in observation_keys(self._run.scenario)}

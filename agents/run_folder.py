@@ -15,7 +15,7 @@ import numpy as np
 
 from eh_gym import __version__
 from eh_gym._utils import checks
-from eh_gym._utils.files import read_json, write_json
+from eh_gym._utils.files import Json, read_json, write_json
 from eh_gym.envs.actions import MODES
 from eh_gym.scenario.diagnosis import clear_probe, why_channel_is_clipped
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
@@ -36,6 +36,8 @@ _PACKAGES = (
     *("stable-baselines3", "sb3-contrib", "pytorch-optimizer"),
 )
 
+History = list[Json]  # A row for each validation: steps, CPU seconds and figures.
+
 
 @dataclass(frozen=True)
 class Run:
@@ -48,7 +50,7 @@ class Run:
     algorithm: str
     action: str
     seed: int
-    hyperparameters: dict[str, Any]
+    hyperparameters: Json
     version: int = _VERSION
     range: Range | None = None
 
@@ -155,6 +157,11 @@ def _range(given: Any) -> Range:
         for end in span:
             checks.number(f"the range of {name}", end)
     return spans
+
+
+def best_of(history: History) -> Json:
+    """The untrained network of step 0 is the best only until there is another."""
+    return max(history[1:] or history, key=lambda row: row["score"])
 
 
 def check_free(folder: Path) -> None:

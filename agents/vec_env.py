@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 from stable_baselines3.common.monitor import Monitor, ResultsWriter
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from eh_gym._utils import checks
 from eh_gym.envs.actions import as_rows
@@ -28,6 +28,7 @@ from .features.wrapped.recipe import RecipeVector
 from .learnable.vector import LearnableVector
 
 END = np.dtype([("row", "i4"), ("r", "f8"), ("l", "i4"), ("t", "f8")])  # as a Monitor names them
+_RECORDS = {"episode_returns": "r", "episode_lengths": "l", "episode_times": "t"}
 _MONITOR: dict[str, Any] = {
     "allow_early_resets": True,
     "reset_keywords": (),
@@ -36,22 +37,18 @@ _MONITOR: dict[str, Any] = {
 }
 
 
-class Unavailable(AttributeError, ValueError):
-    """`has_attr` looks for an AttributeError, and release 0.1.0 raised a ValueError."""
-
-
 class Shared:
     """What the members have in common: the vector, and the records that a Monitor keeps."""
 
-    def __init__(self, front: Any) -> None:
-        self.front = front
-        self.vector: EHOFDMAVectorEnv = front.unwrapped
+    def __init__(self, wrapped: RecipeVector | LearnableVector) -> None:
+        self.wrapped = wrapped
+        self.vector = cast(EHOFDMAVectorEnv, wrapped.unwrapped)
         self.t_start, self.total_steps = time.time(), 0
         self.ends = [np.empty(0, END)]  # of the episodes so far
 
     @cached_property
     def masks(self) -> np.ndarray:
-        return self.front.action_masks()
+        return self.wrapped.action_masks()
 
     @cached_property
     def state(self) -> States:
@@ -68,24 +65,26 @@ class Member:
     def __init__(self, shared: Shared, row: int) -> None:
         self._shared, self._row, self._vector = shared, row, shared.vector
         self._own: dict[str, Any] = {}
-        self.observation_space = shared.front.single_observation_space
-        self.action_space = shared.front.single_action_space
+        self.observation_space = shared.wrapped.single_observation_space
+        self.action_space = shared.wrapped.single_action_space
         self.metadata = {k: v for k, v in shared.vector.metadata.items() if k != "autoreset_mode"}
-        self.t_start = shared.t_start
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         if name in self._own:
             return self._own[name]
+        if name in _RECORDS:
+            ends = np.concatenate(self._shared.ends)
+            return ends[_RECORDS[name]][ends["row"] == self._row].tolist()
         if name in ("reset", "step", "close"):
-            raise Unavailable(f"the environments {name} together: call {name}() on the VecEnv")
+            raise AttributeError(f"the environments {name} together: call {name}() on the VecEnv")
         if name in ("state", "episode"):  # Python comes here when their properties fail.
             raise NoEpisode(f"there is no {name} yet: call reset() first")
-        for owner in (self._vector, self._shared.front):
+        for owner in (self._vector, self._shared.wrapped, self._shared):
             if hasattr(owner, name):
                 return getattr(owner, name)
-        raise Unavailable(f"an eh-gym environment has no attribute {name!r}")
+        raise AttributeError(f"an eh-gym environment has no attribute {name!r}")
 
     @property
     def unwrapped(self) -> "Member":
@@ -106,11 +105,11 @@ class Member:
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(self, name)
 
-    def set_wrapper_attr(self, name: str, value: Any) -> None:
+    def set_wrapper_attr(self, name: str, value: object) -> None:
         """Keep a user's own attribute. A change to one of ours would be ignored, so refuse it."""
         ours = name in Scenario.__dataclass_fields__ or name in dir(self) or hasattr(self, name)
         if ours and name not in self._own:
-            raise Unavailable(
+            raise AttributeError(
                 f"cannot set {name}: the environments share one frozen scenario, so make others"
             )
         self._own[name] = value
@@ -129,26 +128,9 @@ class Member:
             return None
         return vector._viewer.render(vector._cells.history(self._row))
 
-    def get_total_steps(self) -> int:
-        return self._shared.total_steps
-
-    def get_episode_rewards(self) -> list[float]:
-        return self._ended("r")
-
-    def get_episode_lengths(self) -> list[int]:
-        return self._ended("l")
-
-    def get_episode_times(self) -> list[float]:
-        return self._ended("t")
-
-    def _ended(self, field: str) -> list[Any]:
-        ends = np.concatenate(self._shared.ends)
-        return ends[field][ends["row"] == self._row].tolist()
-
-    total_steps = property(get_total_steps)
-    episode_returns = property(get_episode_rewards)
-    episode_lengths = property(get_episode_lengths)
-    episode_times = property(get_episode_times)
+    # A Monitor's own methods, which read the attributes of `_RECORDS`.
+    get_total_steps, get_episode_rewards = Monitor.get_total_steps, Monitor.get_episode_rewards
+    get_episode_lengths, get_episode_times = Monitor.get_episode_lengths, Monitor.get_episode_times
 
 
 def _rows(batch: Any) -> list[Any]:
@@ -158,7 +140,7 @@ def _rows(batch: Any) -> list[Any]:
     return list(batch)
 
 
-def native_vector(env_id: Any, n_envs: int, keywords: dict[str, Any]) -> EHOFDMAVectorEnv:
+def native_vector(env_id: object, n_envs: int, keywords: dict[str, Any]) -> EHOFDMAVectorEnv:
     """The vector, without autoreset, of what `gym.make(env_id, **keywords)` would play."""
     if "autoreset_mode" in keywords:
         raise ValueError("a VecEnv always resets in the same step: leave autoreset_mode out")
@@ -186,19 +168,19 @@ def native_vector(env_id: Any, n_envs: int, keywords: dict[str, Any]) -> EHOFDMA
 class NativeVecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of environments that each have a `Monitor`.
 
-    `front` must not reset itself.
+    `wrapped` must not reset itself.
     """
 
-    def __init__(self, front: RecipeVector | LearnableVector, reward_scale: float = 1.0) -> None:
-        self._front, self._scale, size = front, reward_scale, front.num_envs
+    def __init__(self, wrapped: RecipeVector | LearnableVector, reward_scale: float = 1.0) -> None:
+        self._wrapped, self._scale, size = wrapped, reward_scale, wrapped.num_envs
         self._returns, self._lengths = np.zeros(size), np.zeros(size, np.int64)
         self._writer: ResultsWriter | None = None
         self._logged: tuple[str, ...] = ()  # keys of the last `info` that join `episode`
         self._early_resets = True
-        self._started, self._shared = False, Shared(front)
+        self._started, self._shared = False, Shared(wrapped)
         self._vector = self._shared.vector
         self.envs = [Member(self._shared, row) for row in range(size)]
-        super().__init__(size, front.single_observation_space, front.single_action_space)
+        super().__init__(size, wrapped.single_observation_space, wrapped.single_action_space)
         self.metadata = self.envs[0].metadata
 
     def monitor(self, folder: str | os.PathLike[str] | None, index: int, given: Any) -> None:
@@ -235,7 +217,7 @@ class NativeVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        shape = self._front.action_space.shape or ()
+        shape = self._wrapped.action_space.shape or ()
         if not isinstance(actions, np.ndarray) or actions.shape != shape:
             actions = as_rows(actions, shape, self.num_envs).reshape(shape)
         self._actions = actions
@@ -243,11 +225,11 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         if not self._started:
             raise EpisodeOver("the episodes have not begun: call reset() before step()")
-        observations, rewards, terminated, truncated, info = self._front.step(self._actions)
+        observations, rewards, terminated, truncated, info = self._wrapped.step(self._actions)
         done = terminated | truncated
         self._shared.forget_tti()
         self._shared.total_steps += 1
-        self._returns += self._front._plain
+        self._returns += self._wrapped._plain
         self._lengths += 1
         infos = self._infos(info | {"TimeLimit.truncated": truncated & ~terminated})
         if done.any():
@@ -266,21 +248,27 @@ class NativeVecEnv(VecEnv):
             return [None] * self.num_envs
         return self.env_method("render")
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self.envs[row], attr_name) for row in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         for row in self._get_indices(indices):
             self.envs[row].set_wrapper_attr(attr_name, value)
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list:
+    def env_method(
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list:
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
         return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
     def _restart(self, mask: np.ndarray, seeds: Any, **options: Any) -> Any:
-        observations, info = self._front.reset(seed=seeds, options={"reset_mask": mask, **options})
+        observations, info = self._wrapped.reset(
+            seed=seeds, options={"reset_mask": mask, **options}
+        )
         self._shared.forget_tti()
         infos = self._infos(info)
         for row in np.flatnonzero(mask).tolist():

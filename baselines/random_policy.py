@@ -7,7 +7,7 @@ from eh_gym.envs import actions
 from eh_gym.episodes.random_streams import ACTIONS, fold, uniforms
 from eh_gym.scenario.scenario import Scenario
 
-from .common.causal import Causal, View
+from .common.playing import Causal, View
 
 
 class Random(Causal):

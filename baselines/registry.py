@@ -7,22 +7,19 @@ from typing import Any, NamedTuple
 
 from eh_gym._utils import checks
 from eh_gym.scenario.features import (
-    ALL_LINKS,
-    BATTERY_LOSSES,
+    ALL_MODELS,
     CELL,
-    CHANNEL,
-    CIRCUIT,
     FULL_BUFFER,
     GRID,
+    HYBRID,
     LINK_TRAFFIC,
-    LOAD_PROFILE,
-    NEED,
+    LOSSES,
     NETWORK,
+    ONE_STATION,
+    PAPER,
     QOS,
-    RECORDING,
-    SUNLIGHT,
+    QUEUES,
     TRAFFIC,
-    WAKING,
     Feature,
     features_of,
     has,
@@ -51,46 +48,34 @@ class Baseline:
         return getattr(importlib.import_module(f"eh_gym.baselines.{module}"), name)
 
 
-# These leave the paper's problem as it is: on imperfect links, causal policies solve it for the
-# believed gains, and offline ones for the true gains.
-_EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED, *ALL_LINKS)
-_PAPER = (*_EPISODES, FULL_BUFFER)
-_HYBRID = (*_PAPER, GRID, QOS)
-_LOSSES = (BATTERY_LOSSES, CIRCUIT)
-_ONE_STATION = (*_EPISODES, GRID, *_LOSSES, WAKING, TRAFFIC, LOAD_PROFILE)
-_QUEUES = (*_ONE_STATION, NETWORK)
-ALL_MODELS = (*_QUEUES, FULL_BUFFER, QOS)  # Every feature so far, but none that is added later.
-
 BASELINES = {
     "random": Baseline("random_policy:Random", ALL_MODELS),
-    "naive": Baseline("paper.naive:Naive", (*_PAPER, GRID, *_LOSSES), ignores=(QOS,)),
-    "online-general": Baseline("paper.online_general:OnlineGeneral", _PAPER, ignores=_LOSSES),
-    "online-know": Baseline("paper.online_know:OnlineKnow", _PAPER, ignores=_LOSSES),
-    "online-dp": Baseline("online_dp.policy:OnlineDP", (*_PAPER, GRID, *_LOSSES)),
-    "offline-heuristic": Baseline("paper.offline_heuristic:plan", _PAPER, offline=True),
-    "offline-optimal": Baseline("optimal.exact:plan", (*_PAPER, GRID, *_LOSSES), offline=True),
-    "offline-optimal-strict": Baseline("optimal.integer:strict", _PAPER, offline=True, slow=True),
-    "hybrid-online": Baseline("hybrid.online:HybridOnline", (*_HYBRID, *_LOSSES)),
-    "hybrid-heuristic": Baseline("paper.hybrid_heuristic:plan", _HYBRID, offline=True),
-    "hybrid-rounded": Baseline("hybrid.rounded:plan", _HYBRID, offline=True),
+    "naive": Baseline("paper.naive:Naive", (*PAPER, GRID, *LOSSES), ignores=(QOS,)),
+    "online-general": Baseline("paper.online_general:OnlineGeneral", PAPER, ignores=LOSSES),
+    "online-know": Baseline("paper.online_know:OnlineKnow", PAPER, ignores=LOSSES),
+    "online-dp": Baseline("online_dp.policy:OnlineDP", (*PAPER, GRID, *LOSSES)),
+    "offline-heuristic": Baseline("paper.offline_heuristic:plan", PAPER, offline=True),
+    "offline-optimal": Baseline("optimal.exact:plan", (*PAPER, GRID, *LOSSES), offline=True),
+    "offline-optimal-strict": Baseline("optimal.integer:strict", PAPER, offline=True, slow=True),
+    "hybrid-online": Baseline("hybrid.online:HybridOnline", (*HYBRID, *LOSSES)),
+    "hybrid-heuristic": Baseline("paper.hybrid_heuristic:plan", HYBRID, offline=True),
+    "hybrid-rounded": Baseline("hybrid.rounded:plan", HYBRID, offline=True),
     "hybrid-optimal": Baseline(
-        "optimal.integer:hybrid", (*_HYBRID, *_LOSSES), offline=True, slow=True
+        "optimal.integer:hybrid", (*HYBRID, *LOSSES), offline=True, slow=True
     ),
-    "round-robin": Baseline(
-        "traffic.classical:RoundRobin", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
-    ),
-    "max-rate": Baseline("traffic.classical:MaxRate", _QUEUES),
+    "round-robin": Baseline("traffic.classical:RoundRobin", (*QUEUES, FULL_BUFFER), ignores=(QOS,)),
+    "max-rate": Baseline("traffic.classical:MaxRate", QUEUES),
     "proportional-fair": Baseline(
-        "traffic.classical:ProportionalFair", (*_QUEUES, FULL_BUFFER), ignores=(QOS,)
+        "traffic.classical:ProportionalFair", (*QUEUES, FULL_BUFFER), ignores=(QOS,)
     ),
-    "max-weight": Baseline("traffic.classical:MaxWeight", _QUEUES),
-    "m-lwdf": Baseline("traffic.classical:LargestWeightedDelay", _QUEUES),
-    "earliest-deadline": Baseline("traffic.classical:EarliestDeadline", _QUEUES),
-    "shortest-packet": Baseline("traffic.classical:ShortestPacket", _QUEUES),
-    "drift-plus-penalty": Baseline("traffic.classical:DriftPlusPenalty", _QUEUES),
-    "traffic-online": Baseline("traffic.online:TrafficOnline", _QUEUES),
-    "link-online": Baseline("traffic.online:LinkOnline", _ONE_STATION),
-    "network-online": Baseline("traffic.online:NetworkOnline", _QUEUES, needs=NETWORK),
+    "max-weight": Baseline("traffic.classical:MaxWeight", QUEUES),
+    "m-lwdf": Baseline("traffic.classical:LargestWeightedDelay", QUEUES),
+    "earliest-deadline": Baseline("traffic.classical:EarliestDeadline", QUEUES),
+    "shortest-packet": Baseline("traffic.classical:ShortestPacket", QUEUES),
+    "drift-plus-penalty": Baseline("traffic.classical:DriftPlusPenalty", QUEUES),
+    "traffic-online": Baseline("traffic.online:TrafficOnline", QUEUES),
+    "link-online": Baseline("traffic.online:LinkOnline", ONE_STATION),
+    "network-online": Baseline("traffic.online:NetworkOnline", QUEUES, needs=NETWORK),
 }
 _SCHEDULERS = (
     *("round-robin", "max-rate", "proportional-fair", "max-weight", "m-lwdf"),
@@ -166,6 +151,11 @@ def runs_on(name: str, scenario: Scenario) -> bool:
 def able(names: Iterable[str], *scenarios: Scenario) -> list[str]:
     """Those of the baselines that accept all the scenarios."""
     return [name for name in names if all(runs_on(name, each) for each in scenarios)]
+
+
+def suited(names: Iterable[str], *scenarios: Scenario) -> list[str]:
+    """The same, or where there is none, two that play any cell."""
+    return able(names, *scenarios) or ["round-robin", "proportional-fair"]
 
 
 def references_of(scenario: Scenario) -> list[str]:

@@ -2,31 +2,31 @@
 
 import argparse
 import importlib
-import os
+import io
 import sys
-import sysconfig
 import traceback
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from eh_gym import __version__
-from eh_gym._utils.extras import MissingExtra
+from eh_gym._utils.extras import LIBRARY_FOLDERS, MissingExtra
 
 from . import outputs
 
 __all__ = ["main"]
 
+# By command: the module with its `add_` and `run_` functions, and what it does.
 _COMMANDS = {
-    "train": "train an agent and save it in a run folder",
-    "evaluate": "compare policies on the same episodes",
-    "sweep": "compare policies at several values of a field of the scenario",
-    "tune": "find the options with which a rule does best on a scenario",
-    "reproduce": "redraw the paper's figures",
-    "render": "draw several policies on one episode",
-    "trace": "show what is read from a solar file",
+    "train": ("train", "train an agent and save it in a run folder"),
+    "evaluate": ("comparing", "compare policies on the same episodes"),
+    "sweep": ("comparing", "compare policies at several values of a field of the scenario"),
+    "tune": ("tune", "find the options with which a rule does best on a scenario"),
+    "reproduce": ("reproduce", "redraw the paper's figures"),
+    "render": ("render", "draw several policies on one episode"),
+    "trace": ("trace", "show what is read from a solar file"),
+    "migrate": ("migrate", "rewrite a pickle or a spec of release 0.1.0"),
 }
-_LIBRARIES = ("stdlib", "purelib", "platlib")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,29 +45,24 @@ def _say(kind: str, message: object) -> None:
 
 def _place_of(error: Exception) -> str:
     """The last line of the user's own code that led to an error, for want of a traceback."""
-    libraries = tuple(sysconfig.get_path(name) + os.sep for name in _LIBRARIES)
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         file, module = frame.f_code.co_filename, frame.f_globals.get("__name__", "")
-        if module.partition(".")[0] != "eh_gym" and not file.startswith(("<", *libraries)):
+        if module.partition(".")[0] != "eh_gym" and not file.startswith(("<", *LIBRARY_FOLDERS)):
             place = f" (at {file}, line {line})"
     return place
-
-
-def _show_warning(message: object, *_: Any, **__: Any) -> None:
-    _say("warning", message)
 
 
 def _run(arguments: list[str]) -> None:
     parser = _Parser(prog="eh-gym", description="Energy-harvesting radio scheduling.")
     parser.add_argument("--version", action="version", version=f"eh-gym {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, summary in _COMMANDS.items():
+    for name, (place, summary) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if arguments[:1] == [name]:  # Only the chosen command pays for its imports.
-            module = importlib.import_module(f"{__name__}.{name}")
-            module.add_arguments(command)
-            command.set_defaults(_run=module.run)
+            module = importlib.import_module(f"{__name__}.{place}")
+            getattr(module, f"add_{name}")(command)
+            command.set_defaults(_run=getattr(module, f"run_{name}"))
     args = parser.parse_args(arguments or ["--help"])
     args._run(args)
 
@@ -94,9 +89,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         ...
         0
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             _run(list(sys.argv[1:] if argv is None else argv))
     except (ValueError, OSError, MissingExtra) as error:
         _say("error", error)

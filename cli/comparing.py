@@ -1,60 +1,122 @@
-"""What `eh-gym evaluate` and `eh-gym sweep` share: the policies, and how they are played."""
+"""`eh-gym evaluate` and `eh-gym sweep`: policies on the same episodes, in a table or as curves."""
 
 import argparse
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from os.path import exists
-from typing import Any
+from typing import TypeVar
 
-from eh_gym.baselines.evaluation.lineup import YARDSTICKS
+from eh_gym._utils.files import check_writable
+from eh_gym.baselines import compare, sweep
+from eh_gym.baselines.evaluation.lineup import YARDSTICKS, OptionsByLabel
+from eh_gym.baselines.evaluation.policies.environments import maker_of
 from eh_gym.baselines.evaluation.reports.curves import chosen
+from eh_gym.baselines.evaluation.reports.plots import plot_report
+from eh_gym.baselines.evaluation.sweep import scenarios_over
 from eh_gym.baselines.optimal.exact import is_quick
-from eh_gym.baselines.registry import BASELINES, USUAL, able
+from eh_gym.baselines.registry import BASELINES, USUAL, suited
 from eh_gym.scenario.features import look_up
 from eh_gym.scenario.scenario import Scenario
 
-from . import options
+from . import options, outputs
+from .options import COUNT, FILE, NAMES, SEVERAL
 
-_EPISODES = "default: 3000; 1000 with QoS or traffic; 10 of each solar test week"
+T = TypeVar("T")
+
+_POLICIES = (
+    "each is a run's folder; a folder of training seeds, which makes one row; a Stable-Baselines3 "
+    "model.zip, with --trust; module:name or file.py:name, for a policy in your own Python code; "
+    "the file of eh-gym tune; ppo or value, the shipped agents; or a baseline: "
+    f"{', '.join(BASELINES)}. LABEL=POLICY names its row (default: the scenario's usual baselines)"
+)
+_MEASURES = (
+    "what to print and draw, such as rate, share, difference, qos_met, dropped or delay (default: "
+    "rate and share; score and qos_met with QoS; dropped with traffic)"
+)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_scenario(parser)
+def add_evaluate(parser: argparse.ArgumentParser) -> None:
+    _add_common(parser)
     add = parser.add_argument
-    add(
-        "--policies",
-        action="extend",
-        nargs="+",
-        metavar="POLICY",
-        help="each is a run's folder; a folder of training seeds, which makes one row; a "
-        "Stable-Baselines3 model.zip, with --trust; module:name or "
-        "file.py:name, for a policy in your own Python code; the file of eh-gym tune; ppo or "
-        f"value, the shipped agents; or a baseline: {', '.join(BASELINES)}. LABEL=POLICY names "
-        "its row (default: the scenario's usual baselines)",
-    )
-    add("--episodes", type=int, metavar="N", help=_EPISODES)
-    options.add_test_seed(parser)
-    options.add_trust(parser)
+    add("--json", **FILE, help="write the whole report")
+    add("--latex", **FILE, help="write the table as LaTeX")
+    add("--columns", **NAMES, help="of --latex, such as share difference (default: what fits)")
+    add("--measure", **NAMES, help="draw only these, one column wide and with no title or notes")
+
+
+def run_evaluate(args: argparse.Namespace) -> None:
+    check_writable(args.json, args.csv, args.latex, args.plot)
+    rows = _rows_of(args.policies)
+    env, changes = options.env_for(args, [name for names in rows.values() for name in names])
+    scenarios = [maker_of(env, changes).scenario]
+    measure, columns = (_measures(x, scenarios, args) for x in (args.measure, args.columns))
+    if measure and args.plot is None:
+        raise ValueError("--measure chooses what --plot draws: give --plot too")
+    if columns and args.latex is None:
+        raise ValueError("--columns chooses what --latex shows: give --latex too")
+    report = _play(partial(compare, env=env, **changes), rows or _usual_rows(scenarios), args)
+    writers: list[outputs.Writer] = [
+        (args.json, report.save),
+        (args.csv, report.to_csv),
+        (args.latex, partial(report.to_latex, columns=columns)),
+        (args.plot, partial(plot_report, report, measure=measure)),
+    ]
+    outputs.deliver(writers, lambda: report)
+
+
+def add_sweep(parser: argparse.ArgumentParser) -> None:
+    add, over = parser.add_argument, "a numeric field and its values, such as n_users=2,4,8"
+    add("--over", required=True, action="append", type=_values, metavar="FIELD=A,B,C", help=over)
+    _add_common(parser)
+    add("--measure", **NAMES, help=_MEASURES)
+
+
+def run_sweep(args: argparse.Namespace) -> None:
+    if len(args.over) > 1:
+        raise ValueError("give --over once: a sweep changes one field")
+    check_writable(args.csv, args.plot)
+    rows, over = _rows_of(args.policies), dict(args.over)
+    env, changes = options.env_for(args, [name for names in rows.values() for name in names])
+    scenarios = scenarios_over(env, over, changes)
+    measure, rows = _measures(args.measure, scenarios, args), rows or _usual_rows(scenarios)
+    curves = _play(partial(sweep, env=env, over=over, **changes), rows, args)
+    plot = partial(curves.plot, measure=measure)
+    outputs.deliver([(args.csv, curves.to_csv), (args.plot, plot)], lambda: curves._text(measure))
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    options.add_shared(parser, "env", "set")
+    add("--policies", **SEVERAL, default=[], metavar="POLICY", help=_POLICIES)
+    add("--episodes", **COUNT, help="default: 3000; 1000 with QoS or traffic; 130 with sunlight")
     add("--yardstick", choices=YARDSTICKS, help="default: the optimum where it is quick")
     add("--reference", metavar="LABEL", help="the row to take differences from")
     add("--options", type=_json, metavar="JSON", help='by label: {"m-lwdf": {"window": 4}}')
     add("--time-limit", type=float, metavar="SECONDS", help="for each episode of an ILP solver")
-    options.add_workers(parser)
-    options.add_checkpoint(parser)
+    options.add_shared(parser, "seed", "trust", "jobs", "scheduler", "checkpoint", "plot")
+    add("--csv", **FILE, help="write every measure of each policy")
 
 
-def _json(text: str) -> dict[str, dict[str, Any]]:
+def _json(text: str) -> OptionsByLabel:
     try:
         return {label: {**own} for label, own in json.loads(text).items()}
     except (ValueError, TypeError, AttributeError):
         raise argparse.ArgumentTypeError(f"expected options by label, not {text!r}") from None
 
 
-def rows_of(items: list[str] | None) -> dict[str, list[str]]:
+def _values(text: str) -> tuple[str, list[object]]:
+    field, equals, values = text.partition("=")
+    if not (field and equals):
+        raise argparse.ArgumentTypeError(f"expected field=a,b,c, not {text!r}")
+    items = [item.strip() for item in values.strip("[] ").split(",")]
+    return field, [options.assignment(f"value={item}")[1] for item in items if item]
+
+
+def _rows_of(items: list[str]) -> dict[str, list[str]]:
     """The names of --policies by label. Those that are given one label are training seeds."""
     rows: dict[str, list[str]] = {}
-    for item in items or []:
+    for item in items:
         label, equals, name = item.partition("=")
         if equals and not exists(item):
             rows.setdefault(label, []).extend(options.names([name]))
@@ -66,39 +128,27 @@ def rows_of(items: list[str] | None) -> dict[str, list[str]]:
     return rows
 
 
-def names_in(rows: dict[str, list[str]]) -> list[str]:
-    return [name for names in rows.values() for name in names]
+def _usual_rows(scenarios: list[Scenario]) -> dict[str, list[str]]:
+    optimum = ["offline-optimal"] if all(map(is_quick, scenarios)) else []
+    return _rows_of(suited([*look_up(USUAL, *scenarios).compared, *optimum], *scenarios))
 
 
-def measures(items: list[str] | None, scenarios: list[Scenario], yardstick: str | None) -> Any:
+def _measures(
+    items: list[str] | None, scenarios: list[Scenario], args: argparse.Namespace
+) -> list[str] | None:
     """Names given apart or with commas, checked before any episode is played."""
-    keys = [name for item in items or [] for name in item.split(",")] or None
-    chosen(keys, scenarios, yardstick or "yardstick", "reference")
+    keys = options.names(items or []) or None
+    chosen(keys, scenarios, args.yardstick or "yardstick", "reference")
     return keys
 
 
-def usual_rows(scenarios: list[Scenario]) -> dict[str, list[str]]:
-    """The baselines that suit all the scenarios."""
-    wanted = list(look_up(USUAL, *scenarios).compared)
-    if all(map(is_quick, scenarios)):
-        wanted.append("offline-optimal")
-    return rows_of(suited(wanted, scenarios))
-
-
-def suited(wanted: Iterable[str], scenarios: list[Scenario]) -> list[str]:
-    """Those of the `wanted` baselines that run on all the scenarios, or else two that always do."""
-    return able(wanted, *scenarios) or ["round-robin", "proportional-fair"]
-
-
-@contextmanager
-def keywords(args: argparse.Namespace, rows: dict[str, list[str]]) -> Iterator[dict[str, Any]]:
-    """The keywords of `compare` and `sweep`, with a progress bar that lasts for the block."""
+def _play(compare: Callable[..., T], rows: dict[str, list[str]], args: argparse.Namespace) -> T:
     own, slow = dict(args.options or {}), {name for name in BASELINES if BASELINES[name].slow}
     if args.time_limit is not None:
         if not (limited := [label for label, names in rows.items() if slow & set(names)]):
             raise ValueError("--time-limit is for offline-optimal-strict and hybrid-optimal")
         own |= {label: own.get(label, {}) | {"time_limit": args.time_limit} for label in limited}
     passed = ("episodes", "seed", "yardstick", "trust", "jobs", "scheduler", "checkpoint")
-    with options.progress("Playing episodes") as progress:
-        given = {"options": own, "references": args.reference or True, "progress": progress}
-        yield {name: getattr(args, name) for name in passed} | given
+    given = {name: getattr(args, name) for name in passed} | {"references": args.reference or True}
+    with outputs.progress("Playing episodes") as progress:
+        return compare(rows, options=own, progress=progress, **given)

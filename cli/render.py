@@ -8,15 +8,15 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.files import atomic
 from eh_gym.baselines import Infeasible, Schedule, TooLarge, lp_bound
-from eh_gym.baselines.evaluation.policies.environments import test_scenario
+from eh_gym.baselines.evaluation.policies.environments import maker_of
 from eh_gym.baselines.evaluation.policies.interface import Player
 from eh_gym.baselines.evaluation.policies.players import player_of
 from eh_gym.baselines.optimal.exact import fits
-from eh_gym.baselines.registry import USUAL, able
+from eh_gym.baselines.registry import USUAL, able, suited
 from eh_gym.baselines.tuning.short import fair_options
-from eh_gym.episodes.doubts import review
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
+from eh_gym.episodes.review import review
 from eh_gym.episodes.source import Source
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import FORMATS, format_of, label
@@ -25,7 +25,7 @@ from eh_gym.scenario.features import look_up
 from eh_gym.scenario.presets import TEST_SEED
 from eh_gym.scenario.scenario import Scenario
 
-from . import comparing, options, outputs
+from . import options, outputs
 
 _MOST_FRAMES = 60
 
@@ -35,44 +35,41 @@ class Yardstick(NamedTuple):
     rate: float | None  # None where no schedule meets the minimum rates
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_scenario(parser)
+def add_render(parser: argparse.ArgumentParser) -> None:
+    options.add_shared(parser, "env", "set")
     add = parser.add_argument
-    add(
-        "--policies",
-        action="extend",
-        nargs="+",
-        metavar="POLICY",
-        help="baselines, shipped agents or run folders (default: two baselines that suit)",
-    )
-    options.add_test_seed(parser)
-    options.add_trust(parser)
+    names = "baselines, shipped agents or run folders (default: two baselines that suit)"
+    add("--policies", **options.SEVERAL, default=[], metavar="POLICY", help=names)
+    options.add_shared(parser, "seed", "trust")
     add("--episode", type=int, default=0, metavar="N", help="the seed's episode, counted from 0")
     add("--out", default="episode.png", metavar="FILE", help=".png, .gif, .pdf or .svg")
 
 
-def run(args: argparse.Namespace) -> None:
+def run_render(args: argparse.Namespace) -> None:
     kind = format_of(args.out, (*FORMATS, "gif"))
     from eh_gym.rendering.picture import Picture
 
-    policies = options.names(args.policies or [])
-    scenario = test_scenario(options.scenario_for(args, policies))
+    policies = options.names(args.policies)
+    scenario = maker_of(*options.env_for(args, policies)).scenario
     seed = TEST_SEED if args.seed is None else checks.integer("--seed", args.seed, 0)
-    index = args.episode
-    if checks.integer("--episode", index, 0) >= 2**62:
-        raise ValueError("--episode must be under 2**62")
-    episode = Source(scenario).draw(fold(seed), index, 1).episode(0)
-    names = dict.fromkeys([*(policies or _usual(scenario)), *_best(scenario)])
-    players = {name: _player(name, scenario, args.trust) for name in names}
-    checks.doubt(*review(scenario, observed=any(each.observes for each in players.values())))
+    index = checks.integer("--episode", args.episode, least=0, most=2**62)
+    episode, usual = (
+        Source(scenario).draw(fold(seed), index, 1).episode(0),
+        look_up(USUAL, scenario),
+    )
+    best = [x for x in able(usual.best, scenario) if x != "offline-optimal" or fits(scenario)]
+    players = {
+        name: player_of(name, scenario, fair_options(name, scenario) or {}, trust=args.trust)
+        for name in [*(policies or suited(usual.pictured, scenario)[:2]), *best]
+    }
+    checks.warn_of_scenario(
+        *review(scenario, observed=any(each.observes for each in players.values()))
+    )
     schedules = {name: _solve(player, episode, seed, index) for name, player in players.items()}
     yardstick = _yardstick(scenario, episode, schedules)
     histories = [_history(episode, schedule) for schedule in schedules.values()]
-    titles = [
-        _title(name, scenario, history, yardstick)
-        for name, history in zip(names, histories, strict=True)
-    ]
-    picture = Picture(scenario, len(names), title_lines=3)
+    titles = [_title(*each, scenario, yardstick) for each in zip(players, histories, strict=True)]
+    picture = Picture(scenario, len(players), title_lines=3)
     if kind == "gif":
         steps = np.linspace(0, scenario.n_ttis, min(scenario.n_ttis, _MOST_FRAMES) + 1)[1:]
         parts = ([whole.during(slice(round(t))) for whole in histories] for t in steps)
@@ -82,20 +79,6 @@ def run(args: argparse.Namespace) -> None:
     for title in titles:
         outputs.show(title.replace("\n", ": ", 1).replace("\n", ", "))
     outputs.show(f"Wrote {args.out}")
-
-
-def _usual(scenario: Scenario) -> list[str]:
-    return comparing.suited(look_up(USUAL, scenario).pictured, [scenario])[:2]
-
-
-def _best(scenario: Scenario) -> list[str]:
-    """The optimum or its stand-in, unless the scenario allows neither."""
-    names = able(look_up(USUAL, scenario).best, scenario)
-    return [name for name in names if name != "offline-optimal" or fits(scenario)]
-
-
-def _player(name: str, scenario: Scenario, trust: bool) -> Player:
-    return player_of(name, scenario, fair_options(name, scenario) or {}, trust=trust)
 
 
 def _solve(player: Player, episode: Episode, seed: int, index: int) -> Schedule | None:
@@ -127,7 +110,7 @@ def _history(episode: Episode, schedule: Schedule | None) -> History:
     return history if schedule.serving is None else history.among(episode.gains)
 
 
-def _title(name: str, scenario: Scenario, history: History, yardstick: Yardstick | None) -> str:
+def _title(name: str, history: History, scenario: Scenario, yardstick: Yardstick | None) -> str:
     if len(history.rates) == 0:
         return f"{label(name)}\nno schedule\nits problem is infeasible"
     rate, short = history.rates.sum(), users_short(scenario, history)
@@ -156,13 +139,6 @@ def _write_gif(frames: list[np.ndarray], path: str) -> None:
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame in frames
     )
-    durations = [1000 // RENDER_FPS] * len(rest) + [3000]
+    durations = [*[1000 // RENDER_FPS] * len(rest), 3000] if rest else 0
     with atomic(path) as file:
-        first.save(
-            file,
-            "GIF",
-            save_all=True,
-            append_images=rest,
-            duration=durations if rest else 0,
-            loop=0,
-        )
+        first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

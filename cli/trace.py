@@ -6,15 +6,14 @@ import re
 import warnings
 from datetime import timedelta
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eh_gym._utils.checks import warn
-from eh_gym._utils.files import PathLike
+from eh_gym._utils.checks import integer, warn
+from eh_gym._utils.files import PathLike, check_writable
 from eh_gym.episodes.harvest import episode_starts
-from eh_gym.rendering.style import ORANGE, format_of, new_figure, save, styled
+from eh_gym.rendering.style import ORANGE, Figure, new_figure, save, styled
 from eh_gym.scenario.presets import PRESETS
 from eh_gym.solar import Trace, read_trace
 from eh_gym.solar.hourly import Hours, doubts_about, is_energy, to_hours
@@ -23,12 +22,13 @@ from eh_gym.solar.parsing.options import Options
 from eh_gym.solar.parsing.reader import read
 
 from . import outputs
+from .options import add_shared
 
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
 _GAP = "#b8b8b8"
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_trace(parser: argparse.ArgumentParser) -> None:
     add, either = parser.add_argument, argparse.BooleanOptionalAction
     add("file", metavar="FILE", help="a local text, JSON, .xlsx or .xls file, or a .zip or .gz")
     add("--column", help="a name, a position from 0, or a sum such as East+West")
@@ -43,22 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--negate", action=either, help="whether production is counted negative")
     add("--missing", type=float, metavar="NUMBER", help="what stands for no data, such as -9")
     add("--encoding", help="that of a text file, such as gbk")
-    add(
-        "--n-ttis",
-        type=int,
-        default=PRESETS["EHOFDMASolar-v0"]["n_ttis"],
-        metavar="T",
-        help="the hours in an episode (default: %(default)s)",
-    )
-    add("--plot", type=Path, metavar="FILE.png", help="draw the hourly steps (.png, .svg or .pdf)")
+    hours = PRESETS["EHOFDMASolar-v0"]["n_ttis"]
+    add("--n-ttis", type=int, default=hours, metavar="T", help=f"an episode's hours: {hours}")
+    add_shared(parser, "plot")
 
 
-def run(args: argparse.Namespace) -> None:
-    if args.n_ttis < 1:
-        raise ValueError(f"--n-ttis must be at least 1, got {args.n_ttis}")
-    if args.plot:
-        format_of(args.plot)
-    outputs.check_writable(args.plot)
+def run_trace(args: argparse.Namespace) -> None:
+    integer("--n-ttis", args.n_ttis)
+    check_writable(args.plot)
     names = list(inspect.signature(read_trace).parameters)[1:]
     options = Options(**{name: getattr(args, name) for name in names})
     reading = read(args.file, options)
@@ -71,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         lines["plot"] = str(args.plot)
     text = "\n".join(f"{title:<13}{text}" for title, text in lines.items())
-    outputs.deliver([(args.plot, partial(plot_hours, reading.trace, hours))], text)
+    outputs.deliver([(args.plot, partial(plot_hours, reading.trace, hours))], lambda: text)
 
 
 def _describe(reading: Reading, hours: Hours, options: Options) -> dict[str, str]:
@@ -158,7 +150,7 @@ def plot_hours(trace: Trace, hours: Hours, path: PathLike) -> None:
         save(_figure(trace, hours), path)
 
 
-def _figure(trace: Trace, hours: Hours) -> Any:
+def _figure(trace: Trace, hours: Hours) -> Figure:
     figure = new_figure(8, 5)
     series, calendar = figure.subplots(2, sharex=True)
     values, start = hours.values, hours.start_hour

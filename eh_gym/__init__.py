@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # On seeing this call, Jedi looks for the subpackages in the 
 
     __path__ = extend_path(__path__, __name__)
 
-from eh_gym import _old_paths  # noqa: F401
+from eh_gym._utils.checks import ScenarioWarning
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.markov_chain import fit_chain
 from eh_gym.episodes.storage import load_episodes, save_episodes
@@ -36,6 +36,7 @@ __all__ = [
     "TEST_SEED",
     "Episode",
     "Scenario",
+    "ScenarioWarning",
     "State",
     "Trace",
     "bin_packets",

@@ -17,8 +17,9 @@ from eh_gym._utils.files import write_text
 from eh_gym.agents.loading import SHIPPED
 from eh_gym.agents.run_folder import BEST, PROGRESS
 from eh_gym.baselines import Report, compare, tune
-from eh_gym.baselines.evaluation.reports.report import summarise
-from eh_gym.baselines.evaluation.reports.tables import cell, layout, markdown_table, marked
+from eh_gym.baselines.evaluation.reports.summary import Summary
+from eh_gym.baselines.evaluation.reports.tables import cell, layout, marked
+from eh_gym.cli.reproduce.numbers import markdown_table
 
 Compare = Callable[..., Report]
 ROOT = Path(__file__).resolve().parents[1]
@@ -119,7 +120,7 @@ def table(rows: list[list[str]], texts: int = 1) -> str:
 
 def ranking(report: Report) -> str:
     """The report's own table, less some columns and the notes that this page's head gives."""
-    title, headings, rows, notes = layout(summarise(report))
+    title, headings, rows, notes = layout(Summary(report))
     names = [" ".join(heading).strip() for heading in headings]
     rows = [row for row in rows if len(row) > 1][: len(report.rates)]
     kept = [k for k, name in enumerate(names) if not name.startswith(HIDDEN)]

@@ -10,6 +10,7 @@ import pytest
 
 from eh_gym import Scenario
 from eh_gym.scenario.presets import PRESETS, TEST_SEED
+from tests import expected
 
 PAGE = (Path(__file__).parents[1] / "docs/libraries.md").read_text("utf-8")
 RECIPES = dict(re.findall(r"^## ([^\n]*).*?^```python\n(.*?)^```", PAGE, re.S | re.M))
@@ -94,6 +95,7 @@ def test_torchrl_with_pettingzoo():
     assert done.report.rates["mappo"][0] == pytest.approx(bits, rel=0.02)  # A batch rounds apart.
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize(
     ("env_id", "action"),
     [
@@ -140,6 +142,7 @@ def test_minari():
     assert replays(run("Minari").dataset, Scenario(n_users=4)) == 5
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize("env_id", PRESETS)
 def test_minari_records_every_id_with_a_scenario_and_a_wrapper(env_id):
     import minari

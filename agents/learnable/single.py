@@ -11,7 +11,7 @@ from eh_gym.envs.env import EpisodeOver
 from eh_gym.envs.observations import Observation
 from eh_gym.radio.state import States
 
-from ..features.portable.base import told
+from ..features.portable.base import reported
 from ..wrappers import GuidedAction, ShapedReward, core_of
 from .translator import Setup, Translator
 
@@ -77,37 +77,16 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start an episode, and forget the last one.
-
-        Args:
-            seed: As in the environment's `reset`.
-            options: As in the environment's `reset`.
-
-        Returns:
-            The first features, and `info`.
-        """
         observation, info = self.env.reset(seed=seed, options=options)
         return self._observe(observation), info
 
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Play one TTI.
-
-        Args:
-            action: An element of `action_space`. A box is clipped.
-
-        Returns:
-            Gymnasium's five values.
-
-        Raises:
-            ValueError: The action has the wrong shape, or holds NaN.
-            gymnasium.error.ResetNeeded: No episode is in play.
-        """
+    def step(self, action: object) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         if not self._playing:
             raise EpisodeOver("the episode is over or has not begun: call reset() before step()")
         passed = self._translator.action(as_rows(action, self.action_space.shape or (), 1))
         passed = passed.reshape(self.env.action_space.shape or ())[()]
         observation, reward, terminated, truncated, info = self.env.step(passed)
-        shaped = self._translator.recipe.reward(np.array([reward], float), told(info))
+        shaped = self._translator.recipe.reward(np.array([reward], float), reported(info))
         return self._observe(observation), shaped.item(), terminated, truncated, info
 
     def _observe(self, observation: Observation) -> Any:

@@ -9,11 +9,10 @@ import numpy as np
 from gymnasium import spaces
 
 from eh_gym._utils import checks
-from eh_gym.baselines.registry import ALL_MODELS
 from eh_gym.envs.actions import action_space, labelled
 from eh_gym.envs.observations import Observation, are_over, unclipped, unscale
 from eh_gym.radio.state import States
-from eh_gym.scenario.features import check_support, modes_of
+from eh_gym.scenario.features import ALL_MODELS, check_support, modes_of
 from eh_gym.scenario.scenario import Scenario, station_axis
 
 from ..features.portable import PortableRecipe, portable_recipe

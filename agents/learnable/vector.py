@@ -17,7 +17,7 @@ from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 from eh_gym.episodes.source import RESERVED_SEEDS
 from eh_gym.radio.state import States
 
-from ..features.portable.base import told
+from ..features.portable.base import reported
 from .translator import Setup, Translator
 from .variation import varied
 
@@ -47,7 +47,7 @@ class Group:
         translator, played = self.translator, ~self._over
         actions = translator.action(rows).reshape(self.envs.action_space.shape)
         observations, self.plain, *ends, info = self.envs.step(actions)
-        rewards = np.where(played, translator.recipe.reward(self.plain, told(info)), 0.0)
+        rewards = np.where(played, translator.recipe.reward(self.plain, reported(info)), 0.0)
         if "final_obs" in info:
             space, final = translator.observation_space, np.full(self.size, None, object)
             for row in np.flatnonzero(info["_final_obs"]).tolist():
@@ -70,7 +70,7 @@ class Group:
 class VariedGroup(Group):
     """Draws another scenario around the setup's own as its episodes begin together."""
 
-    def __init__(self, envs: Any, setup: Setup, copies: int) -> None:
+    def __init__(self, envs: object, setup: Setup, copies: int) -> None:
         super().__init__(envs, setup, copies)
         self._base, self._rng = setup, np.random.default_rng()
         self._played = setup.scenario.n_ttis
@@ -109,7 +109,7 @@ def _vector_like(envs: Any, size: int, setup: Setup) -> EHOFDMAVectorEnv:
         )
 
 
-def share_of(vary: Any) -> float:
+def share_of(vary: object) -> float:
     """The share of the environments that play other scenarios."""
     if isinstance(vary, bool | np.bool_):
         return _VARYING * bool(vary)
@@ -146,7 +146,8 @@ class LearnableVector(VectorWrapper):
             seed. Luck is then the same for all of them, so subtract their mean advantage.
         vary: The share of the environments, or True for 5/8, that play random scenarios around
             that of `envs`, so that the agent holds off it. Episodes then differ in length. New
-            environments stand in for `envs`, so it may have no wrapper, generator or recording.
+            environments stand in for `envs`, so it may have no wrapper, generator or recording,
+            and `reset` takes no `episode`.
         guided: As in `Learnable`.
         max_users: As in `Learnable`. Where the action names users, no variation has more.
 
@@ -213,18 +214,6 @@ class LearnableVector(VectorWrapper):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Start each environment's next episode.
-
-        Args:
-            seed: The first environment's seed, or a list of one for each.
-            options: As in the environment's `reset`. With `vary`, only `reset_mask`.
-
-        Returns:
-            The features, and `info`.
-
-        Raises:
-            ValueError: A list has the wrong length, or an episode does not fit the scenario.
-        """
         seeds = seeds_of(seed, self.num_envs)
         if not self._started and self.copies > 1:  # Copies must start from one seed.
             drawn = self.np_random.integers(2**62, size=self.num_envs).tolist()
@@ -242,19 +231,9 @@ class LearnableVector(VectorWrapper):
         self._started = True
         return self._joined(results)
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Play one TTI in every environment.
-
-        Args:
-            actions: An array or torch tensor with a row for each environment.
-
-        Returns:
-            The features, the shaped rewards, the terminations, the truncations and `info`.
-
-        Raises:
-            ValueError: An action has the wrong shape, or holds NaN. Nothing changes.
-            gymnasium.error.ResetNeeded: An episode has not begun, or is over with autoreset off.
-        """
+    def step(
+        self, actions: object
+    ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise EpisodeOver("the episodes have not begun: call reset() before step()")
         actions = as_rows(actions, self.action_space.shape or (), self.num_envs)
@@ -281,7 +260,7 @@ class LearnableVector(VectorWrapper):
         return tuple(_stacked(parts, self._rows()) for parts in zip(*results, strict=True))
 
 
-def _check_can_vary(envs: Any) -> None:
+def _check_can_vary(envs: object) -> None:
     if type(envs) is not EHOFDMAVectorEnv:
         name = type(envs).__name__
         raise ValueError(

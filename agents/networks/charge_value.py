@@ -4,15 +4,18 @@ A network maps a cell's outlook to the logarithm of the marginal worth on each i
 in units of the outlook's price.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym.baselines.common.causal import budget_action
+from eh_gym.baselines.common.playing import budget_action
 from eh_gym.radio.physics import carry, constants_of
 from eh_gym.scenario.scenario import Scenario
 
 from ..features.portable.outlook import Outlook, nominal_power, reach
-from ..features.portable.rate_curves import RateCurves
+from ..features.portable.rate_curves import RateCurves, curves_of
+from ..features.wrapped.memory import PRICE, Memory
 
 _FINE = 2.0  # nominal powers of charge, beyond which the intervals grow
 _DEAREST = 2.0  # unit prices: a station wakes when it likes, and so not when energy is dearest
@@ -117,3 +120,15 @@ def _weigh(
                 state += 1
             first = max(choice - look_back, 1) if m > 0 else 1
             states[row, m], worths[row, m] = choice if best > asleep else 0, max(best, asleep)
+
+
+def spend_v1(memory: Memory, outputs: np.ndarray) -> np.ndarray:
+    """As `spend`, for a run of format 1. Its intervals divide the battery's capacity."""
+    s, battery = memory.scenario, memory.now.battery
+    charges = np.linspace(0, 1, outputs.shape[1] + 1) ** 1.5 * s.battery_capacity
+    unit = PRICE * s.n_subcarriers * s.mcs_rates[-1] / memory.nominal
+    slopes = np.exp(outputs.astype(np.float64)) * unit * (memory.left > 1)[:, None]
+    now = replace(memory.now, gains=memory.now.gains[:, :, None], awake=memory.left > 0)
+    curves = curves_of(s, now)
+    states, _ = best_states(s, curves, battery[:, None].copy(), charges, slopes)
+    return budget_action(curves.limit(states[:, 0]), battery + s.grid_power)

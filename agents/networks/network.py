@@ -1,18 +1,19 @@
 """A trained network as plain arrays, and the files that hold it."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eh_gym._utils.files import atomic, check_version
+from eh_gym._utils.files import Json, atomic, check_version
 
 from .wiring import Library, Wiring, by_user, option_scores
 
 _FORMAT, _VERSION = "eh-gym checkpoint", 1
-_FUNCTIONS: dict[str, Any] = {
+_FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
     "linear": lambda x: x,
@@ -55,7 +56,7 @@ def _add_rows(rows: np.ndarray, cells: np.ndarray, size: int) -> np.ndarray:
 NUMPY = Library(np, _FUNCTIONS["relu"], lambda table, places: table[places], _add_rows)
 
 
-def write_checkpoint(path: Path, network: Network, about: dict[str, Any], state: Arrays) -> None:
+def write_checkpoint(path: Path, network: Network, about: Json, state: Arrays) -> None:
     """One file, so that a kill leaves the old checkpoint or the new and never a mix."""
     about = {"format": _FORMAT, "version": _VERSION, "activations": network.activations, **about}
     arrays: dict[str, Any] = {f"state/{name}": array for name, array in state.items()}
@@ -66,7 +67,7 @@ def write_checkpoint(path: Path, network: Network, about: dict[str, Any], state:
         np.savez(file, **arrays)
 
 
-def read_checkpoint(path: Path, state: bool = False) -> tuple[Network, dict[str, Any], Arrays]:
+def read_checkpoint(path: Path, state: bool = False) -> tuple[Network, Json, Arrays]:
     """The network, the JSON beside it and, if asked for, the learner's arrays."""
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:

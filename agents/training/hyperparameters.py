@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eh_gym._utils import checks
-from eh_gym._utils.files import PathLike
+from eh_gym._utils.files import Json, PathLike
 from eh_gym.envs.actions import WIDER, mode_of
 from eh_gym.scenario.features import (
     CELL,
@@ -81,7 +81,7 @@ def mode_for(algorithm: str, scenario: Scenario, action: str | None) -> str:
     return mode
 
 
-def _read(path: Path, scenario: Scenario) -> dict[str, Any]:
+def _read(path: Path, scenario: Scenario) -> Json:
     try:
         values = tomllib.loads(path.read_text("utf-8-sig"))
     except ValueError as error:
@@ -94,7 +94,7 @@ def _read(path: Path, scenario: Scenario) -> dict[str, Any]:
 
 def hyperparameters(
     algorithm: str, scenario: Scenario, mode: str, file: PathLike | None, changes: Mapping[str, Any]
-) -> dict[str, Any]:
+) -> Json:
     """The algorithm's own file, then the user's, then single `changes`."""
     values = _read(_FOLDER / "all.toml", scenario) | _read(_FOLDER / f"{algorithm}.toml", scenario)
     if values.get("guided_action") and (

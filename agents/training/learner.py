@@ -7,10 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 import torch
-from stable_baselines3.common.torch_layers import create_mlp
 from torch import nn
 
-from eh_gym._utils import checks
+from eh_gym._utils.files import Json
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
 from ..features.wrapped.recipe import RecipeVector
@@ -18,11 +17,12 @@ from ..learnable.translator import Setup
 from ..learnable.vector import LearnableVector
 from ..networks.network import Arrays, Network
 from ..run_folder import Run
-from .hyperparameters import COMMON
+
+State = dict[str, Any]  # nested dicts and lists of numbers, arrays and tensors
 
 
 class Learner(Protocol):
-    stride: int  # steps between two updates: a leg can end only at a multiple
+    stride: int  # steps between two updates: an interval can end only at a multiple
 
     @property
     def steps(self) -> int: ...
@@ -34,11 +34,11 @@ class Learner(Protocol):
         """
 
     def network(self) -> Network: ...
-    def state(self) -> dict[str, Any]: ...
-    def restore(self, state: dict[str, Any]) -> None: ...
+    def state(self) -> State: ...
+    def restore(self, state: State) -> None: ...
 
 
-def rate_schedule(hyperparameters: dict[str, Any]) -> Callable[[float], float]:
+def rate_schedule(hyperparameters: Json) -> Callable[[float], float]:
     """The learning rate, given the share of the training that remains."""
     return partial(_rate, hyperparameters["learning_rate"], hyperparameters["decay"])
 
@@ -60,56 +60,7 @@ def exported(modules: Iterable[nn.Module]) -> Network:
     return network
 
 
-class CurveLearner:
-    """The network of `value`, from an outlook to marginal worths, and how it is fitted."""
-
-    def __init__(self, run: Run, inputs: int) -> None:
-        self._hyper = hyper = run.hyperparameters
-        for name in hyper:
-            checks.choice(
-                "hyperparameter", name, (*COMMON, "intervals", "batch_size", "weight_decay")
-            )
-        torch.manual_seed(run.seed)
-        self.steps = 0
-        self._layers = nn.Sequential(
-            *create_mlp(inputs, hyper["intervals"], hyper["layers"], nn.Tanh)
-        )
-        self._optimiser = torch.optim.AdamW(
-            self._layers.parameters(), weight_decay=hyper["weight_decay"]
-        )
-
-    def _fit(
-        self, outlooks: np.ndarray, targets: np.ndarray, rate: float, rng: np.random.Generator
-    ) -> float:
-        inputs = torch.as_tensor(outlooks)
-        wanted = torch.as_tensor(targets, dtype=torch.float32)
-        self._optimiser.param_groups[0]["lr"] = rate
-        order, size, total = rng.permutation(len(inputs)), self._hyper["batch_size"], 0.0
-        for start in range(0, len(order), size):
-            rows = order[start : start + size]
-            outputs = self._layers(inputs[rows])
-            # Poisson's loss is least where the exponential of the output is the targets' mean.
-            loss = nn.functional.poisson_nll_loss(outputs, wanted[rows])
-            self._optimiser.zero_grad()
-            loss.backward()
-            self._optimiser.step()
-            total += loss.item() * len(rows) / len(order)
-        return total
-
-    def network(self) -> Network:
-        return exported(self._layers)
-
-    def state(self) -> dict[str, Any]:
-        optimiser = self._optimiser.state_dict()
-        return {"steps": self.steps, "layers": self._layers.state_dict(), "optimiser": optimiser}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.steps = state["steps"]
-        self._layers.load_state_dict(state["layers"])
-        self._optimiser.load_state_dict(state["optimiser"])
-
-
-def pack(tree: Any, arrays: Arrays) -> Any:
+def pack(tree: object, arrays: Arrays) -> Any:
     """Nested state as JSON, with its arrays moved to `arrays`: torch's own format is a pickle."""
     if isinstance(tree, torch.Tensor | np.ndarray):
         name, tensor = str(len(arrays)), isinstance(tree, torch.Tensor)
@@ -122,7 +73,7 @@ def pack(tree: Any, arrays: Arrays) -> Any:
     return tree
 
 
-def unpack(tree: Any, arrays: Arrays) -> Any:
+def unpack(tree: object, arrays: Arrays) -> Any:
     match tree:
         case {"tensor": name}:
             return torch.tensor(arrays[name])
@@ -148,13 +99,13 @@ class RunVector(LearnableVector):
         run = self._run
         return replace(super()._set_up(guided, max_users), kind=run.kind, version=run.version)
 
-    def step(self, actions: Any) -> Any:
+    def step(self, actions: object) -> Any:
         seen, rewards, *ends, _ = super().step(actions)
         shaped = self._run.hyperparameters["shaped_reward"]
         return seen, rewards if shaped else self._plain, *ends, {}  # A run reads no `info`.
 
 
-def front_of(run: Run) -> RunVector | RecipeVector:
+def envs_of(run: Run) -> RunVector | RecipeVector:
     if run.is_portable:
         return RunVector(run)
     return RecipeVector(_plain(run), run.recipe(run.split("train"), training=True))

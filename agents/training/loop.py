@@ -1,4 +1,4 @@
-"""The training loop: legs of learning, each followed by a validation and a checkpoint."""
+"""The training loop: intervals of learning, each followed by a validation and a checkpoint."""
 
 import math
 import threading
@@ -17,14 +17,12 @@ from eh_gym.episodes.source import Source
 
 from ..agent import Agent
 from ..networks.network import Arrays, read_checkpoint, write_checkpoint
-from ..run_folder import BEST, LATEST, PROGRESS, Run, locked
+from ..run_folder import BEST, LATEST, PROGRESS, History, Run, best_of, locked
 from .learner import Learner, pack, unpack
 from .sb3_learner import Sb3Learner
 from .validation import Validation, training_seed
 from .value_learner import ValueLearner
-from .value_learner_v1 import ValueLearnerV1
 
-History = list[dict[str, Any]]  # A row for each validation: steps, CPU seconds and figures.
 Tick = Callable[[int, History], None]
 _TURN = threading.Lock()  # A Dask worker's threads would share torch's random numbers.
 
@@ -43,7 +41,9 @@ def learner_of(run: Run) -> Learner:
         return Sb3Learner(run)
     if run.scenario.battery_capacity == 0:
         raise ValueError("value learns the worth of stored energy, but battery_capacity is 0")
-    return ValueLearner(run) if run.is_portable else ValueLearnerV1(run)
+    if not run.is_portable:
+        raise ValueError("a value run of format 1 plays, but cannot resume: train a new one")
+    return ValueLearner(run)
 
 
 def train(folder: Path, tick: Tick = lambda *_: None) -> History:
@@ -52,7 +52,7 @@ def train(folder: Path, tick: Tick = lambda *_: None) -> History:
     with _TURN, locked(folder), _one_thread():
         started, learner = time.process_time(), learner_of(run)
         history = _restore(folder, run, learner)
-        if not (ends := _leg_ends(run, learner.stride)[len(history) :]):
+        if not (ends := _interval_ends(run, learner.stride)[len(history) :]):
             _write_progress(folder, history)
             return history
         started -= history[-1]["seconds"] if history else 0
@@ -85,24 +85,21 @@ def _learn(run: Run, learner: Learner, end: int, history: History, tick: Tick) -
             )
 
 
-def best_of(history: History) -> dict[str, Any]:
-    """The untrained network of step 0 is the best only until there is another."""
-    return max(history[1:] or history, key=lambda row: row["score"])
-
-
-def _leg_ends(run: Run, stride: int) -> list[int]:
+def _interval_ends(run: Run, stride: int) -> list[int]:
     """The steps at which to validate, from 0: whole updates, spread evenly."""
-    updates, legs = (
+    updates, intervals = (
         math.ceil(run.hyperparameters["steps"] / stride),
         run.hyperparameters["validations"],
     )
-    return sorted({math.ceil(updates * leg / legs) * stride for leg in range(legs + 1)})
+    return sorted(
+        {math.ceil(updates * interval / intervals) * stride for interval in range(intervals + 1)}
+    )
 
 
 def _save(folder: Path, run: Run, learner: Learner, history: History) -> None:
     network = learner.network()
     about: dict[str, Any] = {"algorithm": run.algorithm, "validation": history[-1]}
-    # The best goes first: if a kill falls between the two, the leg is repeated and gives it again.
+    # The best goes first: after a kill between the two, the repeated interval gives it again.
     if best_of(history) is history[-1]:
         write_checkpoint(folder / BEST, network, about, {})
     arrays: Arrays = {}

@@ -4,6 +4,7 @@ Users' saved models name these classes, so they cannot move.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -51,7 +52,7 @@ class _Wired:
     value_net: Any
     mlp_extractor: Any
 
-    def __init__(self, *arguments: Any, wiring: Wiring, **keywords: Any) -> None:
+    def __init__(self, *arguments: object, wiring: Wiring, **keywords: object) -> None:
         self.wiring = wiring
         super().__init__(*arguments, **keywords)
 
@@ -65,7 +66,7 @@ class _Wired:
 
 
 class _Extractor:
-    def __init__(self, act: Any, judge: Any) -> None:
+    def __init__(self, act: Callable, judge: Callable) -> None:
         self.forward_actor, self.forward_critic = act, judge
 
     def __call__(self, features: torch.Tensor) -> tuple[Any, Any]:

@@ -1,4 +1,4 @@
-"""Stable-Baselines3's algorithms, trained in legs that can be resumed exactly."""
+"""Stable-Baselines3's algorithms, trained in intervals that can be resumed exactly."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,18 +10,18 @@ from stable_baselines3.common.callbacks import BaseCallback
 from ..networks.network import Network
 from ..run_folder import Run
 from ..vec_env import NativeVecEnv
-from .learner import front_of
+from .learner import State, envs_of
 from .sb3_model import build, policy_of
 
 _COUNTERS = ("num_timesteps", "_n_updates", "_n_calls", "exploration_rate")
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "pos", "full")
 
 
-class _LegEnd(Exception):
+class _IntervalEnd(Exception):
     """A callback's own way to stop would drop a rollout before it is learnt from."""
 
 
-class _Leg(BaseCallback):
+class _Interval(BaseCallback):
     def __init__(self, until: int, tick: Callable[[int], None]) -> None:
         super().__init__()
         self._until, self._tick = until, tick
@@ -29,7 +29,7 @@ class _Leg(BaseCallback):
     def _on_rollout_start(self) -> None:
         self._tick(self.model.num_timesteps)
         if self.model.num_timesteps >= self._until:
-            raise _LegEnd
+            raise _IntervalEnd
 
     def _on_step(self) -> bool:
         return True
@@ -38,7 +38,7 @@ class _Leg(BaseCallback):
 class Sb3Learner:
     def __init__(self, run: Run) -> None:
         hyper = run.hyperparameters
-        self._env = NativeVecEnv(front_of(run), hyper["reward_scale"])
+        self._env = NativeVecEnv(envs_of(run), hyper["reward_scale"])
         self.model, self._total = build(run, self._env), hyper["steps"]
         self._replay = getattr(self.model, "replay_buffer", None)
         rollout = self.model.n_steps if self._replay is None else self.model.train_freq.frequency
@@ -54,9 +54,11 @@ class Sb3Learner:
         model.set_random_seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
         self._env.seed(seed)
         # Asking for all remaining steps keeps the schedules those of the whole run.
-        with suppress(_LegEnd):
-            leg = _Leg(until, tick)
-            model.learn(self._total - self.steps, leg, log_interval=None, reset_num_timesteps=False)
+        with suppress(_IntervalEnd):
+            interval = _Interval(until, tick)
+            model.learn(
+                self._total - self.steps, interval, log_interval=None, reset_num_timesteps=False
+            )
         figures = {name: float(value) for name, value in model.logger.name_to_value.items()}
         if returns := [episode["r"] for episode in model.ep_info_buffer]:
             figures["rollout/ep_rew_mean"] = float(np.mean(returns))
@@ -65,7 +67,7 @@ class Sb3Learner:
     def network(self) -> Network:
         return policy_of(self.model)
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> State:
         model = self.model
         return {
             "parameters": model.get_parameters(),
@@ -74,7 +76,7 @@ class Sb3Learner:
             "replay": {name: getattr(self._replay, name, None) for name in _REPLAY},
         }
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: State) -> None:
         self.model.set_parameters(state["parameters"])
         for name in _COUNTERS:
             if name in state["counters"]:

@@ -52,7 +52,7 @@ class _SlowActor:
     actor_start: float
     actor_pace: float
 
-    def _update_learning_rate(self, optimizers: Any) -> None:
+    def _update_learning_rate(self, optimizers: object) -> None:
         super()._update_learning_rate(optimizers)  # type: ignore[misc]
         started = 1 - self._current_progress_remaining >= self.actor_start
         for group in self.actor.optimizer.param_groups:
@@ -88,7 +88,7 @@ def _theirs(algorithm: str) -> list[str]:
     names = [
         x for x in inspect.signature(_CLASSES[algorithm]).parameters if x not in _FIXED.split()
     ]
-    # An off-policy return of several steps would run over the end of a leg.
+    # An off-policy return of several steps would run over the end of an interval.
     return [name for name in names if name != "n_steps" or "buffer_size" not in names]
 
 
@@ -133,7 +133,7 @@ def build(run: Run, env: NativeVecEnv) -> Any:
     known = [*_OURS, *_OURS_FOR.get(run.algorithm, []), *_theirs(run.algorithm)]
     for name in hyper:
         checks.choice(f"{run.algorithm} hyperparameter", name, known)
-    source = env._front if run.is_portable else None
+    source = env._wrapped if run.is_portable else None
     arguments = arguments_of(run.algorithm, hyper, source, env.observation_space)
     if run.algorithm == "td3":
         zeros = np.zeros(env.action_space.shape or ())
@@ -188,13 +188,13 @@ def arguments_for(envs: Any, algorithm: str) -> dict[str, Any]:
     return arguments_of(algorithm, hyper, source, space)
 
 
-def _source_of(envs: Any) -> Any:
+def _source_of(envs: object) -> Any:
     with suppress(AttributeError):
         if isinstance(envs, gym.Env):
             return SimpleNamespace(_setup=envs.get_wrapper_attr("_setup"))
         if isinstance(envs, VecEnv):
-            if isinstance(front := getattr(envs.unwrapped, "_front", None), LearnableVector):
-                return front
+            if isinstance(wrapped := getattr(envs.unwrapped, "_wrapped", None), LearnableVector):
+                return wrapped
             if envs.has_attr("_setup"):
                 return SimpleNamespace(_setup=envs.get_attr("_setup", 0)[0])
     raise ValueError(

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from eh_gym.baselines.common.causal import Playable
-from eh_gym.baselines.common.playback import play
+from eh_gym.baselines.common.playing import Playable, play
 from eh_gym.baselines.common.schedule import Infeasible
 from eh_gym.baselines.evaluation.policies.players import baseline_player
 from eh_gym.baselines.evaluation.reports.measures import collect
@@ -27,9 +26,9 @@ _MOST_GAINS = 20_000_000
 _OTHERS = 16  # scenarios that a run with `vary` is also judged on
 
 
-def training_seed(seed: int, leg: int) -> int:
-    """The seed of the first of up to 2^16 cells, in one of up to 2^12 legs of a run."""
-    return RESERVED_SEEDS + 2**60 + (seed << 28) + (leg << 16)
+def training_seed(seed: int, interval: int) -> int:
+    """The seed of the first of up to 2^16 cells, in one of up to 2^12 intervals of a run."""
+    return RESERVED_SEEDS + 2**60 + (seed << 28) + (interval << 16)
 
 
 def rivals(scenario: Scenario) -> list[str]:

@@ -4,13 +4,12 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
-from typing import Any
 
 import numpy as np
 
 from eh_gym import __version__
 from eh_gym._utils import checks
-from eh_gym._utils.files import PathLike
+from eh_gym._utils.files import Json, PathLike
 from eh_gym.envs.actions import mode_of
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.harvest import SolarHarvest
@@ -58,7 +57,7 @@ def compare(
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
-    **changes: Any,
+    **changes: object,
 ) -> Report:
     """Play every policy on the same episodes, and rank them with paired intervals.
 
@@ -160,7 +159,7 @@ class Comparison:
         yardstick: str | None = None,
         references: bool | str = True,
         trust: bool = False,
-        **changes: Any,
+        **changes: object,
     ) -> None:
         maker, given = maker_of(env, changes, _KEYWORDS), labelled(policies)
         self.scenario = s = maker.scenario
@@ -213,7 +212,7 @@ class Comparison:
             ours = {name: results[player][name] for name in names}
             return ours | {name: results[player][f"own.{name}"] for name in self.measures}
 
-        def named(rows: dict[str, list[Player]]) -> dict[str, list[dict[str, Any]]]:
+        def named(rows: dict[str, list[Player]]) -> dict[str, list[Json]]:
             return {label: list(map(setup.of_player, row)) for label, row in rows.items()}
 
         yardstick, yardstick_name = lowest_yardstick(lineup.yardsticks, results, self.count)

@@ -7,8 +7,8 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import Json
-from eh_gym.episodes.doubts import doubts_about_counts, review
 from eh_gym.episodes.episode import Episode
+from eh_gym.episodes.review import review, warnings_about_counts
 from eh_gym.episodes.source import Batch
 from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.diagnosis import NOTHING_IS_SENT, has_own_reports, why_half_fail
@@ -104,13 +104,15 @@ def on_episodes(lineup: Lineup, own: list[Episode]) -> list[str]:
 
 def on_offered(scenario: Scenario, offered: np.ndarray) -> list[str]:
     """For a user's own episodes, with the bits (E, J) of each."""
-    return _noted(doubts_about_counts(scenario, offered.sum(axis=1)))
+    return _noted(warnings_about_counts(scenario, offered.sum(axis=1)))
 
 
-def _noted(doubts: list[str]) -> list[str]:
+def _noted(warnings: list[str]) -> list[str]:
     # A table of zeros needs no warning to be noticed.
-    checks.doubt(*(doubt for doubt in doubts if not doubt.startswith(NOTHING_IS_SENT)))
-    return [note for doubt in doubts for note in _sentence(doubt)]
+    checks.warn_of_scenario(
+        *(warning for warning in warnings if not warning.startswith(NOTHING_IS_SENT))
+    )
+    return [note for warning in warnings for note in _sentence(warning)]
 
 
 def on_links(lineup: Lineup, given: list[Episode]) -> list[str]:
@@ -124,8 +126,8 @@ def on_links(lineup: Lineup, given: list[Episode]) -> list[str]:
     return notes + _sentence(why_half_fail(s, own))
 
 
-def _sentence(doubt: str | None) -> list[str]:
-    return [f"{doubt[0].upper()}{doubt[1:]}."] if doubt else []
+def _sentence(warning: str | None) -> list[str]:
+    return [f"{warning[0].upper()}{warning[1:]}."] if warning else []
 
 
 def on_ceiling(lineup: Lineup, yardstick: str) -> list[str]:

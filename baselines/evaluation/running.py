@@ -6,7 +6,6 @@ player plays all its episodes here before the next one starts, as in a user's ow
 
 import hashlib
 import math
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -17,13 +16,13 @@ import numpy as np
 
 from eh_gym import __version__
 from eh_gym._utils import checks
-from eh_gym._utils.files import PathLike, atomic
+from eh_gym._utils.files import PathLike, atomic, check_writable
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Batch, Source
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.playback import play_back
+from ..common.playing import play_back
 from ..common.schedule import Schedule
 from .policies.interface import Bound, Player
 from .policies.user_player import UserPlayer
@@ -108,12 +107,7 @@ class Settings(NamedTuple):
     progress: Progress | None
 
     def checked(self) -> "Settings":
-        try:
-            if (folder := self.checkpoint) is not None:
-                Path(folder).mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-        except OSError as error:
-            raise OSError(f"cannot keep checkpoints in {folder}: {error.strerror}") from None
+        check_writable(self.checkpoint and Path(self.checkpoint, "*.npz"))
         return self._replace(jobs=checks.integer("jobs", self.jobs))
 
 

@@ -20,7 +20,7 @@ from .policies.interface import Player
 from .policies.user_player import UserPlayer
 
 
-def name_of(thing: Any) -> str:
+def name_of(thing: object) -> str:
     """A function's or a class's full name, or that of an object's class."""
     if isinstance(thing, str):
         return thing

@@ -32,7 +32,7 @@ def solve(
     action: str | None = None,
     wrapper: Wrapper | None = None,
     trust: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Schedule:
     """The schedule that a policy gives one episode.
 

@@ -7,7 +7,6 @@ import types
 import typing
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from eh_gym._utils import checks
@@ -70,25 +69,34 @@ def sweep(
         >>> few < many
         True
     """
-    field, values = checked(over, keywords)
+    field, values = _checked(over, keywords)
     if isinstance(keywords.get("measures"), Mapping) and field in keywords["measures"]:
         raise ValueError(f"{field} is swept, so a measure needs another name")
     policies, comparisons, changed = labelled(policies), {}, {}
     for value in values:
-        with naming(field, value):
-            changed[value] = changes_at(env, keywords, field, value)
+        with _naming(field, value):
+            changed[value] = _changes_at(env, keywords, field, value)
             comparisons[value] = Comparison(policies, env, **keywords | changed[value])
             _check_not_recorded(field, comparisons[value].scenario)
 
     reports, before, total = {}, 0, sum(each.count for each in comparisons.values())
     for value, comparison in comparisons.items():
-        tell = progress and partial(_tell, progress, before, total)
+        tell = progress and (lambda done, _: progress(before + done, total))  # noqa: B023
         report = comparison.run(Settings(jobs, scheduler, checkpoint, tell).checked())
         if len(changed[value]) > 1:
             note = "The battery starts full, since it cannot hold initial_battery."
             report = dataclasses.replace(report, notes=[*report.notes, note])
         reports[value], before = report, before + comparison.count
     return Curves(field, reports)
+
+
+def scenarios_over(env: EnvName, over: object, changes: Fields) -> list[Scenario]:
+    (field, values), scenarios = _checked(over, changes), []
+    for value in values:
+        with _naming(field, value):
+            own = changes | _changes_at(env, changes, field, value)
+            scenarios.append(maker_of(env, own).scenario)
+    return scenarios
 
 
 def numeric_fields() -> list[str]:
@@ -101,7 +109,7 @@ def numeric_fields() -> list[str]:
     ]
 
 
-def checked(over: object, keywords: Fields) -> tuple[str, list[float]]:
+def _checked(over: object, keywords: Fields) -> tuple[str, list[float]]:
     """The field of `over`, and its values as Python's numbers."""
     if not isinstance(over, Mapping) or len(over) != 1:
         raise ValueError("over must name one field, as in {'battery_capacity': [0.05, 0.2, 1]}")
@@ -124,7 +132,7 @@ def checked(over: object, keywords: Fields) -> tuple[str, list[float]]:
     return field, values
 
 
-def changes_at(env: EnvName, keywords: Fields, field: str, value: float) -> Fields:
+def _changes_at(env: EnvName, keywords: Fields, field: str, value: float) -> Fields:
     """The fields that one value changes."""
     if field == "battery_capacity" and value >= 0:
         fields = {
@@ -136,7 +144,7 @@ def changes_at(env: EnvName, keywords: Fields, field: str, value: float) -> Fiel
 
 
 @contextmanager
-def naming(field: str, value: float) -> Iterator[None]:
+def _naming(field: str, value: float) -> Iterator[None]:
     """Say at which value an argument was refused."""
     try:
         yield
@@ -152,7 +160,3 @@ def _check_not_recorded(field: str, scenario: Scenario) -> None:
             f"the recording's {part} would be played unchanged at every {field}: save a scaled "
             "recording for each value, and compare on each"
         )
-
-
-def _tell(progress: Progress, before: int, total: int, done: int, _: int) -> None:
-    progress(before + done, total)

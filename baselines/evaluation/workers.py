@@ -3,7 +3,6 @@
 import os
 import signal
 import sys
-import sysconfig
 import threading
 import time
 import traceback
@@ -15,11 +14,10 @@ from typing import TypeVar
 import cloudpickle
 
 from eh_gym._utils import checks
-from eh_gym._utils.extras import require
+from eh_gym._utils.extras import LIBRARY_FOLDERS, require
 
 T = TypeVar("T")
 
-LIBRARY_FOLDERS = tuple(sysconfig.get_path(x) + os.sep for x in ("stdlib", "purelib", "platlib"))
 _MOST_DEATHS = 3  # of workers, with no task finished in between
 _TIMEOUT = 10  # seconds, to reach a scheduler
 

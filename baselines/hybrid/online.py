@@ -11,7 +11,7 @@ from eh_gym.radio.weighted_loader import load_weighted, room_for
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.causal import Causal, View, budget_action
+from ..common.playing import Causal, View, budget_action
 
 _HORIZON = 48  # TTIs that the battery rule looks ahead
 _STEP = 0.03  # of a weight, in decades

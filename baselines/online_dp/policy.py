@@ -22,7 +22,7 @@ from eh_gym.radio.physics import (
 from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.causal import Causal, View, budget_action
+from ..common.playing import Causal, View, budget_action
 from .channel_model import paired
 from .value_tables import HORIZON, loader_suffices, tables_of
 

@@ -5,10 +5,9 @@ from functools import lru_cache
 
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.radio.physics import best_of, constants_of, physics_of
-from eh_gym.scenario.features import CELL, QOS, TRAFFIC, check_support, look_up
+from eh_gym.scenario.features import ALL_MODELS, CELL, QOS, TRAFFIC, check_support, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from ..registry import ALL_MODELS
 from .water_filling import Relaxation
 
 Bound = Callable[[Scenario, Episode], float]

@@ -17,7 +17,7 @@ from eh_gym.radio.physics import physics_of
 from eh_gym.scenario.features import QOS, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
-from ..common.playback import replay
+from ..common.playing import replay
 from ..common.schedule import Infeasible, Plan
 from . import interior_point
 from .bound import lp_bound
@@ -181,7 +181,7 @@ def build(scenario: Scenario, episode: Episode, spill: bool, margin: float) -> t
     return cp.Problem(cp.Maximize(cp.sum(user_rates)), rules), x
 
 
-def checked(solver: Any, time_limit: Any, gap: Any) -> tuple[str, float, float]:
+def checked(solver: object, time_limit: object, gap: object) -> tuple[str, float, float]:
     """The options of an exact solver, or the reason why they cannot be used."""
     cp = require("cvxpy", "solver")
     name = solver.upper() if isinstance(solver, str) else solver

@@ -1,13 +1,5 @@
 """The algorithms of de Carvalho et al. (2018), doi:10.14209/jcis.2018.20.
 
-    naive.py              the naive solution of section IV-C
-    offline_heuristic.py  Algorithm 1
-    adjustments.py        Algorithms 2 and 3, AdjustReq and AdjustPA
-    online_know.py        Algorithm 4, Online-Know
-    online_general.py     Algorithm 5, Online-General
-    hybrid_heuristic.py   Algorithm 6
-    satisfy_qos.py        Algorithm 7, SatisfyQoS
-
 Comments give the printed line numbers. The paper counts from 1 and we count from 0, so its MCS
 level 1, which is silent, is our level 0. These symbols are common to all the files, and each file
 lists the rest of its own:

@@ -6,7 +6,7 @@ from eh_gym._utils.compilation import lean
 from eh_gym.radio.bit_loader import load
 from eh_gym.radio.physics import BY_POWER, Physics, best_of, physics_of
 
-from ..common.causal import Causal, View
+from ..common.playing import Causal, View
 
 
 class Naive(Causal):

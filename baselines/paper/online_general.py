@@ -11,7 +11,7 @@ import numpy as np
 
 from eh_gym.episodes.markov_chain import harvest_state
 
-from ..common.causal import Causal, View, budget_action
+from ..common.playing import Causal, View, budget_action
 
 
 class OnlineGeneral(Causal):

@@ -16,7 +16,7 @@ from eh_gym.episodes.markov_chain import count_transitions, harvest_state
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.causal import Causal, View, budget_action
+from ..common.playing import Causal, View, budget_action
 
 
 class OnlineKnow(Causal):

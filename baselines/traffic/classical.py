@@ -11,7 +11,7 @@ from eh_gym.radio.physics import PER_BIT, constants_of, physics_now, unit_power
 from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario, per_user
 
-from ..common.causal import View, budget_action
+from ..common.playing import View, budget_action
 from .rule import Rule, oldest, remembered
 
 

@@ -9,7 +9,7 @@ from eh_gym.radio.bids import bid_action
 from eh_gym.radio.state import States, packets_of
 from eh_gym.scenario.scenario import Scenario
 
-from ..common.causal import View
+from ..common.playing import View
 from .movement import Movement, margins_of
 from .rule import Rule, oldest, remembered
 
@@ -84,8 +84,8 @@ class LinkOnline(TrafficOnline):
     def act(self, view: View) -> np.ndarray:
         s, c, now = self.scenario, self.c, view.present()
         self._movement.update(now)
-        doubt, outer = self._movement.usual if s.csi_delay else s.csi_error_db, margins_of(now)
-        care = np.where(doubt > 0, doubt**c.spread, 0)
+        sigma, outer = self._movement.usual if s.csi_delay else s.csi_error_db, margins_of(now)
+        care = np.where(sigma > 0, sigma**c.spread, 0)
         wanted = c.trust * outer + care * (c.caution + c.last_chance / oldest(now).ttis ** 2)
         offsets = np.clip(wanted - outer, -links.OFFSET_DB, links.OFFSET_DB)
         played = replace(now, gains=now.gains * 10 ** (-offsets[:, None] / 10))

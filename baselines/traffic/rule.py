@@ -16,7 +16,7 @@ from eh_gym.radio.state import States, packets_of
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario, hourly_load, per_user
 
-from ..common.causal import Causal, View
+from ..common.playing import Causal, View
 from .tuned import constants_of, signature_of
 
 _LOADS = 1 / 32, 2.0  # the least and the most that the rules reckon with

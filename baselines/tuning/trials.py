@@ -60,7 +60,7 @@ class Space:
         return self.start | {name: axis.value(place) for (name, axis), place in places}
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
@@ -92,7 +92,7 @@ def _axis(name: str, start: Any, limits: Any) -> Axis:
 class Family:
     """`make` is a baseline's name, or a user's function from options to a policy."""
 
-    make: str | Callable[..., Any]
+    make: str | Callable[..., object]
     action: str | None = None
     wrapper: Wrapper | None = None
 

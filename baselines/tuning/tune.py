@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym._utils.files import PathLike, try_writing
-from eh_gym.episodes.doubts import review
+from eh_gym._utils.files import PathLike, check_writable
+from eh_gym.episodes.review import review
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.scenario import Scenario
 
@@ -31,7 +31,7 @@ _CHOICES = {"online-dp": [{"mode": "budget"}, {"mode": "allocation"}]}
 
 
 def tune(
-    rule: str | Callable[..., Any],
+    rule: str | Callable[..., object],
     env: Any = "EHOFDMA-v0",
     *,
     start: Mapping[str, Any] | None = None,
@@ -47,7 +47,7 @@ def tune(
     scheduler: str | None = None,
     progress: Progress | None = None,
     **changes: Any,
-) -> dict[str, Any]:
+) -> Options:
     """Find the options with which a rule does best on a scenario.
 
     It maximises the mean rate, or with traffic the delivered bits, and counts an episode that
@@ -103,7 +103,7 @@ def tune(
     distinct = [maker for k, maker in enumerate(makers) if maker not in makers[:k]]
     for maker in distinct:
         if maker.generator is None and checks.reviewing.get():
-            checks.doubt(*review(on_split(maker, "train").scenario, observed=False))
+            checks.warn_of_scenario(*review(on_split(maker, "train").scenario, observed=False))
     trials = Trials(
         Family(_found(rule), action, wrapper),
         [on_split(maker, "train") for maker in distinct],
@@ -136,7 +136,7 @@ class Effort(NamedTuple):
     episodes: int
 
 
-def _found(rule: Any) -> str | Callable[..., Any]:
+def _found(rule: object) -> str | Callable[..., object]:
     if isinstance(rule, str) and ":" not in rule:
         return checks.choice("baseline", rule, BASELINES)
     if not callable(make := loaded(rule) if isinstance(rule, str) else rule):
@@ -146,7 +146,7 @@ def _found(rule: Any) -> str | Callable[..., Any]:
     return make
 
 
-def _by_option(name: str, given: Any) -> dict[str, Any]:
+def _by_option(name: str, given: object) -> Options:
     if not isinstance(given, Mapping | None):
         raise ValueError(f"{name} must be a dict by option, not {given!r}")
     return {key: x.item() if isinstance(x, np.generic) else x for key, x in (given or {}).items()}
@@ -164,7 +164,7 @@ def _check_saving(out: PathLike, is_named: bool, start: Options) -> None:
         json.dumps(start)
     except TypeError as error:
         raise ValueError(f"cannot save these options in {out}: {error}") from None
-    try_writing(out)
+    check_writable(out)
 
 
 def _space(trials: Trials, start: Options, limits: Limits) -> Space:
@@ -192,7 +192,7 @@ def _of_traffic_rule(
     return start, usual | dict(limits)
 
 
-def _effort(trials: Trials, space: Space, episodes: Any, generations: Any) -> Effort:
+def _effort(trials: Trials, space: Space, episodes: object, generations: object) -> Effort:
     """Few options need few generations. Long episodes get fewer too, to stay within the time."""
     size = max(len(space.axes), 2)
     population = 4 + int(3 * math.log(size))  # the usual one of CMA-ES

@@ -9,7 +9,7 @@ from rich.progress import Progress
 from eh_gym import __version__
 from eh_gym._utils import checks
 from eh_gym._utils.extras import require
-from eh_gym._utils.files import write_json, write_text
+from eh_gym._utils.files import check_writable, write_json, write_text
 from eh_gym.baselines import Report, compare
 from eh_gym.rendering.style import need_matplotlib
 
@@ -32,29 +32,21 @@ _QUICK = {RENEWABLE: 100, HYBRID: 20}
 _TIMED = 3
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_reproduce(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--figures", action="extend", nargs="+", metavar="N", help="as in 3 5 or 2-5 (default: all)"
-    )
+    add("--figures", **options.SEVERAL, metavar="N", help="as in 3 5 or 2-5 (default: all)")
     add("--out", type=Path, default="figures", metavar="FOLDER", help="default: %(default)s")
     add("--quick", action="store_true", help="100 episodes for each T, 20 with QoS, and no timing")
     add("--episodes", type=int, metavar="N", help="for each T (default: 3000; 1000 with QoS)")
     add("--seed", type=int, default=0, help="default: %(default)s")
     add("--milp", action="store_true", help="hybrid-optimal in Figures 6-9: seconds an episode")
     add("--timed", type=int, metavar="N", help=f"episodes for each run time (default: {_TIMED})")
-    add(
-        "--time-limit",
-        type=float,
-        default=60.0,
-        metavar="SECONDS",
-        help="for each episode of an ILP solver (default: 60)",
-    )
-    options.add_workers(parser, jobs=min(os.cpu_count() or 1, 8))
-    options.add_checkpoint(parser)
+    add("--time-limit", type=float, default=60.0, metavar="SECONDS", help="of an ILP (default: 60)")
+    options.add_shared(parser, "jobs", "scheduler", "checkpoint")
+    parser.set_defaults(jobs=min(os.cpu_count() or 1, 8))
 
 
-def run(args: argparse.Namespace) -> None:
+def run_reproduce(args: argparse.Namespace) -> None:
     chosen = _chosen(args.figures)
     envs = list(dict.fromkeys(FIGURES[number].env for number in chosen))
     sizes = {env: args.episodes or (_QUICK if args.quick else EPISODES)[env] for env in envs}
@@ -62,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
     _check(args, chosen, timed)
     numbers: list[Number] = []
     sections = []
-    with options.progress_bar() as bar:
+    with outputs.progress_bar() as bar:
         for env in envs:
             own = [number for number in chosen if FIGURES[number].env == env]
             results = _play(args, own, sizes[env], bar)
@@ -110,16 +102,11 @@ def _check(args: argparse.Namespace, chosen: list[int], timed: int) -> None:
     checks.integer("--timed", timed, least=0)
     checks.number("--time-limit", args.time_limit, positive=True)
     need_matplotlib()
-    hybrid = any(FIGURES[number].env == HYBRID for number in chosen)
     if args.milp:
-        if not hybrid:
+        if all(FIGURES[number].env != HYBRID for number in chosen):
             raise ValueError("--milp is for Figures 6 to 9: the others always use the optimum")
         require("cvxpy", "solver")
-    if args.out.exists() and not args.out.is_dir():
-        raise ValueError(f"--out must name a folder, but {args.out} is a file")
-    names = ["numbers.csv", "numbers.md", "run.json"] + ["episodes.csv"] * hybrid
-    names += [f"figure{number}.{kind}" for number in chosen for kind in ("csv", "png", "pdf")]
-    outputs.check_writable(*(args.out / name for name in names), folders=[args.checkpoint])
+    check_writable(args.out / "run.json")
 
 
 def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress) -> paper.Results:

@@ -2,10 +2,11 @@
 
 import textwrap
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from eh_gym._utils.files import Json
 from eh_gym.rendering import style
 
 from .paper import (
@@ -59,7 +60,7 @@ def series_of(figure: Figure, results: Results) -> list[Series]:
     return series
 
 
-def rows_of(figure: Figure, series: list[Series]) -> list[dict[str, Any]]:
+def rows_of(figure: Figure, series: list[Series]) -> list[Json]:
     return [
         {
             "policy": each.policy,
@@ -100,7 +101,7 @@ def draw(number: int, series: list[Series], results: Results, paths: list[Path])
             style.save(page, path, dpi=120)
 
 
-def _plot(axes: Any, figure: Figure, series: Series) -> None:
+def _plot(axes: style.Axes, figure: Figure, series: Series) -> None:
     curve, (mean, low, high) = series.curve, np.array(series.points).T / 1e3
     colour, marker = _LOOKS[curve.policy, curve.qos]
     name = series.policy

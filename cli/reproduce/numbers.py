@@ -1,8 +1,9 @@
 """Every result and run time that the paper's text gives, beside ours, as Markdown and CSV."""
 
 import math
+import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym._utils.files import write_text
+from eh_gym._utils.files import Json, write_text
 from eh_gym.baselines import Infeasible, solve
-from eh_gym.baselines.evaluation.reports.tables import csv_text, markdown_table
+from eh_gym.baselines.evaluation.reports.tables import csv_text
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Source
 from eh_gym.scenario.scenario import Scenario
@@ -43,6 +44,8 @@ _NMSE = {
     7: {"low": 0.201, "middle": 0.301, "high": 0.477},
 }
 _PASSES = 50
+# An underscore inside a word, as in n_ttis, and a star after a space at the end mean nothing.
+_MARKUP = re.compile(r"[\\`|<>\[\]&$~]|(?<! )\*|\*(?=\S)|\b_|_\b|^#")
 
 
 class Number(NamedTuple):
@@ -154,11 +157,11 @@ def _milliseconds(
     return 1e3 * (time.process_time() - start) / count, unproven
 
 
-def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+def write_csv(path: Path, rows: list[Json]) -> None:
     write_text(path, csv_text(rows))
 
 
-def number_rows(numbers: list[Number]) -> list[dict[str, Any]]:
+def number_rows(numbers: list[Number]) -> list[Json]:
     keys = "figure", "quantity", "paper", "ours", "low", "high", "from_bound", "note"
     rows = [(*each[:3], *(each.ours or (None,) * 3), *each[4:]) for each in numbers]
     return [dict(zip(keys, row, strict=True)) for row in rows]
@@ -206,3 +209,15 @@ def _rounded(value: float) -> str:
         return "n/a"
     digits = 0 if abs(value) >= 30 or value % 1 == 0 else 1 if abs(value) >= 3 else 3
     return f"{value:z,.{digits}f}"
+
+
+def markdown_table(rows: Sequence[Sequence[str]], right: Container[int]) -> str:
+    """Headings and rows, padded to read well in a terminal too. `right` are columns' indices."""
+    head, *body = [[_MARKUP.sub(r"\\\g<0>", cell) for cell in row] for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(head, *body, strict=True)]
+    rule = ["-" * (width - 1) + (":" if k in right else "-") for k, width in enumerate(widths)]
+    padded = [
+        [(cell.rjust if k in right else cell.ljust)(widths[k]) for k, cell in enumerate(row)]
+        for row in [head, rule, *body]
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in padded)

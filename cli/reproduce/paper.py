@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from eh_gym._utils.files import Json
 from eh_gym.baselines import Report
 
 BOUND = "LP bound"
@@ -156,7 +157,7 @@ class Results:
     """Of one scenario. `counts` says, for each T and QoS level, what became of the episodes."""
 
     means: Means
-    counts: list[dict[str, Any]] = field(default_factory=list)
+    counts: list[Json] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 

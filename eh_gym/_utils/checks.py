@@ -30,7 +30,7 @@ _LIBRARIES = ("eh_gym", "gymnasium")
 reviewing = ContextVar("reviewing", default=True)
 
 
-class Doubt(UserWarning):
+class ScenarioWarning(UserWarning):
     """A scenario can be played, but perhaps not as its user means. Reports note the same."""
 
 
@@ -42,9 +42,9 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def doubt(*messages: str | None) -> None:
+def warn_of_scenario(*messages: str | None) -> None:
     for message in filter(None, messages):
-        warn(message, Doubt)
+        warn(message, ScenarioWarning)
 
 
 @contextmanager
@@ -65,7 +65,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     return ValueError(f"unknown {kind} {name!r}: {hint}")
 
 
-def choice(kind: str, name: Any, known: Iterable[str]) -> str:
+def choice(kind: str, name: object, known: Iterable[str]) -> str:
     names = list(known)
     if not isinstance(name, str) or name not in names:
         raise unknown(kind, name, names)
@@ -84,7 +84,7 @@ def integer(name: str, value: Any, least: int = 1, most: float = math.inf) -> in
     return int(value)
 
 
-def episode_count(value: Any, name: str = "episodes", least: int = 1) -> int:
+def episode_count(value: object, name: str = "episodes", least: int = 1) -> int:
     return integer(name, value, least, MAX_EPISODES)
 
 
@@ -97,7 +97,7 @@ def number(name: str, value: Any, *, positive: bool = False, most: float = math.
     return float(value)
 
 
-def array(name: str, value: Any, axes: tuple[str, ...]) -> np.ndarray:
+def array(name: str, value: object, axes: tuple[str, ...]) -> np.ndarray:
     """A new float64 array with the named axes, all of it finite and not negative."""
     try:
         given = np.asarray(value)
@@ -120,7 +120,7 @@ def array(name: str, value: Any, axes: tuple[str, ...]) -> np.ndarray:
     return result
 
 
-def packets(value: Any, axes: tuple[str, ...], name: str = "arrivals") -> np.ndarray:
+def packets(value: object, axes: tuple[str, ...], name: str = "arrivals") -> np.ndarray:
     """A new int64 array of packet sizes, with the named axes."""
     sizes = array(name, value, axes)
     if (bad := (sizes % 1 > 0) | (sizes > 2 * MAX_PACKET_BITS)).any():

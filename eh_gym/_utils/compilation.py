@@ -83,7 +83,6 @@ def _cache_folder() -> str:
 
 
 def _stamp() -> str:
-    return "TEMPORARY"
     own, *_ = roots = [Path(each) for each in eh_gym.__path__]
     folders = [own, *(root / name for root in roots[1:] for name in _LAYERS)]
     files = sorted(file for folder in folders for file in folder.rglob("[!.]*.py"))

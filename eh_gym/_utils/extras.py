@@ -1,8 +1,12 @@
 """Optional dependencies, and the one line that a missing one gives."""
 
 import importlib
+import os
 import sys
+import sysconfig
 from types import ModuleType
+
+LIBRARY_FOLDERS = tuple(sysconfig.get_path(x) + os.sep for x in ("stdlib", "purelib", "platlib"))
 
 
 class MissingExtra(ImportError):

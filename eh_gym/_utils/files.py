@@ -2,9 +2,10 @@
 
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,10 +17,9 @@ Json = dict[str, Any]  # an object as JSON holds it
 def atomic(path: PathLike) -> Iterator[IO[bytes]]:
     """Open a binary file that replaces `path` only once it is whole."""
     target = Path(path)
-    if target.is_dir():
-        raise IsADirectoryError(f"cannot write {target}: it is a folder")
+    _check_replaceable(target)
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("w+b") as file:
             yield file
@@ -30,29 +30,23 @@ def atomic(path: PathLike) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
-class _OnlyTrying(Exception):
-    """Leaves `atomic` before it replaces anything."""
+def check_writable(*files: PathLike | None) -> None:
+    """Find out before a long run that its results cannot be written. None is a file not wanted."""
+    paths = [Path(file) for file in files if file is not None]
+    for path in paths:
+        _check_replaceable(path)
+        if [each.resolve() for each in paths].count(path.resolve()) > 1:
+            raise ValueError(f"cannot write {path}: two outputs have that name")
+        try:
+            tempfile.TemporaryFile(dir=next(filter(os.path.exists, path.parents))).close()
+        except OSError as error:
+            raise OSError(f"cannot write {path}: {error.strerror}") from None
 
 
-def try_writing(file: PathLike, shown: PathLike | None = None) -> None:
-    """Find out before a long run that a file cannot be written. It leaves nothing behind."""
-    path, shown = Path(file), shown or file
-    missing = [folder for folder in path.parents if not os.path.lexists(folder)]
-    blocked = [each for each in path.parents if os.path.exists(each) and not os.path.isdir(each)]
-    if blocked:
-        raise ValueError(f"cannot write {shown}: {blocked[0]} is not a folder")
-    if os.path.exists(path) and not os.path.isfile(path):  # Replacing a device would destroy it.
+def _check_replaceable(path: Path) -> None:
+    if path.exists() and not path.is_file():  # To replace a device would destroy it.
         kind = "a folder" if path.is_dir() else "not an ordinary file"
-        raise ValueError(f"cannot write {shown}: it is {kind}")
-    try:
-        with suppress(_OnlyTrying), atomic(path):
-            raise _OnlyTrying
-    except OSError as error:
-        raise ValueError(f"cannot write {shown}: {error.strerror or error}") from None
-    finally:
-        for folder in missing:
-            with suppress(OSError):
-                folder.rmdir()
+        raise OSError(f"cannot write {path}: it is {kind}")
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -28,7 +28,7 @@ class UnknownKeyword(TypeError, ValueError):
     """Libraries such as TorchRL try a keyword, and look for Python's own error and words."""
 
 
-def make_scenario(base: Any, changes: dict[str, Any], keywords: Iterable[str] = ()) -> Scenario:
+def make_scenario(base: object, changes: dict[str, Any], keywords: Iterable[str] = ()) -> Scenario:
     """Apply keyword `changes` to a scenario or an id. `keywords` are the caller's other ones."""
     known = [*Scenario.__dataclass_fields__, "scenario", "action", "generator", *keywords]
     for name in changes:
@@ -53,7 +53,7 @@ def reset_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]
     return options or {}
 
 
-def seed_of(seed: Any) -> int:
+def seed_of(seed: object) -> int:
     return checks.integer("seed", seed, least=0)
 
 
@@ -102,7 +102,7 @@ def storable(spec: EnvSpec | None, scenario: Scenario) -> EnvSpec | None:
     return twin
 
 
-def _is_plain(value: Any) -> bool:
+def _is_plain(value: object) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     return value is None or type(value) in (bool, int, float, str)
@@ -127,7 +127,7 @@ class _StorableSpec(EnvSpec):
         vars(spec).update(fields)
         return spec
 
-    def _value(self, name: str, value: Any) -> Any:
+    def _value(self, name: str, value: object) -> Any:
         if _is_plain(value):
             return value
         if isinstance(value, Scenario):

@@ -14,7 +14,7 @@ from eh_gym.envs import actions
 from eh_gym.envs.arguments import NoEpisode, generator_of, storable
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.networks import cells_of
-from eh_gym.episodes.doubts import FirstEpisodes, review
+from eh_gym.episodes.review import FirstEpisodes, review
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
 from eh_gym.scenario.diagnosis import why_half_fail, why_nothing_is_sent
@@ -75,13 +75,13 @@ class CellsInPlay:
     def _review(self) -> None:
         scenario = self._scenario
         if self._source.generator is None:
-            checks.doubt(*review(scenario))
-        elif doubt := why_nothing_is_sent(scenario, modelled=False):
-            checks.doubt(doubt)
+            checks.warn_of_scenario(*review(scenario))
+        elif warning := why_nothing_is_sent(scenario, modelled=False):
+            checks.warn_of_scenario(warning)
         else:  # A generator's episodes are known only once it has run.
             self._first_episodes = FirstEpisodes(scenario)
-        checks.doubt(doubt := why_half_fail(scenario))
-        self._trusting = not doubt and not self._cells.batch.reports.size
+        checks.warn_of_scenario(warning := why_half_fail(scenario))
+        self._trusting = not warning and not self._cells.batch.reports.size
 
     @property
     def scenario(self) -> Scenario:
@@ -124,10 +124,10 @@ class CellsInPlay:
     def _begin_cells(self, rows: np.ndarray) -> None:
         cells = self._cells
         if (first := self._first_episodes) is not None and not first.done:
-            checks.doubt(*first.doubts(cells.batch, rows))
+            checks.warn_of_scenario(*first.warnings(cells.batch, rows))
         if self._trusting and cells.batch.reports.size:  # An episode has brought its own.
             self._trusting = False
-            checks.doubt(why_half_fail(self._scenario, own_reports=True))
+            checks.warn_of_scenario(why_half_fail(self._scenario, own_reports=True))
         cells.begin(rows)
 
     def _details(self) -> dict[str, np.ndarray]:

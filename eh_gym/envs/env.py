@@ -83,7 +83,7 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         render_mode: str | None = None,
         *,
         full_info: bool = False,
-        **changes: Any,
+        **changes: object,
     ) -> None:
         scenario = arguments.make_scenario(scenario, changes, ["render_mode", "full_info"])
         self._set_up(scenario, 1, action, generator, render_mode, full_info)
@@ -155,7 +155,7 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         cells.forget_step(cells.rows)
         return self._observe(), self._info(cells.outcome.item(0))
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one TTI.
 
         Args:

@@ -42,23 +42,12 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
 
     Args:
         num_envs: The number of environments.
-        scenario: A `Scenario`, or the id whose preset to start from.
-        action: The action mode. "budget" is the share of the available power to spend, from none
-            at -1 to all at 1, and "discrete" is the same in 21 steps. "power" is such a share for
-            each subcarrier. "allocation" is each subcarrier's user and then each one's MCS level.
-            "weighted", the default with minimum rates, is a budget and a weight for each user.
-            "bid", the default with traffic, is a choice to wake and two bids for each user.
-            "link", the default of EHOFDMALink-v0, is the scenario's usual action and then an entry
-            a for each user, which adds 8a dB to its margin in this TTI. "handover", the default in
-            a network, is each station's bids and then an entry a for each user, which adds 20a dB
-            to the station's strength. In a network, every mode is the stations' actions in turn.
-        generator: A function `(scenario, rng) -> Episode`, or its name as "module:name". It gives
-            any of gains, harvest and arrivals, and the scenario draws the rest.
-        render_mode: None, "rgb_array", "human" or "ansi".
+        scenario: As in `EHOFDMAEnv`.
+        action: As in `EHOFDMAEnv`.
+        generator: As in `EHOFDMAEnv`.
+        render_mode: As in `EHOFDMAEnv`.
         autoreset_mode: When a finished episode restarts: "next-step", "same-step" or "disabled".
-        full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
-            `margins` (J,) in dB and `failed` (N,) on imperfect links or `serving` (J,) in a
-            network, and have `reset` give the same keys as `step`.
+        full_info: As in `EHOFDMAEnv`.
         max_episode_steps: Truncate each episode after this many steps, as `gym.make` does.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
@@ -89,7 +78,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         *,
         full_info: bool = False,
         max_episode_steps: int | None = None,
-        **changes: Any,
+        **changes: object,
     ) -> None:
         keywords = ["render_mode", "autoreset_mode", "full_info", "max_episode_steps"]
         scenario = arguments.make_scenario(scenario, changes, keywords)
@@ -155,7 +144,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         return self._observe(), self._info(mask) if self._full_info else {}
 
     def step(
-        self, actions: Any
+        self, actions: object
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Play one TTI in every environment.
 
@@ -193,39 +182,23 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         return self._observe(), rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
-        """The valid choices of `action="allocation"`.
-
-        Returns:
-            A row of `EHOFDMAEnv.action_masks` for each environment.
-
-        Raises:
-            ValueError: The environment has another action mode.
-        """
+        """A row of `EHOFDMAEnv.action_masks` for each environment."""
         arguments.need_masks(self.action_mode)
         return self._readable_cells("episode").masks()
 
     def render(self) -> Any:
-        """Draw the episodes so far.
-
-        Returns:
-            A frame or a text for each environment, or None where `render_mode` is "human" or None.
-        """
+        """A frame or a text for each environment, or None where `render_mode` is "human"."""
         if self._viewer is None:
             return None
         if self.render_mode == "human":  # One window, for the first cell.
             return self._viewer.render(self._cells.history(0))
         return tuple(self._viewer.render(self._cells.history(row)) for row in range(self.num_envs))
 
-    def close_extras(self, **kwargs: Any) -> None:
-        """Close the window, if there is one. Gymnasium's `close` calls this.
-
-        Args:
-            **kwargs: Ignored.
-        """
+    def close_extras(self, **kwargs: object) -> None:
         if self._viewer is not None:
             self._viewer.close()
 
-    def _given(self, episodes: Any) -> list[Episode] | None:
+    def _given(self, episodes: object) -> list[Episode] | None:
         if episodes is None:
             return None
         if not isinstance(episodes, Sequence):

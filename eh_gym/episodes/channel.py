@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from eh_gym.episodes.random_streams import (
     FADING,
     POSITIONS,
     SHADOWING,
+    Key,
     stream,
     uniform,
 )
@@ -129,7 +129,7 @@ class Fading:
         if s.delay_spread is not None:
             self._in_frequency = _mixer(s.n_subcarriers, s.delay_spread * s.subcarrier_spacing)
 
-    def draw(self, seed: Any, index: Any, powers: np.ndarray) -> None:
+    def draw(self, seed: Key, index: int, powers: np.ndarray) -> None:
         """Fill `powers` (T, N, J) with the unit-mean fading of one episode."""
         n_ttis, n_subcarriers, n_users = powers.shape
         for alike, in_time in self._kinds:
@@ -204,7 +204,7 @@ def _mixer(n_subcarriers: int, spread: float) -> np.ndarray:
 
 
 @lean
-def _white(seed: Any, index: Any, users: np.ndarray, n_users: int, h: np.ndarray) -> None:
+def _white(seed: Key, index: int, users: np.ndarray, n_users: int, h: np.ndarray) -> None:
     """Fill `h` (rows, some users) with unit complex Gaussians, for those `users`."""
     key = stream(seed, index, FADING)
     for row in range(h.shape[0]):

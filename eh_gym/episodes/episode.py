@@ -130,7 +130,7 @@ def axes_of(scenario: Scenario, part: str = "gains") -> str:
     return f"(n_ttis{others.get(part, ', n_users')})"
 
 
-def check_episode(episode: Any, scenario: Scenario, whole: bool = True) -> Episode:
+def check_episode(episode: object, scenario: Scenario, whole: bool = True) -> Episode:
     """`episode`, if the scenario can play it. Unless `whole`, it may lack some parts."""
     if not isinstance(episode, Episode):
         raise ValueError(f"an episode must be an eh_gym.Episode, not {type(episode).__name__}")

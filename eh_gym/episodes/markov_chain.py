@@ -1,7 +1,5 @@
 """The Markov chain of the harvest (section III): its states, its stationary law and its fit."""
 
-from typing import Any
-
 import numpy as np
 
 from eh_gym._utils import checks
@@ -37,7 +35,7 @@ def count_transitions(harvest: np.ndarray, max_harvest: float, n_states: int) ->
     return counts / counts.sum(axis=1, keepdims=True)
 
 
-def fit_chain(trace: Any, n_states: int = 7) -> np.ndarray:
+def fit_chain(trace: object, n_states: int = 7) -> np.ndarray:
     """Fit a scenario's `transition_matrix` to the hours of a solar trace.
 
     Gaps are skipped. A state that the trace never leaves from gets the states' overall frequencies.

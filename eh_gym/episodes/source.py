@@ -106,7 +106,7 @@ class Source:
     The models draw each part that a generator or a recording leaves out, as they would without it.
     """
 
-    def __init__(self, scenario: Scenario, generator: Any = None) -> None:
+    def __init__(self, scenario: Scenario, generator: Generator | None = None) -> None:
         s = scenario
         if generator is not None and not callable(generator):
             raise ValueError("generator must be a function (scenario, rng) -> eh_gym.Episode")
@@ -125,7 +125,7 @@ class Source:
             self._draw_rest(given, seeds, indices, rows, out)
             return
         for i, row in enumerate(rows):
-            episode = self._generate(np.random.default_rng([seeds[i], indices[i]]))
+            episode = self._generate(self.generator, np.random.default_rng([seeds[i], indices[i]]))
             out.put_parts(row, episode)
             given = tuple(name for name, part in vars(episode).items() if part is not None)
             self._draw_rest(given, seeds[i : i + 1], indices[i : i + 1], rows[i : i + 1], out)
@@ -136,8 +136,8 @@ class Source:
         self.fill(np.full(count, seed, np.uint64), first + rows, rows, batch)
         return batch
 
-    def _generate(self, rng: np.random.Generator) -> Episode:
-        made = self.generator(self.scenario, rng)
+    def _generate(self, generator: Generator, rng: np.random.Generator) -> Episode:
+        made = generator(self.scenario, rng)
         if isinstance(made, Mapping):
             for name in made:
                 checks.choice("part of an episode", name, Episode.__annotations__)

@@ -11,7 +11,7 @@ from eh_gym._utils.checks import MAX_GAINS
 from eh_gym._utils.extras import require
 from eh_gym._utils.files import PathLike, atomic
 from eh_gym.episodes.episode import Episode, episode_view
-from eh_gym.recordings.reader import doubt_about_axes, read_recording
+from eh_gym.recordings.reader import read_recording, warning_about_axes
 
 _SINCE = {"arrivals": 2, "reported_gains": 3}  # A file has the oldest version that can hold it.
 _NETWORKS_SINCE = 4
@@ -43,7 +43,7 @@ def load_episodes(path: PathLike) -> list[Episode]:
         raise ValueError(
             f"{path} has {held} but no {lacking!r}: play it with gym.make(..., recording=path)"
         )
-    checks.doubt(doubt_about_axes(path))
+    checks.warn_of_scenario(warning_about_axes(path))
     others: list[Any] = [[None] * len(gains) if each is None else each for each in optional]
     return [episode_view(*parts) for parts in zip(gains, harvest, hours, *others, strict=True)]
 

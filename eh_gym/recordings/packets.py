@@ -98,7 +98,7 @@ def _check_resolution(times: np.ndarray, step: float) -> None:
         )
 
 
-def _columns(users: Any) -> np.ndarray:
+def _columns(users: object) -> np.ndarray:
     labels = np.asarray(users)
     if labels.ndim != 1:
         raise ValueError(f"users must hold one label for each packet, not the shape {labels.shape}")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eh_gym._utils.files import check_version
+from eh_gym._utils.files import PathLike, check_version
 from eh_gym.recordings import parts
 from eh_gym.recordings.parts import PARTS, Recording, shaped
 
@@ -17,7 +17,7 @@ VERSION = 4  # Version 2 added arrivals, 3 reported_gains, and 4 the axis of sta
 Shapes = dict[str, tuple[int, ...]]
 
 
-def read_recording(path: Any, n_users: int | None = None, network: bool = False) -> Recording:
+def read_recording(path: PathLike, n_users: int | None = None, network: bool = False) -> Recording:
     """The last two arguments say what a file's axes are, where their number does not.
 
     With `n_users=1`, a MATLAB file may be a stack of episodes that has lost its last axis. In a
@@ -27,7 +27,7 @@ def read_recording(path: Any, n_users: int | None = None, network: bool = False)
 
 
 def recording_of(scenario: Any) -> Recording:
-    return read_recording(scenario.recording, *_hints(scenario))
+    return _of(scenario)[0]
 
 
 def recorded(scenario: Any, part: str) -> np.ndarray | None:
@@ -37,29 +37,31 @@ def recorded(scenario: Any, part: str) -> np.ndarray | None:
 
 def shapes_in(scenario: Any) -> Shapes:
     """The shape of every array in a scenario's recording, whether it is read or not."""
-    return _cached(scenario.recording, *_hints(scenario))[1]
+    return _of(scenario)[1]
 
 
 def stamp_of(scenario: Any) -> tuple[int, ...] | None:
     """It changes when a scenario's recording is written again."""
-    return scenario.recording and _stamp(os.stat(scenario.recording))
+    return _stamp(os.stat(scenario.recording)) if scenario.recording else None
 
 
 def _stamp(status: os.stat_result) -> tuple[int, ...]:
     return status.st_ino, status.st_mtime_ns, status.st_size
 
 
-def doubt_about_axes(path: Any, n_users: int | None = None, network: bool = False) -> str | None:
+def warning_about_axes(
+    path: PathLike, n_users: int | None = None, network: bool = False
+) -> str | None:
     recording, shapes = _cached(path, n_users, network)
     if recording.gains is None or "eh_gym_version" in shapes:  # `save_episodes` knows the axes.
         return None
-    doubt = parts.why_axes_look_mixed(shapes["gains"], recording.gains.shape)
-    return doubt and f"{path}: {doubt}"
+    warning = parts.why_axes_look_mixed(shapes["gains"], recording.gains.shape)
+    return warning and f"{path}: {warning}"
 
 
 def check_names(scenario: Any) -> None:
     """Refuse a recording that seems to hold, under another name, what the scenario would draw."""
-    recording, shapes = _cached(scenario.recording, *_hints(scenario))
+    recording, shapes = _of(scenario)
     others = {k: shape for k, shape in shapes.items() if k not in Recording._fields}
     sizes, count = recording.sizes, len(recording.start_hour)
     lacking = [name for name in Recording._fields if name not in shapes]
@@ -73,11 +75,11 @@ def check_names(scenario: Any) -> None:
         raise ValueError(f"{scenario.recording}: {error}") from None
 
 
-def _hints(scenario: Any) -> tuple[int | None, bool]:
-    return (scenario.n_users, scenario.station_distance is not None) if scenario else (None, False)
+def _of(scenario: Any) -> tuple[Recording, Shapes]:
+    return _cached(str(scenario.recording), scenario.n_users, scenario.station_distance is not None)
 
 
-def _cached(path: Any, n_users: int | None, network: bool) -> tuple[Recording, Shapes]:
+def _cached(path: PathLike, n_users: int | None, network: bool) -> tuple[Recording, Shapes]:
     try:
         file = Path(path).absolute()
     except TypeError:

@@ -1,14 +1,14 @@
 """The panels of a network: a map, and each station's charge and users over time."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb, to_rgba_array
 
 from eh_gym.rendering.history import History
 from eh_gym.rendering.panels import LOOKS, Battery, Panel, steps, whole_ticks
 from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario, sites_of
 
 _COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, VERMILION, "#999933", "#882255", "#332288")
@@ -60,7 +60,7 @@ class Map(Panel):
         self.axes.set_ylim((y.min() + y.max()) / 2 + sides * metres * box.height)
         self._size = 0.05 * metres * box.height / max(len(x) / 3, 1) ** 0.25
 
-    def draw(self, history: History) -> list[Any]:
+    def draw(self, history: History) -> list[Artist]:
         assert history.serving is not None
         assert history.mean_gains is not None
         if not np.array_equal(self._gains, history.mean_gains[-1]):
@@ -73,8 +73,12 @@ class Map(Panel):
         lines = LineCollection(
             list(np.dstack([links.real, links.imag])), colors=colours_of(stations)
         )
-        corner = {"va": "top", "transform": self.axes.transAxes}
-        dots = {"c": colours_of(history.serving[-1]), "edgecolors": "white", "linewidths": 0.5}
+        corner: Fields = {"va": "top", "transform": self.axes.transAxes}
+        dots: Fields = {
+            "c": colours_of(history.serving[-1]),
+            "edgecolors": "white",
+            "linewidths": 0.5,
+        }
         return [
             self.axes.add_collection(lines, autolim=False),
             self.axes.scatter(self._places.real, self._places.imag, 40, zorder=7, **dots),
@@ -82,33 +86,27 @@ class Map(Panel):
             *self._stations(history),
         ]
 
-    def _stations(self, history: History) -> list[Any]:
+    def _stations(self, history: History) -> list[Artist]:
         x, y, size = self._sites.real, self._sites.imag, self._size
         shares = history.battery[-1] / (self.scenario.battery_capacity or 1)
         colours, asleep = colours_of(np.arange(len(x))), history.asleep[-1]
         backs = np.where(asleep, _ASLEEP, "white")
-        bars = [
+        bars: list[Artist] = [
             *self.axes.bar(x, 2 * size, size, y - size, color=backs, edgecolor=colours, zorder=4),
             *self.axes.bar(x, 2 * size * shares, size, y - size, color=colours, zorder=5),
         ]
         self.axes.containers.clear()
-        style = {"ha": "center", "va": "bottom", "size": 8, "zorder": 6}
-        return bars + [
-            self.axes.text(
-                x[k],
-                y[k] + size,
-                f"{k} asleep" if off else k,
-                color=GREY if off else BLACK,
-                **style,
-            )
-            for k, off in enumerate(asleep)
-        ]
+        style: Fields = {"ha": "center", "va": "bottom", "size": 8, "zorder": 6}
+        for k, off in enumerate(asleep):
+            name, colour = (f"{k} asleep", GREY) if off else (str(k), BLACK)
+            bars.append(self.axes.text(x[k], y[k] + size, name, color=colour, **style))
+        return bars
 
 
 class Charges(Battery):
     height = 1.2
 
-    def draw(self, history: History) -> list[Any]:
+    def draw(self, history: History) -> list[Artist]:
         pairs = zip(history.battery.T, colours_of(np.arange(self.scenario.n_stations)), strict=True)
         return [self.axes.plot(*steps(x / self.watts), color=c, linewidth=1.2)[0] for x, c in pairs]
 
@@ -116,9 +114,9 @@ class Charges(Battery):
 class _Rows(Panel):
     """A row of coloured cells for each station or user."""
 
-    def _show(self, pixels: np.ndarray) -> list[Any]:
+    def _show(self, pixels: np.ndarray) -> list[Artist]:
         extent = (-0.5, len(pixels) - 0.5, -0.5, pixels.shape[1] - 0.5)
-        look = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        look: Fields = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
         return [self.axes.imshow(pixels.swapaxes(0, 1), extent=extent, **look)]
 
     def _count(self, name: str, count: int) -> None:
@@ -132,7 +130,7 @@ class Awake(_Rows):
     def set_up(self) -> None:
         self._count("Station", self.scenario.n_stations)
 
-    def draw(self, history: History) -> list[Any]:
+    def draw(self, history: History) -> list[Artist]:
         own = colours_of(np.arange(self.scenario.n_stations))
         return self._show(np.where(history.asleep[:, :, None], to_rgb(_ASLEEP), own))
 
@@ -145,7 +143,7 @@ class Serving(_Rows):
     def set_up(self) -> None:
         self._count("User", self.scenario.n_users)
 
-    def draw(self, history: History) -> list[Any]:
+    def draw(self, history: History) -> list[Artist]:
         assert history.serving is not None
         assert history.queued is not None
         ink = np.where(history.queued > 0, 1, 0.25)[:, :, None]

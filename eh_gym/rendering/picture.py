@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -12,13 +15,16 @@ from eh_gym._utils.files import PathLike
 from eh_gym.rendering import panels
 from eh_gym.rendering.history import History
 from eh_gym.rendering.network_panels import Awake, Charges, Map, Serving
-from eh_gym.rendering.panels import Backlog, Levels, NumberedLevels, Packets, Users
+from eh_gym.rendering.panels import Backlog, Levels, NumberedLevels, Packets, Panel, Users
 from eh_gym.rendering.style import new_figure, save, styled
 from eh_gym.scenario.features import CELL, NETWORK, QOS, SUNLIGHT, TRAFFIC, Feature, has, look_up
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario
 
+Kinds = list[type[Panel]]
+
 # The panels that a feature adds above the subcarriers, and below them.
-_OWN_PANELS: dict[Feature, tuple[list[Any], list[Any]]] = {
+_OWN_PANELS: dict[Feature, tuple[Kinds, Kinds]] = {
     CELL: ([], []),
     QOS: ([], [panels.Rates]),
     TRAFFIC: ([Backlog, Packets], []),
@@ -35,9 +41,9 @@ class Picture:
     def __init__(self, scenario: Scenario, count: int = 1, title_lines: int = 1) -> None:
         s = self.scenario = scenario
         numbered = s.n_ttis <= 24 and s.n_subcarriers <= 20 and s.n_users <= 100
-        grids = [NumberedLevels] if numbered else [Users, Levels]
+        grids: Kinds = [NumberedLevels] if numbered else [Users, Levels]
         above, below = look_up(_OWN_PANELS, s)
-        kinds: list[Any] = [panels.Power, panels.Battery, *above, *grids, *below]
+        kinds: Kinds = [panels.Power, panels.Battery, *above, *grids, *below]
         if has(s, NETWORK):
             numbered, kinds = False, [Map, Charges, Awake, Serving, *above]
         rows = math.ceil(count / (4 if numbered else 2))
@@ -57,8 +63,9 @@ class Picture:
                 self._columns.append(self._column(kinds, cells, place == 0, place == across - 1))
                 self._columns[-1][0].axes.set_title("\n".join(["Ag"] * title_lines))
             self._add_legend()
+        self._canvas = FigureCanvasAgg(self.figure)
         self._tops: list[float | None] = []
-        self._background: Any = None
+        self._background: object = None
 
     def frame(
         self,
@@ -67,7 +74,7 @@ class Picture:
         whole: Sequence[History] | None = None,
     ) -> np.ndarray:
         """RGB pixels (height, width, 3). The axes leave room for `whole`, where it is given."""
-        canvas = self.figure.canvas
+        canvas = self._canvas
         with styled():
             self._fit(whole or histories)
             canvas.restore_region(self._background)
@@ -85,7 +92,9 @@ class Picture:
         for artist in artists:
             artist.remove()
 
-    def _column(self, kinds: list[Any], cells: list[Any], first: bool, last: bool) -> list[Any]:
+    def _column(
+        self, kinds: Kinds, cells: list[SubplotSpec], first: bool, last: bool
+    ) -> list[Panel]:
         column = [
             kind(self.figure.add_subplot(cell), self.scenario)
             for kind, cell in zip(kinds, cells, strict=True)
@@ -110,7 +119,7 @@ class Picture:
             Patch(**look) if "facecolor" in look else Line2D([], [], **look)
             for look in looks.values()
         ]
-        spacing = {"columnspacing": 1.1, "handlelength": 1.5, "handletextpad": 0.5}
+        spacing: Fields = {"columnspacing": 1.1, "handlelength": 1.5, "handletextpad": 0.5}
         rows = math.ceil(0.95 * len(looks) / self.figure.get_figwidth())  # An entry takes an inch.
         across = math.ceil(len(looks) / rows)
         self.figure.legend(handles, looks, loc="outside lower center", ncols=across, **spacing)
@@ -118,21 +127,19 @@ class Picture:
     def _fit(self, histories: Sequence[History]) -> None:
         """Redraw the background if an axis has to change."""
         needs = [[panel.top(history) for history in histories] for panel in self._columns[0]]
-        tops = [None if need[0] is None else max(need) for need in needs]
+        tops = [None if need[0] is None else max(filter(None, need)) for need in needs]
         if tops == self._tops:
             return
         if self._background is None:
             self._freeze_layout(tops)
         self._set_tops(tops)
         self.figure.canvas.draw()
-        self._tops, self._background = tops, self.figure.canvas.copy_from_bbox(self.figure.bbox)
+        self._tops, self._background = tops, self._canvas.copy_from_bbox(self.figure.bbox)
 
     def _freeze_layout(self, tops: Sequence[float | None]) -> None:
         """Lay out for wide tick labels, so that a frame does not depend on those before it."""
         self._set_tops([None if top is None else 2000 for top in tops])
-        engine = self.figure.get_layout_engine()
-        engine.set(w_pad=0.08, h_pad=0.06)
-        engine.execute(self.figure)
+        ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06).execute(self.figure)
         self.figure.set_layout_engine(None)
         for column in self._columns:
             column[0].axes.set_title("")
@@ -148,11 +155,11 @@ class Picture:
 
     def _draw(
         self, histories: Sequence[History], titles: Sequence[str], ttis: slice = slice(None)
-    ) -> list[Any]:
-        artists = []
+    ) -> list[Artist]:
+        artists: list[Artist] = []
         for column, history, title in zip(self._columns, histories, titles, strict=True):
             axes = column[0].axes
-            place = {"ha": "center", "va": "bottom", "transform": axes.transAxes}
+            place: Fields = {"ha": "center", "va": "bottom", "transform": axes.transAxes}
             artists.append(axes.text(0.5, 1 + 0.05 / column[0].height, title, size=10, **place))
             for panel in column if len(history.rates) else ():
                 artists += panel.draw(history.during(ttis) if panel.of_one_tti else history)

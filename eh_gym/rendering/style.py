@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from eh_gym._utils.extras import require
 from eh_gym._utils.files import PathLike, atomic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+else:
+    Axes = Figure = object
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 ORANGE, SKY, GREEN, BLUE = "#E69F00", "#56B4E9", "#009E73", "#0072B2"
@@ -26,7 +32,7 @@ _STYLE = {
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
     "svg.hashsalt": "eh-gym",
 }
-_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def need_matplotlib() -> None:
@@ -38,7 +44,7 @@ def styled() -> AbstractContextManager[None]:
     return require("matplotlib.style", "plot").context(["default", _STYLE])
 
 
-def new_figure(width: float, height: float, dpi: int = 100) -> Any:
+def new_figure(width: float, height: float, dpi: int = 100) -> Figure:
     """A figure, sized in inches, that needs no display and that pyplot does not hold on to."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -62,7 +68,7 @@ def format_of(path: PathLike, formats: Sequence[str] = FORMATS) -> str:
     return kind
 
 
-def save(figure: Any, path: PathLike, dpi: int = 150) -> None:
+def save(figure: Figure, path: PathLike, dpi: int = 150) -> None:
     """The same figure gives the same bytes."""
     kind = format_of(path)
     with styled(), atomic(path) as file:

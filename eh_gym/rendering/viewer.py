@@ -148,7 +148,7 @@ class Viewer:
             self._screen.close()
         self._picture = self._screen = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Viewer, (self.scenario, self.render_mode)  # A copy opens a figure of its own.
 
 

@@ -93,6 +93,15 @@ FEATURES = (
     *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC, LINK_TRAFFIC),
     *(LOAD_PROFILE, NETWORK),
 )
+# What code may support. On imperfect links, causal policies solve the paper's problem for the
+# believed gains, and offline ones for the true gains.
+_EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED, *ALL_LINKS)
+PAPER = (*_EPISODES, FULL_BUFFER)
+HYBRID = (*PAPER, GRID, QOS)
+LOSSES = (BATTERY_LOSSES, CIRCUIT)
+ONE_STATION = (*_EPISODES, GRID, *LOSSES, WAKING, TRAFFIC, LOAD_PROFILE)
+QUEUES = (*ONE_STATION, NETWORK)
+ALL_MODELS = (*QUEUES, FULL_BUFFER, QOS)  # Every feature so far, but none that is added later.
 
 
 class Throughput(NamedTuple):

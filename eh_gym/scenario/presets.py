@@ -2,7 +2,7 @@
 
 from typing import Any
 
-Fields = dict[str, Any]  # A scenario's fields, or keywords of `gym.make`, by name.
+Fields = dict[str, Any]  # A record's fields, or keyword arguments, by name.
 
 # Section IV-C: the SNR that each MCS level needs, and its rate in bit/s.
 MCS_SNR = (0, 0.3, 0.4, 0.6, 0.9, 1.4, 2.1, 3.5, 5.1, 7.8, 12.3, 19.1, 28.8, 42.7, 79.4, 109.6)

@@ -11,6 +11,7 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.files import check_version
 from eh_gym.scenario import presets, user_fields
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.user_fields import recorded_fields
 from eh_gym.scenario.validation import DerivedRate, UsualStep, has_sunlight, validated
 from eh_gym.solar import Sunlight, load_site
@@ -162,7 +163,7 @@ class Scenario:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def of(cls, env_id: str = "EHOFDMA-v0", /, **changes: Any) -> "Scenario":
+    def of(cls, env_id: str = "EHOFDMA-v0", /, **changes: object) -> "Scenario":
         """The scenario that `gym.make(env_id, **changes)` plays.
 
         Args:
@@ -213,16 +214,13 @@ class Scenario:
         return dataclasses.replace(self, **user_fields.followed(fields, changes) | changes)
 
     def to_json(self) -> str:
-        """The scenario as JSON, with a solar trace's hours and a recording's path.
-
-        Returns:
-            Text that `from_json` reads, in the oldest version of the format that can hold it.
-        """
+        """JSON for `from_json`, with a solar trace's hours and a recording's path."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         if isinstance(self.min_rate, DerivedRate):
             fields["min_rate"] = None
         if self.trace is not None:
             fields["trace"] = self.trace.to_json()
+        # It has the oldest version of the format that can hold it.
         version, least = _VERSION, 3 if isinstance(self.doppler, tuple) else 1
         while version > least and all(fields[x] == getattr(Scenario, x) for x in _ADDED[version]):
             fields = {name: x for name, x in fields.items() if name not in _ADDED[version]}
@@ -260,10 +258,10 @@ class Scenario:
             vars(self)["_hash"] = hash(tuple(getattr(self, name) for name in names))
         return vars(self)["_hash"]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Fields:
         return {name: value for name, value in vars(self).items() if name != "_hash"}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Fields) -> None:
         vars(self).update(_with_right_step(state))
 
     @property
@@ -282,7 +280,7 @@ def station_axis(scenario: Scenario) -> tuple[int, ...]:
     return () if scenario.station_distance is None else (scenario.n_stations,)
 
 
-def _with_right_step(stored: dict[str, Any]) -> dict[str, Any]:
+def _with_right_step(stored: Fields) -> Fields:
     """Up to 0.2.0, sunlight was stored beside any `tti_duration`, though its steps were hours."""
     return stored | {"tti_duration": presets.HOUR} if has_sunlight(stored) else stored
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym.recordings.reader import doubt_about_axes, read_recording
-from eh_gym.scenario.presets import LARGEST_OF_MEAN, MAX_HARVEST, PRESETS
+from eh_gym.recordings.reader import read_recording, warning_about_axes
+from eh_gym.scenario.presets import LARGEST_OF_MEAN, MAX_HARVEST, PRESETS, Fields
 
 _SPEEDS = PRESETS["EHOFDMALink-v0"]["doppler"]
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
@@ -20,7 +20,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 TRAFFIC_FIELDS = tuple(_CHECKS)
 
 
-def one_or_each(name: str, given: Any, n_users: int, check: Callable[[str, Any], Any]) -> Any:
+def one_or_each(name: str, given: object, n_users: int, check: Callable[[str, Any], Any]) -> Any:
     value = given.tolist() if hasattr(given, "tolist") else given
     if not isinstance(value, list | tuple | range):
         return check(name, value)
@@ -32,7 +32,7 @@ def one_or_each(name: str, given: Any, n_users: int, check: Callable[[str, Any],
     return tuple(check(f"{name}[{j}]", each) for j, each in enumerate(value))
 
 
-def check_traffic(fields: dict[str, Any]) -> None:
+def check_traffic(fields: Fields) -> None:
     missing = [name for name in TRAFFIC_FIELDS if fields[name] is None]
     if len(missing) == len(TRAFFIC_FIELDS):
         return
@@ -51,14 +51,14 @@ def check_traffic(fields: dict[str, Any]) -> None:
     checks.integer("n_users × the longest deadline", slots, most=checks.MAX_QUEUE_SLOTS)
 
 
-def followed(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def followed(fields: Fields, changes: Fields) -> Fields:
     """What `fields` become under `changes` that do not name them.
 
     None for a field of traffic takes the traffic away. The presets' lists follow `n_users` and keep
     their mix, and their starting charge gives way to a smaller battery.
     """
     named = [changes[name] for name in TRAFFIC_FIELDS if name in changes]
-    result: dict[str, Any] = {}
+    result: Fields = {}
     count = changes.get("n_users", fields["n_users"])
     if "n_users" in changes and isinstance(fields["doppler"], tuple):
         count = checks.integer("n_users", count, most=checks.MAX_QUEUE_SLOTS)
@@ -80,7 +80,7 @@ def followed(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return result
 
 
-def is_presets(name: str, fields: dict[str, Any]) -> bool:
+def is_presets(name: str, fields: Fields) -> bool:
     """Whether `max_harvest`, `packet_bits` or `arrival_rate` is still as a preset has it."""
     usual: dict[str, list[Any]] = {
         "max_harvest": [MAX_HARVEST],
@@ -98,15 +98,15 @@ def _in_turn(values: tuple[int, ...], count: int) -> tuple[int, ...]:
     return tuple(values[j % len(values)] for j in range(count))
 
 
-def recorded_fields(fields: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def recorded_fields(fields: Fields, changes: Fields) -> Fields:
     """The sizes and scales of the recording in `changes`, less scales that the user has chosen."""
     now = fields | changes
     network = now["station_distance"] is not None or now["n_stations"] != 1
     reading = changes["recording"], changes.get("n_users"), network
     recording = read_recording(*reading)
-    found: dict[str, Any] = recording.sizes
-    if changes.get("n_users") != found.get("n_users") and (doubt := doubt_about_axes(*reading)):
-        raise ValueError(f"{doubt}. If that reading is right, give n_users={found['n_users']}")
+    found: Fields = recording.sizes
+    if changes.get("n_users") != found.get("n_users") and (warning := warning_about_axes(*reading)):
+        raise ValueError(f"{warning}. If that reading is right, give n_users={found['n_users']}")
 
     def is_chosen(name: str) -> bool:
         earlier = fields["recording"] is None and not is_presets(name, fields)
@@ -133,7 +133,7 @@ def _packet_bits(arrivals: np.ndarray) -> tuple[int, ...]:
     return tuple(int(each) for each in means)
 
 
-def _arrival_rates(arrivals: np.ndarray, fields: dict[str, Any]) -> tuple[float, ...]:
+def _arrival_rates(arrivals: np.ndarray, fields: Fields) -> tuple[float, ...]:
     """Those at which packets of `packet_bits` make each user's load, which the rules plan for."""
     n_users, profile = arrivals.shape[2], fields["load_profile"]
     sizes = one_or_each("packet_bits", fields["packet_bits"], n_users, checks.integer)

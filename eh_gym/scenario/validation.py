@@ -9,6 +9,7 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.scenario import presets
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.user_fields import check_traffic, one_or_each
 from eh_gym.solar import SITES, as_sunlight
 
@@ -32,7 +33,7 @@ class UsualStep(float):
     """The default `tti_duration`, which nobody chose. With sunlight it gives way to an hour."""
 
 
-def validated(fields: dict[str, Any]) -> dict[str, Any]:
+def validated(fields: Fields) -> Fields:
     for check in (_sizes, _numbers, _mcs_table, _chain, _qos, check_traffic, _links, _stations):
         check(fields)
     _sources(fields)
@@ -41,11 +42,11 @@ def validated(fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def has_sunlight(fields: dict[str, Any]) -> bool:
+def has_sunlight(fields: Fields) -> bool:
     return fields.get("site") is not None or fields.get("trace") is not None
 
 
-def _sizes(fields: dict[str, Any]) -> None:
+def _sizes(fields: Fields) -> None:
     fields.update({name: checks.integer(name, fields[name]) for name in _SIZES})
     count = math.prod(fields[name] for name in _SIZES)
     if count > checks.MAX_GAINS:
@@ -54,7 +55,7 @@ def _sizes(fields: dict[str, Any]) -> None:
         )
 
 
-def _numbers(fields: dict[str, Any]) -> None:
+def _numbers(fields: Fields) -> None:
     def check(name: str, **bounds: Any) -> None:
         fields[name] = checks.number(name, fields[name], **bounds)
 
@@ -76,7 +77,7 @@ def _numbers(fields: dict[str, Any]) -> None:
             raise ValueError(f"{low} ({fields[low]:g}) exceeds {high} ({fields[high]:g})")
 
 
-def _mcs_table(fields: dict[str, Any]) -> None:
+def _mcs_table(fields: Fields) -> None:
     snr = checks.array("mcs_snr", fields["mcs_snr"], ("levels",))
     rates = checks.array("mcs_rates", fields["mcs_rates"], ("levels",))
     if len(snr) != len(rates):
@@ -93,7 +94,7 @@ def _mcs_table(fields: dict[str, Any]) -> None:
     fields.update(mcs_snr=tuple(snr.tolist()), mcs_rates=tuple(int(rate) for rate in rates))
 
 
-def _chain(fields: dict[str, Any]) -> None:
+def _chain(fields: Fields) -> None:
     matrix = checks.array("transition_matrix", fields["transition_matrix"], ("states", "states"))
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"transition_matrix must be square, not {matrix.shape}")
@@ -105,7 +106,7 @@ def _chain(fields: dict[str, Any]) -> None:
     fields["transition_matrix"] = tuple(map(tuple, matrix.tolist()))
 
 
-def _qos(fields: dict[str, Any]) -> None:
+def _qos(fields: Fields) -> None:
     level, rate = fields["qos"], fields["min_rate"]
     if level is not None:
         checks.choice("qos", level, presets.QOS_LEVELS)
@@ -121,7 +122,7 @@ def _qos(fields: dict[str, Any]) -> None:
         fields.update(qos=None, min_rate=checks.number("min_rate", rate))
 
 
-def _links(fields: dict[str, Any]) -> None:
+def _links(fields: Fields) -> None:
     fields["csi_delay"] = checks.integer("csi_delay", fields["csi_delay"], least=0, most=10**9)
     for name, most in (("csi_error_db", _MOST_DB), ("olla_step", _MOST_DB), ("target_bler", 1)):
         fields[name] = checks.number(name, fields[name], most=most)
@@ -136,7 +137,7 @@ def _links(fields: dict[str, Any]) -> None:
     fields.update(link_margin=float(margin), link_action=bool(fields["link_action"]))
 
 
-def _stations(fields: dict[str, Any]) -> None:
+def _stations(fields: Fields) -> None:
     count = checks.integer("n_stations", fields["n_stations"], most=checks.MAX_STATIONS)
     fields["n_stations"], distance = count, fields["station_distance"]
     if count == 1 and distance is None:
@@ -160,7 +161,7 @@ def _stations(fields: dict[str, Any]) -> None:
     checks.integer(name, slots, most=checks.MAX_QUEUE_SLOTS)
 
 
-def _sources(fields: dict[str, Any]) -> None:
+def _sources(fields: Fields) -> None:
     if fields["trace"] is not None:
         fields.update(site=None, trace=as_sunlight(fields["trace"]))
     if fields["site"] is not None:
@@ -178,7 +179,7 @@ def _sources(fields: dict[str, Any]) -> None:
             raise ValueError("split needs a site, a trace or a recording to divide")
 
 
-def _step(fields: dict[str, Any]) -> None:
+def _step(fields: Fields) -> None:
     given = fields["tti_duration"]
     step = checks.number("tti_duration", given, positive=True)
     if has_sunlight(fields):
@@ -191,7 +192,7 @@ def _step(fields: dict[str, Any]) -> None:
     fields["tti_duration"] = step
 
 
-def _load_profile(fields: dict[str, Any]) -> None:
+def _load_profile(fields: Fields) -> None:
     if fields["load_profile"] is None:
         return
     factors = checks.array("load_profile", fields["load_profile"], ("hours",))

@@ -6,7 +6,7 @@ import pytest
 from eh_gym import Scenario
 from eh_gym.agents.loading import find
 from eh_gym.baselines import Policy, compare
-from eh_gym.baselines.common.playback import play
+from eh_gym.baselines.common.playing import play
 from eh_gym.baselines.evaluation.policies.players import player_of
 from eh_gym.baselines.evaluation.reports.measures import collect
 from eh_gym.episodes.source import Source

@@ -9,10 +9,12 @@ from eh_gym import Episode, Scenario
 from eh_gym.agents import FeatureObservation, Learnable, load
 from eh_gym.baselines import Policy, compare, solve
 from eh_gym.cli import main
+from tests import expected
 from tests.agents.test_links import delivered
 from tests.eh_gym.support import LINK, NETWORK, TRAFFIC, assert_same, episodes
 
 
+@expected.outside_range
 @pytest.mark.parametrize("trained_on", [NETWORK, TRAFFIC])
 @pytest.mark.parametrize("changes", [{}, {"n_stations": 1}, {"n_stations": 5, "n_users": 11}])
 def test_an_agent_plays_any_network_in_a_users_loop_as_it_is_ranked(trained_on, changes):
@@ -54,6 +56,7 @@ def test_learnables_offsets():
     assert (env.step(action.ravel())[4]["serving"] == 2).all()
 
 
+@expected.no_progress
 def test_a_warm_start_bids_as_the_traffic_agent_does(tmp_path):
     pytest.importorskip("stable_baselines3")
     hyper = "warm_start=true layers=[96,96,96] learning_rate=1e-30 n_envs=8 validations=1"

@@ -13,7 +13,7 @@ from eh_gym import Scenario
 from eh_gym.agents import load
 from eh_gym.agents.loading import SHIPPED, find, scenario_of
 from eh_gym.baselines import compare
-from eh_gym.baselines.common import playback
+from eh_gym.baselines.common import playing
 from eh_gym.baselines.evaluation.policies.players import baseline_player
 from eh_gym.baselines.evaluation.reports.measures import collect
 from eh_gym.episodes.source import Source
@@ -57,7 +57,7 @@ def _rates(scenario, names, count):
     for name in names:
         if name in ("ppo", "value"):
             policy = find(name, scenario).causal(scenario)
-            played = collect(playback.play(policy, batch))
+            played = collect(playing.play(policy, batch))
         else:
             played = collect(baseline_player(name, scenario, {}).play(batch, 0, 0))
         found[name] = played["rates"] * (played["shortfall"] == 0)

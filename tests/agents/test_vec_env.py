@@ -8,6 +8,7 @@ import pytest
 
 from eh_gym.agents import make_vec_env
 from eh_gym.envs import EHOFDMAEnv
+from tests import expected
 from tests.agents.test_wrappers import CASES, wrapped
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -78,6 +79,7 @@ def test_sb3s_tools_work_on_it():
     assert all(0 < total <= 4 for total in returns)
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize("full_info", [False, True])
 @pytest.mark.parametrize("env_id", ["EHOFDMA-v0", "EHOFDMAHybrid-v0", "eh_gym:EHOFDMATraffic-v0"])
 def test_a_seed_gives_what_sb3s_make_vec_env_gives(env_id, full_info):
@@ -164,9 +166,9 @@ def test_it_keeps_a_users_attribute_and_refuses_what_it_would_ignore():
     assert envs.get_attr("label", 1) == ["new"]
     assert not envs.has_attr("label")
     for name in ("scenario", "battery_capacity", "render_mode", "state"):
-        with pytest.raises(ValueError, match=f"cannot set {name}"):
+        with pytest.raises(AttributeError, match=f"cannot set {name}"):
             envs.set_attr(name, 1)
-    with pytest.raises(ValueError, match="reset together"):
+    with pytest.raises(AttributeError, match="reset together"):
         envs.env_method("reset", indices=0)
     with pytest.raises(gym.error.ResetNeeded):
         envs.step(np.zeros((2, 1)))

@@ -1,11 +1,12 @@
 import io
 import os
+import re
 import sys
 from pathlib import Path
 
 import pytest
 
-from eh_gym._utils.files import write_text
+from eh_gym._utils.files import check_writable, write_text
 from eh_gym.cli import main, outputs
 
 COMMANDS = [
@@ -15,7 +16,7 @@ COMMANDS = [
     "evaluate --checkpoint",
     "sweep --over n_users=2,3 --csv",
     "sweep --over n_users=2,3 --checkpoint",
-    "train --out",
+    "tune max-rate --env EHOFDMATraffic-v0 --out",
 ]
 
 
@@ -31,38 +32,39 @@ def test_a_read_only_folder_is_found_before_any_work(command, monkeypatch, capsy
     def refuse(*_, **__):  # Permissions would not stop root.
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("eh_gym._utils.files.atomic", refuse)
-    assert main([*command.split(), "new"]) == 2
-    assert capsys.readouterr() == ("", "eh-gym: error: cannot write new: Permission denied\n")
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    monkeypatch.setattr("eh_gym.baselines.evaluation.running.Runner.run", None)
+    assert main([*command.split(), "new.json"]) == 2
+    out, err = capsys.readouterr()
+    assert not out
+    assert re.fullmatch(r"eh-gym: error: cannot write new.json\S*: Permission denied\n", err)
 
 
 @pytest.mark.parametrize(
-    ("files", "folders", "cause"),
+    ("files", "cause"),
     [
-        (["folder"], [], "it is a folder"),
-        (["file/a/b.csv"], [], "file is not a folder"),
-        ([], ["file"], "file is not a folder"),
-        (["a", "folder/../a"], [], "two outputs"),
-        (["a", "a/b"], [], "two outputs"),
-        (["a"], ["a"], "two outputs"),
-        (["new/" + "x" * 250], [], "cannot write new"),
+        (["folder"], "it is a folder"),
+        (["file/a/b.csv"], "cannot write file/a/b.csv: Not a directory"),
+        (["a", "folder/../a"], "two outputs"),
+        (["x" * 300], "too long"),
     ],
 )
-def test_what_cannot_be_written_is_refused(files, folders, cause):
-    with pytest.raises(ValueError, match=cause):
-        outputs.check_writable(*files, folders=folders)
+def test_what_cannot_be_written_is_refused(files, cause):
+    with pytest.raises((ValueError, OSError), match=cause):
+        check_writable(*files)
     assert sorted(os.listdir()) == ["file", "folder"]
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 def test_a_pipe_is_not_replaced():
     os.mkfifo("pipe")
-    with pytest.raises(ValueError, match="not an ordinary file"):
-        outputs.check_writable("pipe")
+    for write in (check_writable, lambda path: write_text(path, "new")):
+        with pytest.raises(OSError, match="not an ordinary file"):
+            write("pipe")
 
 
 def test_checking_changes_nothing():
-    outputs.check_writable("file", None, "a/b/c.csv", folders=["a/chunks", "folder", None])
+    check_writable("file", None, "a/b/c.csv")
     assert sorted(map(str, Path().rglob("*"))) == ["file", "folder"]
     assert Path("file").read_text() == "mine"
 
@@ -70,7 +72,7 @@ def test_checking_changes_nothing():
 def test_one_failed_file_costs_no_other_output(capsys):
     writers = [(path, lambda path: write_text(path, "new")) for path in ("folder", None, "file")]
     with pytest.raises(OSError, match="cannot write folder"):
-        outputs.deliver(writers, "the table")
+        outputs.deliver(writers, lambda: "the table")
     assert (Path("file").read_text(), capsys.readouterr().out) == ("new", "the table\n")
 
 
@@ -85,4 +87,4 @@ def test_a_failure_to_print_hides_no_failed_file(monkeypatch):
     monkeypatch.setattr(sys, "stdout", closed := io.StringIO())
     closed.close()
     with pytest.raises(OSError, match=r"cannot write folder.*closed file"):
-        outputs.deliver([("folder", lambda path: write_text(path, "new"))], "the table")
+        outputs.deliver([("folder", lambda path: write_text(path, "new"))], lambda: "the table")

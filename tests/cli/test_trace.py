@@ -7,6 +7,8 @@ import pytest
 from eh_gym.cli import main
 from tests.eh_gym.solar.support import SUN, sun, table
 
+pytestmark = pytest.mark.filterwarnings("default::UserWarning")  # The command prints them.
+
 
 @pytest.fixture
 def trace(tmp_path, capsys):

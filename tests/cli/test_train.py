@@ -4,6 +4,7 @@ import json
 import shlex
 import warnings
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,8 +13,8 @@ pytest.importorskip("sb3_contrib")
 
 from eh_gym.agents import load
 from eh_gym.baselines import compare
-from eh_gym.cli import learning_curves, main, train_progress, train_results
-from eh_gym.cli.train import _resume_command
+from eh_gym.cli import main, train_results
+from eh_gym.cli.train import _say_saved
 from tests.agents.helpers import brief, train
 
 
@@ -63,7 +64,7 @@ def test_a_plot_that_cannot_be_written_is_refused_before_training(tmp_path, caps
 
 def test_the_curves_are_the_seeds_mean_beside_the_rival():
     histories = [history(10, 97, 100, 101), history(20, 99, 100, 103)]
-    whole, close = learning_curves.figure_of("ppo", histories, "bit/s").axes
+    whole, close = train_results.figure_of("ppo", histories, "bit/s").axes
     lines = {line.get_label(): list(line.get_ydata()) for line in whole.lines}
     assert lines["ppo, mean of 2 seeds"] == [15, 98, 100, 102]
     assert lines["online-know"] == [99, 99]
@@ -74,13 +75,14 @@ def test_the_curves_are_the_seeds_mean_beside_the_rival():
 def test_a_run_that_never_beats_its_start_says_so(rates, said):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        train_progress._say_saved(Path("run"), history(*rates))
+        _say_saved(Path("run"), history(*rates))
     assert ["never beat" in str(each.message) for each in caught] == [True] * said
 
 
-def test_the_resume_hint_is_quoted_for_the_users_shell():
-    folders = [Path(r"C:\runs\ppo-0"), Path("my  runs"), Path("a&b's")]
-    assert shlex.split(_resume_command(folders, windows=False))[3:] == list(map(str, folders))
-    expected = r'''eh-gym train --resume C:\runs\ppo-0 "my  runs" "a&b's"'''
-    assert _resume_command(folders, windows=True) == expected
-    assert not _resume_command([Path("-x")], windows=False).endswith(" -x")
+@pytest.mark.parametrize("name", ["my  runs", "a&b's", "./-x"])
+def test_the_resume_hint_can_be_pasted(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("eh_gym.cli.train._train_all", Mock(side_effect=KeyboardInterrupt))
+    assert main(["train", "--algo", "value", "--out", name]) == 130
+    hint = capsys.readouterr().err.splitlines()[0].removeprefix("To continue: ")
+    assert shlex.split(hint) == ["eh-gym", "train", "--resume", name]

@@ -19,7 +19,7 @@ import eh_gym
 from eh_gym import agents, baselines, cli
 
 MODULES = ("eh_gym", "eh_gym.baselines", "eh_gym.agents", "eh_gym.cli")
-COMMANDS = ("train", "evaluate", "sweep", "tune", "reproduce", "render", "trace")
+COMMANDS = ("train", "evaluate", "sweep", "tune", "reproduce", "render", "trace", "migrate")
 IDS = [f"EHOFDMA{name}-v0" for name in ("", "Hybrid", "Solar", "Traffic", "Link", "Network")]
 MODES = ("budget", "discrete", "power", "allocation", "weighted")
 CASES = [f"{env_id} {mode}" for env_id in IDS for mode in MODES]
@@ -56,6 +56,7 @@ def members(cls):
     ours = [base for base in cls.__mro__ if base.__module__.startswith("eh_gym")]
     names = {name for base in ours for name in vars(base) if not name.startswith("_")}
     found = {name: getattr(cls, name) for name in sorted(names)}
+    found = dict.fromkeys(getattr(cls, "__dataclass_fields__", ())) | found
     return {name: parameters(each) if callable(each) else [] for name, each in found.items()}
 
 

@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+import tempfile
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from eh_gym import Scenario, load_episodes
 from eh_gym.baselines import Policy, Report, compare, solve
+from eh_gym.cli import main
 from tests.released import snapshot
 
 # Two releases had the version 0.1.0, so the second folder also names its commit.
@@ -46,8 +48,17 @@ def entries(name):
     ]
 
 
+def opened(release, name):
+    """A stored file's bytes. Those of 0.1.0 name modules that are gone, and are migrated first."""
+    if release == THIRD:
+        return (release / name).read_bytes()
+    with tempfile.TemporaryDirectory() as folder:
+        assert main(["migrate", str(release / name), f"{folder}/new"]) == 0
+        return Path(folder, "new").read_bytes()
+
+
 def unpickled(release, name):
-    return pickle.loads((release / f"{name}.pickle").read_bytes())
+    return pickle.loads(opened(release, f"{name}.pickle"))
 
 
 interface, objects = cache(snapshot.interface), cache(snapshot.objects)
@@ -83,18 +94,17 @@ def test_a_seed_gives_what_it_gave(case, old):
 
 @every_release
 def test_a_stored_spec_makes_the_same_wrapped_environment(release):
-    spec = stored(release, "spec")
+    spec = json.loads(opened(release, "spec.json"))
     env = gym.make(EnvSpec.from_json(spec["spec"]))
     np.testing.assert_allclose(snapshot.play(env, 0), spec["play"], rtol=1e-6)
 
 
 def test_a_stored_spec_needs_no_import_first():
-    assert "eh_gym._env:Env" in stored(FIRST, "spec")["spec"]
     code = (
         "import json, sys, gymnasium as gym; text = json.load(open(sys.argv[1]))['spec']; "
         "print(gym.make(gym.envs.registration.EnvSpec.from_json(text)).unwrapped.scenario.n_ttis)"
     )
-    printed = subprocess.check_output([sys.executable, "-c", code, FIRST / "spec.json"])
+    printed = subprocess.check_output([sys.executable, "-c", code, THIRD / "spec.json"])
     assert printed.strip() == b"5"
 
 

@@ -93,7 +93,7 @@ def columns(size: int, named: Named) -> np.ndarray:
     return np.clip(table, -BOUND, BOUND, out=table).T
 
 
-def told(info: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def reported(info: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """What rewards read of a step's `info`. A restart in the same step moves it to `final_info`."""
     final = info.get("final_info", {})
     return {key: info.get(key, 0) + final.get(key, 0) for key in ("spent", "delivered", "dropped")}

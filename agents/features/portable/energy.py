@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from eh_gym.baselines.common.causal import budget_action
+from eh_gym.baselines.common.playing import budget_action
 from eh_gym.envs.actions import BUDGET_STEPS
 from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eh_gym.baselines.common.causal import budget_action
+from eh_gym.baselines.common.playing import budget_action
 from eh_gym.radio.physics import physics_of
 from eh_gym.radio.state import States
 

@@ -10,52 +10,26 @@ from gymnasium.vector.utils import batch_space
 
 from eh_gym._utils import checks
 from eh_gym._utils.compilation import kernel
-from eh_gym.baselines.common.causal import budget_action
+from eh_gym.baselines.common.playing import budget_action
 from eh_gym.envs.actions import labelled
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 from eh_gym.radio.bit_loader import load
 from eh_gym.radio.physics import PER_BIT, Physics, physics_of, unit_power
-from eh_gym.scenario.features import (
-    ALL_LINKS,
-    BATTERY_LOSSES,
-    CELL,
-    CHANNEL,
-    CIRCUIT,
-    FULL_BUFFER,
-    GRID,
-    NEED,
-    NETWORK,
-    QOS,
-    RECORDING,
-    SUNLIGHT,
-    TRAFFIC,
-    WAKING,
-    has,
-    unsupported,
-)
+from eh_gym.scenario import features
+from eh_gym.scenario.features import NEED, NETWORK, has, unsupported
 from eh_gym.scenario.scenario import Scenario
 
-from ..portable.base import told
+from ..portable.base import reported
 from ..portable.traffic import less_offered
 from .memory import BOUND, PRICE, USUAL_LOG_SNR, Memory, bounded
 from .ordering import Ordering, unsorted
 from .users import UserMemory
 
 _REACH = 1.5  # A guided action multiplies the even-spending rule by up to e to this power.
-_HEEDED = (
-    CELL,
-    CHANNEL,
-    RECORDING,
-    SUNLIGHT,
-    GRID,
-    NEED,
-    QOS,
-    BATTERY_LOSSES,
-    FULL_BUFFER,
-    *ALL_LINKS,
-)
-_STATES = {TRAFFIC: "the users' queues", WAKING: "whether the station is asleep"}
+_HEEDED = (*features.HYBRID, features.BATTERY_LOSSES)
+_SHOWN = (*_HEEDED, features.CIRCUIT)
+_STATES = {features.TRAFFIC: "the users' queues", features.WAKING: "whether the station is asleep"}
 
 
 class WrapperRecipe:
@@ -137,12 +111,12 @@ class WrapperRecipe:
     def reward(self, rewards: np.ndarray, info: Mapping[str, Any]) -> np.ndarray:
         """The rewards of the step that led to the latest observation."""
         if self._shaped and self.scenario.has_traffic:
-            return less_offered(self.scenario, rewards, told(info))
+            return less_offered(self.scenario, rewards, reported(info))
         return rewards + self._bonus if self._shaped else rewards
 
     def warn_if_misleading(self) -> None:
         parts = (
-            ("FeatureObservation hides", self._features, (*_HEEDED, CIRCUIT)),
+            ("FeatureObservation hides", self._features, _SHOWN),
             ("GuidedAction's rule ignores", self._guided, _HEEDED),
         )
         for fault, used, heeded in parts:

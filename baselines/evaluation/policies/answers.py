@@ -15,8 +15,7 @@ from eh_gym.episodes.source import Batch
 from eh_gym.radio.state import State, cell_of
 from eh_gym.scenario.scenario import Scenario, station_axis
 
-from ...common.causal import budget_action
-from ...common.playback import Overdrawn, play_back
+from ...common.playing import Overdrawn, budget_action, play_back
 from ...common.schedule import Schedule
 
 _PAST_THE_BOX = 2.0  # It spends all that there is, as 1 does, and counts as clipped.

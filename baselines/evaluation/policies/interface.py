@@ -10,8 +10,7 @@ from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.scenario.scenario import Scenario
 
-from ...common.causal import Causal
-from ...common.playback import Playback, play, play_back, replay
+from ...common.playing import Causal, Playback, play, play_back, replay
 from ...common.schedule import Infeasible, Plan, Schedule
 from ...optimal.bound import lp_bound
 from ...registry import BASELINES

@@ -19,7 +19,7 @@ from eh_gym._utils.extras import require
 from eh_gym._utils.files import PathLike, read_json, write_json
 from eh_gym.scenario.scenario import Scenario
 
-from ...common.causal import Playable
+from ...common.playing import Playable
 from ...registry import BASELINES
 from .interface import Options
 from .policy import Policy

@@ -3,14 +3,14 @@
 import inspect
 import math
 from dataclasses import replace
-from typing import Any
 
 from eh_gym._utils import checks
 from eh_gym.envs.actions import action_space, mode_of
 from eh_gym.envs.station_spaces import station_actions, station_space
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario, station_axis
 
-from ...common.causal import Playable
+from ...common.playing import Playable
 from ...registry import BASELINES, check_fit
 from ..setup import name_of, plain
 from .answers import PerStation
@@ -103,7 +103,7 @@ def _player(
 def _users_player(given: Policy, maker: Maker) -> UserPlayer:
     s, policy, wrapper, name = maker.scenario, given.policy, given.wrapper, name_of(given.policy)
     mode, observes = given.action and mode_of(s, given.action), given.sees == "observation"
-    settings: dict[str, Any] = {"sees": given.sees, "mode": mode, "wrapper": wrapper}
+    settings: Fields = {"sees": given.sees, "mode": mode, "wrapper": wrapper}
     settings |= {"batched": given.batched, "observes": observes, "independent": None}
     if given.per_station:
         policy = _per_station(given, maker)

@@ -97,7 +97,7 @@ class Policy:
             raise ValueError("a policy that sees the episode sees all stations: drop per_station")
 
 
-def check_wrapper(wrapper: Any) -> None:
+def check_wrapper(wrapper: object) -> None:
     if wrapper is not None and not callable(wrapper):
         raise ValueError(
             "wrapper must be a function from environment to environment, such as "

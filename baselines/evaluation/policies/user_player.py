@@ -23,7 +23,7 @@ from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.state import cell_of
 
-from ...common.playback import Overdrawn, Playback, altered_actions, play_back
+from ...common.playing import Overdrawn, Playback, altered_actions, play_back
 from ...common.schedule import Schedule
 from .answers import PerStation, checked_plan, each_action, state_action
 from .environments import Maker, Staged, Staging, layers
@@ -161,7 +161,7 @@ class UserPlayer(Player):
         return False
 
 
-def _reset_of(policy: Any) -> Callable[[], object]:
+def _reset_of(policy: object) -> Callable[[], object]:
     """The policy's `reset`, or that of the object whose method it is, or one that does nothing."""
     policy = policy.policy if isinstance(policy, PerStation) else policy
     while isinstance(policy, partial) and not hasattr(policy, "reset"):

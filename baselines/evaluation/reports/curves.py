@@ -3,20 +3,19 @@
 import textwrap
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from eh_gym._utils.files import PathLike, write_text
-from eh_gym.rendering.style import format_of, save, styled
+from eh_gym.rendering.style import Figure, format_of, save, styled
 from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from . import storage, tables
 from .measures import Measure, measures_for
 from .plots import curve_name, figure_of
-from .report import Report, summarise
-from .summary import Keys, Row, Summary, fitted, interval, picked, usable, with_differences
+from .report import Report
+from .summary import Columns, Keys, Row, Summary, fitted, interval
 from .tables import Layout, cell, notes_of, origin_of, printable, title_of
 
 _USUAL = {CELL: ("rate", "share"), QOS: ("score", "qos_met"), TRAFFIC: ("dropped",)}
@@ -39,7 +38,7 @@ class Curves:
     field: str
     reports: dict[float, Report]
 
-    def plot(self, path: PathLike | None = None, measure: Keys = None) -> Any:
+    def plot(self, path: PathLike | None = None, measure: Keys = None) -> Figure:
         """Draw each policy's curve against the field, with a band for its 95% interval.
 
         The field's axis is logarithmic where the values are spread more like 1, 10, 100 than like
@@ -55,7 +54,6 @@ class Curves:
         Raises:
             ValueError: The reports lack the measure, or the file has another ending.
             ImportError: Matplotlib, of the `[plot]` extra, is not installed.
-            OSError: The file cannot be written.
         """
         if path is not None:
             format_of(path)
@@ -74,14 +72,11 @@ class Curves:
 
         Args:
             path: The file, which is written in UTF-8.
-
-        Raises:
-            OSError: The file cannot be written.
         """
         rows = [
             {self.field: value, **row}
             for value, report in self.reports.items()
-            for row in storage.csv_rows(summarise(report))
+            for row in storage.csv_rows(Summary(report))
         ]
         write_text(path, tables.csv_text(rows))
 
@@ -121,7 +116,7 @@ class Curves:
         return notes + origin_of(next(iter(summaries.values())), swept=self.field)
 
     def _summaries(self) -> dict[float, Summary]:
-        return {value: summarise(report) for value, report in self.reports.items()}
+        return {value: Summary(report) for value, report in self.reports.items()}
 
 
 def _rows(summaries: dict[float, Summary]) -> dict[float, dict[str, Row]]:
@@ -158,8 +153,7 @@ def chosen(
 ) -> dict[str, Measure]:
     """The measures asked for, or the scenarios' usual ones and the user's `own`."""
     ours = [each for s in scenarios for each in measures_for(s, yardstick, reference)]
-    known = with_differences([*ours, *own], reference)
+    known = Columns([*ours, *own], yardstick, reference)
     if measure is None:
-        measure = usable(look_up(_USUAL, *scenarios), known, yardstick, reference)
-        measure += [each.key for each in own]
-    return picked(measure, known, yardstick, reference)
+        measure = [*known.usable(look_up(_USUAL, *scenarios)), *(each.key for each in own)]
+    return known.picked(measure)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
 
 from .measures import Measure
-from .summary import Keys, Summary, fitted, picked, usable, with_differences
+from .summary import Columns, Keys, Summary, fitted
 from .tables import TO_REPEAT, TO_TUNE, cell, marked, notes_of, origin_of, printable, title_of
 
 # In order of need: those at the end give way to a user's own measures, and to long labels.
@@ -34,12 +34,12 @@ _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 def latex_text(summary: Summary, columns: Keys = None) -> str:
     """One box: the tabular, and under it the notes at the same width."""
-    known = with_differences(summary.measures, summary.reference)
-    known = {key: each for key, each in known.items() if _has(summary, key)}
-    if columns is None:
-        measures = _that_fit(summary, known)
-    else:
-        measures = list(picked(columns, known, summary.yardstick, summary.reference).values())
+    known = summary.columns
+    for key in known.keys() - next(iter(summary.rows.values())) if summary.reference else ():
+        del known[key]  # Without a reference, `picked` says why there is no difference.
+    measures = list(
+        known.picked(_that_fit(summary, known) if columns is None else columns).values()
+    )
     table = [_labels(summary), *(_column(summary, each) for each in measures)]
     depth = max(map(len, table)) - len(summary.rows)
     table = [[""] * (depth + len(summary.rows) - len(column)) + column for column in table]
@@ -72,20 +72,15 @@ def latex_text(summary: Summary, columns: Keys = None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _has(summary: Summary, key: str) -> bool:
-    """Without a reference, `picked` says why there is no difference."""
-    return key in next(iter(summary.rows.values())) or not summary.reference
-
-
-def _that_fit(summary: Summary, known: dict[str, Measure]) -> list[Measure]:
-    usual = usable(look_up(_USUAL, summary.scenario), known, summary.yardstick, summary.reference)
+def _that_fit(summary: Summary, known: Columns) -> list[str]:
+    usual = known.usable(look_up(_USUAL, summary.scenario))
     own = [each.key for each in summary.measures if each.is_users]
     room, kept = _WIDTH - max(map(len, _labels(summary))), list[str]()
     for key in [*usual[:2], *own, *usual[2:]]:
         width = 2 + max(map(len, _column(summary, known[key])))
         if width <= room or len(kept) < 2:
             room, kept = room - width, [*kept, key]
-    return [each for key, each in known.items() if key in kept]
+    return [key for key in known if key in kept]
 
 
 def _labels(summary: Summary) -> list[str]:

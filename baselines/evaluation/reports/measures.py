@@ -23,7 +23,7 @@ from eh_gym.scenario.features import (
 )
 from eh_gym.scenario.scenario import Scenario, per_user
 
-from ...common.playback import Playback
+from ...common.playing import Playback
 from ...registry import runs_on
 from ..policies.interface import CAUSAL
 from .statistics import Ratio
@@ -33,6 +33,9 @@ Arrays = dict[str, np.ndarray]
 GOAL = "online-dp"  # `covered` is the share of the way from the reference to this policy.
 NO_YARDSTICK = "none"  # as `Report.yardstick_name`
 IN_EVERY_REPORT = ("rates", "spilled", "grid", "shortfall", "fairness")
+OF_QUEUES = ("dropped", "delays", "asleep")
+# The measures that have a field of `Report` to themselves. All others are in its `measures`.
+BY_LABEL = (*IN_EVERY_REPORT, "spent", *OF_QUEUES)
 # Blocks can fail in any scenario, through own reports or the "link" action. So these are always
 # collected, and a report keeps them on imperfect links or if a block did fail.
 BLOCKS = ("failed_blocks", "sent_blocks")
@@ -71,6 +74,9 @@ class Measure:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reads", self.reads or (self.key,))
+
+    def of(self, arrays: Arrays) -> Ratio:
+        return self.ratio(*(arrays[name] for name in self.reads))
 
     @property
     def scale(self) -> int:

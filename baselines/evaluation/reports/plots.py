@@ -2,18 +2,28 @@
 
 import math
 import textwrap
-from typing import Any
 
 import numpy as np
 
 from eh_gym._utils.files import PathLike
 from eh_gym.rendering import style
-from eh_gym.rendering.style import BLUE, GREY, VERMILION, format_of, new_figure, save, styled
+from eh_gym.rendering.style import (
+    BLUE,
+    GREY,
+    VERMILION,
+    Axes,
+    Figure,
+    format_of,
+    new_figure,
+    save,
+    styled,
+)
+from eh_gym.scenario.presets import Fields
 
 from .measures import Measure
-from .report import Report, summarise
+from .report import Report
 from .statistics import Ratio, estimate
-from .summary import Keys, Row, Summary, fitted, interval, picked, usable, with_differences
+from .summary import Keys, Row, Summary, fitted, interval
 from .tables import breaks_qos, marked, notes_of, origin_of, title_of
 
 _ACROSS = 3  # panels in a row
@@ -60,29 +70,22 @@ def plot_report(report: Report, path: PathLike, measure: Keys = None) -> None:
     With `measure` it is for a paper: one column wide, with no title and no notes.
     """
     format_of(path)
-    summary = summarise(report)
+    summary = Summary(report)
     with styled():
         if measure is None:
             save(_overview(summary), path)
         else:
-            known = with_differences(summary.measures, summary.reference)
-            columns = picked(measure, known, summary.yardstick, summary.reference)
-            save(_figure(summary, columns, 1, _COLUMN), path, dpi=300)
+            save(_figure(summary, summary.columns.picked(measure), 1, _COLUMN), path, dpi=300)
 
 
-def _overview(summary: Summary) -> Any:
-    known = with_differences(summary.measures, summary.reference)
-    keys = usable(
-        [*_panels(list(known)), *known.keys() & {"bler", "handovers"}],
-        known,
-        summary.yardstick,
-        summary.reference,
-    )
+def _overview(summary: Summary) -> Figure:
+    known = summary.columns
+    keys = known.usable([*_panels(list(known)), *known.keys() & {"bler", "handovers"}])
     notes = ["Bars are 95% intervals.", *notes_of(summary, keys), *origin_of(summary)[:1]]
     lines = [line for note in notes for line in textwrap.wrap(note, 125)]
     across = min(len(keys), _ACROSS)
     size = 9 if across < _ACROSS else 10.5, 0.6 + 0.15 * len(lines)
-    figure = _figure(summary, {key: known[key] for key in keys}, across, *size)
+    figure = _figure(summary, known.picked(keys), across, *size)
     figure.suptitle(title_of(summary), size=10)
     figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=8)
     return figure
@@ -90,7 +93,7 @@ def _overview(summary: Summary) -> Any:
 
 def _figure(
     summary: Summary, columns: dict[str, Measure], across: int, width: float, margin: float = 0
-) -> Any:
+) -> Figure:
     rows, down = list(summary.rows.values()), math.ceil(len(columns) / across)
     figure = new_figure(width, margin + down * (0.7 + 0.34 * len(rows)))
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
@@ -123,7 +126,7 @@ def _panels(keys: list[str]) -> list[str]:
     return first + drops if len(drops) > 1 else first
 
 
-def _dots(axes: Any, rows: list[Row], key: str, scale: int, form: str) -> None:
+def _dots(axes: Axes, rows: list[Row], key: str, scale: int, form: str) -> None:
     """Each value is written out too, since one poor policy crowds the others together."""
     form = fitted(form, [row.get(key, math.nan) for row in rows]).replace("%", "f")
     for y, row in enumerate(rows):
@@ -133,16 +136,11 @@ def _dots(axes: Any, rows: list[Row], key: str, scale: int, form: str) -> None:
         face = "white" if row["offline"] else colour
         axes.plot(value, y, marker, color=colour, markerfacecolor=face, markersize=4.5)
         if not np.isnan(value):
-            above = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+            above: Fields = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
             backing = {"facecolor": "white", "linewidth": 0, "pad": 0.3}
             axes.annotate(format(value, form), (value, y), size=8, bbox=backing, **above)
     axes.margins(x=0.1)
     axes.grid(axis="y", color="#E6E6E6")
-
-
-def look(index: int) -> dict[str, str]:
-    """The colour and marker of a figure's curve."""
-    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
 def curve_name(name: str, rows: list[Row], columns: dict[str, Measure]) -> str:
@@ -156,7 +154,7 @@ def figure_of(
     reports: dict[float, Report],
     summaries: dict[float, dict[str, Row]],
     columns: dict[str, Measure],
-) -> Any:
+) -> Figure:
     values, names = sorted(reports), list(next(iter(reports.values())).rates)
     labels = [curve_name(style.label(n), [summaries[v][n] for v in values], columns) for n in names]
     labels = [label.replace(" *", " (sees the future)") for label in labels]
@@ -170,11 +168,12 @@ def figure_of(
         for number, (name, label) in enumerate(zip(names, labels, strict=True)):
             rows = [summaries[value][name] for value in values]
             mean, low, high = column.scale * np.array([interval(row, key) for row in rows]).T
-            dashes, own = "--" if rows[0]["offline"] else "-", look(number)
+            dashes, marker = "--" if rows[0]["offline"] else "-", _MARKERS[number % len(_MARKERS)]
+            own: Fields = {"color": _COLOURS[number % len(_COLOURS)], "marker": marker}
             axes.fill_between(values, low, high, color=own["color"], alpha=shade, linewidth=0)
             missing = np.pad(np.isnan(low), 1, constant_values=True)
             if (alone := ~missing[1:-1] & missing[:-2] & missing[2:]).any():  # A band has no width.
-                axes.vlines(*np.array([values, low, high])[:, alone], own["color"], linewidth=1)
+                axes.vlines(np.array(values)[alone], low[alone], high[alone], own["color"], lw=1)
             (line,) = axes.plot(values, mean, linestyle=dashes, linewidth=1.1, ms=3.5, **own)
             handles[name] = line, label
         if key.endswith("difference"):
@@ -200,7 +199,7 @@ def figure_of(
     return figure
 
 
-def with_commas(axes: Any, name: str = "y") -> None:
+def with_commas(axes: Axes, name: str = "y") -> None:
     """Write large numbers on the "x" or "y" axis as the tables do."""
     axis = getattr(axes, f"{name}axis")
     low, high = axis.get_view_interval()
@@ -227,7 +226,7 @@ def _limit(report: Report, key: str, name: str) -> float:
     return delivered if key == "delivered" else 1 - delivered
 
 
-def _field_axis(axes: Any, field: str, values: list[float]) -> None:
+def _field_axis(axes: Axes, field: str, values: list[float]) -> None:
     from matplotlib import ticker
 
     plain = field.replace("_", " ").capitalize() + _UNITS.get(field.rpartition("_")[2], "")

@@ -2,18 +2,21 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym._utils.files import PathLike, write_text
+from eh_gym._utils.files import Json, PathLike, write_text
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario
 
-from . import storage, summary, tables
+from . import storage, tables
 from .latex import latex_text
-from .measures import GOAL, NO_YARDSTICK, Arrays, Measure, measures_for, own_measure, stored_names
-from .storage import BY_LABEL
+from .measures import (
+    BY_LABEL,
+    NO_YARDSTICK,
+    Arrays,
+)
 from .summary import Keys, Summary
 from .tables import layout
 
@@ -101,7 +104,7 @@ class Report:
     asleep: Arrays | None = None
     reference_measures: Arrays | None = None
     measures: dict[str, Arrays] | None = None
-    setup: dict[str, Any] | None = None
+    setup: Json | None = None
 
     @property
     def feasible(self) -> np.ndarray:
@@ -124,17 +127,14 @@ class Report:
         Raises:
             ValueError: The report has no such policy, or lacks the measure for it.
         """
-        known = self.references | self.rates
-        measures = {each.key: each for each in _measures(self)}
-        wanted, arrays = measures[checks.choice("measure", measure, measures)], {}
-        shared = _shared_arrays(self)
-        for each in (name, other):
-            if each not in known:
-                raise ValueError(f"the report has no policy {each!r}, only {', '.join(known)}")
-            arrays[each] = _arrays(self, each) | shared
-            if not summary.can_read(wanted, arrays[each]):
-                raise ValueError(f"the report does not have {measure!r} for {each!r}")
-        return summary.difference(wanted, arrays[name], arrays[other], self.draws)
+        summary = Summary(self)
+        measures = {each.key: each for each in summary.measures}
+        wanted = measures[checks.choice("measure", measure, measures)]
+        arrays = {label: summary.arrays_of(label) for label in (name, other)}
+        for label, own in arrays.items():
+            if not own.keys() >= set(wanted.reads):
+                raise ValueError(f"the report does not have {measure!r} for {label!r}")
+        return summary.difference(wanted, arrays[name], arrays[other])
 
     def summary(self) -> dict[str, dict[str, float]]:
         """Each policy's figures over the feasible episodes, the best policy first.
@@ -165,16 +165,13 @@ class Report:
             - `episodes`, `draws`, `seeds`: how many of each the figures rest on.
             - `offline`: 1 if the policy sees the future, else 0.
         """
-        return summarise(self).rows
+        return Summary(self).rows
 
     def save(self, path: PathLike) -> None:
         """Write the whole report as JSON, which `Report.load` reads.
 
         Args:
             path: The file. It is replaced only once the new one is whole.
-
-        Raises:
-            OSError: The file cannot be written.
         """
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         storage.write_fields(path, fields, self.summary())
@@ -191,7 +188,6 @@ class Report:
 
         Raises:
             ValueError: The file is no report, is damaged, or comes from a newer eh-gym.
-            OSError: The file cannot be read.
         """
         return cls(**storage.read_fields(path))
 
@@ -203,11 +199,8 @@ class Report:
 
         Args:
             path: The file, which is written in UTF-8.
-
-        Raises:
-            OSError: The file cannot be written.
         """
-        write_text(path, tables.csv_text(storage.csv_rows(summarise(self))))
+        write_text(path, tables.csv_text(storage.csv_rows(Summary(self))))
 
     def to_latex(self, path: PathLike, columns: Keys = None) -> None:
         """Write one table for the booktabs package, with the best causal policy in bold.
@@ -219,18 +212,17 @@ class Report:
 
         Raises:
             ValueError: The report lacks one of the columns.
-            OSError: The file cannot be written.
         """
-        write_text(path, latex_text(summarise(self), columns))
+        write_text(path, latex_text(Summary(self), columns))
 
     def __repr__(self) -> str:
-        return tables.plain_text(layout(summarise(self)))
+        return tables.plain_text(layout(Summary(self)))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Fields) -> None:
         vars(self).update(state if "offline" in state else storage.upgraded(state))
 
 
-def fields_of(runs: dict[str, list[Arrays]]) -> dict[str, Any]:
+def fields_of(runs: dict[str, list[Arrays]]) -> Fields:
     """The keywords of `Report` for each label's arrays: one set for each of its training seeds."""
     means: dict[str, Arrays] = {}
     stacked = {}
@@ -242,76 +234,3 @@ def fields_of(runs: dict[str, list[Arrays]]) -> dict[str, Any]:
             stacked[label] = stacks
     fields = {name: means.pop(name) for name in BY_LABEL if name in means}
     return fields | {"measures": means or None, "runs": stacked or None}
-
-
-def summarise(report: Report) -> Summary:
-    measures, shared = _measures(report), _shared_arrays(report)
-    reference = next(iter(report.references), "")
-    theirs = _counted(report, report.reference_measures or {}) | shared
-    draws, rows = summary.count_draws(report.feasible, report.draws), {}
-    for label in report.rates:
-        own = _arrays(report, label)
-        rows[label] = {
-            "episodes": int((~np.isnan(own["rates"]).any(axis=0)).sum()),
-            **summary.figures(measures, own | shared, theirs, report.draws),
-            "seeds": len(own["rates"]),
-            "draws": draws,
-            "offline": int(label in report.offline),
-        }
-
-    def rank(label: str) -> float:
-        if report.yardstick_name == NO_YARDSTICK:
-            own = _arrays(report, label)
-            return -np.where(own["shortfall"] == 0, own["rates"], 0).mean()
-        return -np.nan_to_num(rows[label].get("score", rows[label]["share"]), nan=-1)
-
-    return Summary(
-        scenario=report.scenario,
-        seed=report.seed,
-        episodes=len(report.yardstick),
-        feasible=int(report.feasible.sum()),
-        draws=draws,
-        yardstick=report.yardstick_name,
-        reference=reference,
-        lacks_goal="way_to_goal" in shared and bool(np.isnan(shared["way_to_goal"]).all()),
-        measures=measures,
-        rows={label: rows[label] for label in sorted(rows, key=rank)},
-        notes=report.notes,
-        version=report.version,
-        setup=report.setup,
-    )
-
-
-def _measures(report: Report) -> list[Measure]:
-    reference, others = next(iter(report.references), ""), report.measures or {}
-    ours = measures_for(report.scenario, report.yardstick_name, reference, others)
-    stored = stored_names(report.scenario, others)
-    return ours + [own_measure(name) for name in others if name not in stored]
-
-
-def _arrays(report: Report, label: str) -> Arrays:
-    """A policy's or a reference's, as (S, E, ...)."""
-    if report.runs and label in report.runs:
-        return summary.counted(report.runs[label], report.feasible)
-    if label in report.rates:
-        fields = {name: getattr(report, name) for name in BY_LABEL} | (report.measures or {})
-        return _counted(report, {k: x[label] for k, x in fields.items() if x and label in x})
-    first = report.reference_measures if label == next(iter(report.references)) else None
-    return _counted(report, (first or {}) | {"rates": report.references[label]})
-
-
-def _counted(report: Report, arrays: Arrays) -> Arrays:
-    return summary.counted({k: np.asarray(x)[None] for k, x in arrays.items()}, report.feasible)
-
-
-def _shared_arrays(report: Report) -> Arrays:
-    """Those that are the same for every policy."""
-    shared = {"yardstick": report.yardstick, "feasible": report.feasible}
-    if report.offered is not None:
-        shared["offered"] = report.offered
-    if report.references:
-        shared["reference"] = next(iter(report.references.values()))
-    if GOAL in list(report.references)[1:]:
-        lead = report.references[GOAL] - shared["reference"]
-        shared["way_to_goal"] = summary.way_to_goal(lead, report.feasible, report.draws)
-    return shared

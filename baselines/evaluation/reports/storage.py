@@ -7,22 +7,20 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike, read_json, write_json
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario
 
 from ...registry import BASELINES
 from .draws import draws_of
-from .measures import GOAL, IN_EVERY_REPORT, check_names, stored_names
+from .measures import BY_LABEL, GOAL, IN_EVERY_REPORT, OF_QUEUES, check_names, stored_names
 from .summary import Row, Summary
 
 _FORMAT, _VERSION = "eh-gym report", 4
-_OF_QUEUES = ("dropped", "delays", "asleep")
-# The measures that have a field of `Report` to themselves. All others are in its `measures`.
-BY_LABEL = (*IN_EVERY_REPORT, "spent", *_OF_QUEUES)
 _PLAIN = ("seed", "yardstick_name", "notes")
 _ARRAYS = ("yardstick", *IN_EVERY_REPORT, "references")
 # The arrays that a report may lack, by the version of the format that brought them.
-_OPTIONAL = {2: ("spent", *_OF_QUEUES, "offered", "runs", "reference_measures"), 3: ("measures",)}
-_SETUP: dict[str, Any] = {"env": str, "preset": str, "generator": str | None, "command": str | None}
+_OPTIONAL = {2: ("spent", *OF_QUEUES, "offered", "runs", "reference_measures"), 3: ("measures",)}
+_SETUP: Fields = {"env": str, "preset": str, "generator": str | None, "command": str | None}
 _SETUP |= dict.fromkeys(("changes", "keywords", "policies", "references"), dict)
 _SETUP |= {"own_episodes": bool}
 
@@ -34,7 +32,7 @@ _FIRST_COLUMNS = (
 )
 
 
-def write_fields(path: PathLike, fields: dict[str, Any], summary: dict[str, Row]) -> None:
+def write_fields(path: PathLike, fields: Fields, summary: dict[str, Row]) -> None:
     """Write the fields of a `Report`, and its summary for other programs to read."""
     data = {"format": _FORMAT, "version": _VERSION, "eh_gym": fields["version"]}
     data |= {name: fields[name] for name in _PLAIN}
@@ -43,7 +41,7 @@ def write_fields(path: PathLike, fields: dict[str, Any], summary: dict[str, Row]
     write_json(path, _plain(data), indent=None)
 
 
-def csv_rows(summary: Summary) -> list[dict[str, Any]]:
+def csv_rows(summary: Summary) -> list[Fields]:
     shared = {
         "yardstick": summary.yardstick,
         "reference": summary.reference,
@@ -56,7 +54,7 @@ def csv_rows(summary: Summary) -> list[dict[str, Any]]:
     return [dict.fromkeys(first) | row for row in rows]
 
 
-def read_fields(path: PathLike) -> dict[str, Any]:
+def read_fields(path: PathLike) -> Fields:
     """The keywords of the `Report` in a file."""
     data = read_json(path, _FORMAT, _VERSION)
     try:
@@ -85,7 +83,7 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         raise ValueError(f"{path} is a damaged report: {error}") from None
 
 
-def upgraded(fields: dict[str, Any]) -> dict[str, Any]:
+def upgraded(fields: Fields) -> Fields:
     """The fields of a version 1 report, with the later ones that they imply."""
     offline = tuple(n for n in fields["rates"] if n in BASELINES and BASELINES[n].offline)
     scenario = fields["scenario"]
@@ -99,7 +97,7 @@ def upgraded(fields: dict[str, Any]) -> dict[str, Any]:
     return fields | {"offline": offline, "draws": draws}
 
 
-def _checked_setup(setup: dict[str, Any]) -> dict[str, Any]:
+def _checked_setup(setup: Fields) -> Fields:
     json.dumps(setup, allow_nan=False)  # so that it can be saved again
     for name, kind in _SETUP.items():
         if not isinstance(setup[name], kind):
@@ -110,7 +108,7 @@ def _checked_setup(setup: dict[str, Any]) -> dict[str, Any]:
     return setup
 
 
-def _check(fields: dict[str, Any]) -> None:
+def _check(fields: Fields) -> None:
     texts = fields["yardstick_name"], *fields["notes"], *fields.get("offline", ())
     if not (isinstance(fields["notes"], list) and all(isinstance(text, str) for text in texts)):
         raise ValueError("yardstick_name must be text, and notes and offline lists of text")
@@ -125,8 +123,8 @@ def _check(fields: dict[str, Any]) -> None:
     check_names([name for name in others if name in BY_LABEL or name not in stored], scenario)
     present = {name: fields[name] for name in BY_LABEL if name in fields} | others
     shapes: dict[str, tuple[int, ...]] = {}
-    if found := fields.keys() & {*_OF_QUEUES, "offered"}:
-        if "delays" not in stored or len(found) <= len(_OF_QUEUES):
+    if found := fields.keys() & {*OF_QUEUES, "offered"}:
+        if "delays" not in stored or len(found) <= len(OF_QUEUES):
             raise ValueError("it has only a part of the measures of traffic")
         shapes = dict.fromkeys(("offered", "dropped"), (scenario.n_users,))
         shapes["delays"] = next(iter(fields["delays"].values()), np.zeros(0)).shape[1:2] or (1,)
@@ -151,7 +149,7 @@ def _check(fields: dict[str, Any]) -> None:
             check_shape(name, run[name], (len(run["rates"]),))
 
 
-def _arrays(value: Any) -> Any:
+def _arrays(value: object) -> Any:
     if isinstance(value, dict):
         return {key: _arrays(item) for key, item in value.items()}
     if np.isinf(array := np.array(value, float)).any():
@@ -159,7 +157,7 @@ def _arrays(value: Any) -> Any:
     return array
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     """JSON has no NaN and no arrays."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}

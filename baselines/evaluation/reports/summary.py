@@ -2,156 +2,150 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym.scenario.scenario import Scenario
 
-from .measures import NO_YARDSTICK, Arrays, Measure
+from .measures import (
+    BY_LABEL,
+    GOAL,
+    NO_YARDSTICK,
+    Arrays,
+    Measure,
+    measures_for,
+    own_measure,
+    stored_names,
+)
 from .statistics import Ratio, estimate, percentile, wilson
 
 Row = dict[str, float]
 Keys = str | Sequence[str] | None
 
 
-@dataclass(frozen=True)
 class Summary:
-    """All that a report's table and plots say."""
+    """A `Report`'s figures. `rows` has them by label, the best policy first."""
 
-    scenario: Scenario
-    seed: int
-    episodes: int
-    feasible: int
-    draws: int  # the independent ones among the feasible episodes
-    yardstick: str
-    reference: str  # empty without one
-    lacks_goal: bool  # online-dp played, but is not clearly ahead of the reference
-    measures: list[Measure]
-    rows: dict[str, Row]  # by label, the best first
-    notes: list[str]
-    version: str
-    setup: dict[str, Any] | None
+    def __init__(self, report: Any) -> None:
+        self.report, self.scenario, self.yardstick = report, report.scenario, report.yardstick_name
+        self.reference, others = next(iter(report.references), ""), report.measures or {}
+        self.measures = measures_for(self.scenario, self.yardstick, self.reference, others)
+        stored = stored_names(self.scenario, others)
+        self.measures += [own_measure(name) for name in others if name not in stored]
+        self.columns = Columns(self.measures, self.yardstick, self.reference)
+        self.episodes, self.feasible = len(report.yardstick), int(report.feasible.sum())
+        factors = np.atleast_2d(np.arange(self.episodes) if report.draws is None else report.draws)
+        self.draws = min(len(np.unique(each[report.feasible])) for each in factors)
+        self._shared = {"yardstick": report.yardstick, "feasible": report.feasible}
+        if report.offered is not None:
+            self._shared["offered"] = report.offered
+        if report.references:
+            self._shared["reference"] = report.references[self.reference]
+        self.lacks_goal = False  # online-dp played, but is not clearly ahead of the reference.
+        if GOAL in list(report.references)[1:]:
+            lead = report.references[GOAL] - self._shared["reference"]
+            value, half = estimate(Ratio(np.where(report.feasible, lead, np.nan)), report.draws)
+            self.lacks_goal = not value > half
+            self._shared["way_to_goal"] = np.where(self.lacks_goal, np.nan, lead)
 
+    @cached_property
+    def rows(self) -> dict[str, Row]:
+        rows = {label: self._row(label) for label in self.report.rates}
 
-def figures(
-    measures: list[Measure], own: Arrays, reference: Arrays, draws: np.ndarray | None
-) -> Row:
-    """Each measure for which a policy has the arrays, with its interval and its difference."""
-    row: Row = {}
-    for measure in [each for each in measures if can_read(each, own)]:
-        key = measure.key
-        if measure.interval == "wilson":
-            met = _ratio(measure, own)
-            row[key] = estimate(met)[0]
-            row[f"{key}_low"], row[f"{key}_high"] = wilson(met.above, draws)
-        elif measure.interval == "percentile":
-            row[key], row[f"{key}_ci"] = percentile(own[measure.reads[0]], draws).with_interval()
-        else:
-            row[key], row[f"{key}_ci"] = estimate(_ratio(measure, own), draws)
-        if measure.paired and can_read(measure, reference):
-            pair = difference(measure, own, reference, draws)
-            row[f"{key}_difference"], row[f"{key}_difference_ci"] = pair
-    return row
+        def rank(label: str) -> float:
+            if self.yardstick == NO_YARDSTICK:
+                own = self.arrays_of(label)
+                return -np.where(own["shortfall"] == 0, own["rates"], 0).mean()
+            return -np.nan_to_num(rows[label].get("score", rows[label]["share"]), nan=-1)
 
+        return {label: rows[label] for label in sorted(rows, key=rank)}
 
-def can_read(measure: Measure, arrays: Arrays) -> bool:
-    return all(name in arrays for name in measure.reads)
+    def arrays_of(self, label: str) -> Arrays:
+        """A policy's or a reference's, and those that are the same for all."""
+        report = self.report
+        if report.runs and label in report.runs:
+            return self._counted(report.runs[label], seeds=True)
+        if label in report.rates:
+            fields = {name: getattr(report, name) for name in BY_LABEL} | (report.measures or {})
+            return self._counted({k: x[label] for k, x in fields.items() if x and label in x})
+        if label not in report.references:
+            known = ", ".join(report.references | report.rates)
+            raise ValueError(f"the report has no policy {label!r}, only {known}")
+        first = report.reference_measures if label == self.reference else None
+        return self._counted((first or {}) | {"rates": report.references[label]})
 
+    def difference(self, measure: Measure, one: Arrays, other: Arrays) -> tuple[float, float]:
+        """One policy's figure less another's, and half of the paired interval."""
+        name, draws = measure.reads[0], self.report.draws
+        if measure.interval == "percentile":
+            return percentile(one[name], draws).minus(percentile(other[name], draws))
+        ratio = measure.of(one)
+        if one is other:  # The same training seeds, so their spread cancels too.
+            return estimate(Ratio(0 * ratio.above, ratio.below), draws)
+        return estimate(ratio, draws, minus=measure.of(other))
 
-def difference(
-    measure: Measure, one: Arrays, other: Arrays, draws: np.ndarray | None
-) -> tuple[float, float]:
-    """One policy's figure less another's, and half of the paired interval."""
-    if measure.interval == "percentile":
-        name = measure.reads[0]
-        return percentile(one[name], draws).minus(percentile(other[name], draws))
-    ratio = _ratio(measure, one)
-    if one is other:  # The same training seeds, so their spread cancels too.
-        return estimate(Ratio(0 * ratio.above, ratio.below), draws)
-    return estimate(ratio, draws, minus=_ratio(measure, other))
+    def _counted(self, arrays: Arrays, seeds: bool = False) -> Arrays:
+        """Copies (S, E, ...) for S training seeds, with NaN in the infeasible episodes."""
+        copies = {name: np.array(x if seeds else [x], float) for name, x in arrays.items()}
+        for values in copies.values():
+            values[:, ~self._shared["feasible"]] = np.nan
+        return copies | self._shared
 
-
-def _ratio(measure: Measure, arrays: Arrays) -> Ratio:
-    return measure.ratio(*(arrays[name] for name in measure.reads))
-
-
-def counted(arrays: Arrays, feasible: np.ndarray) -> Arrays:
-    """Copies of a policy's arrays, (S, E, ...), with NaN in the infeasible episodes."""
-    copies = {name: np.array(values, float) for name, values in arrays.items()}
-    for values in copies.values():
-        values[:, ~feasible] = np.nan
-    return copies
-
-
-def way_to_goal(lead: np.ndarray, feasible: np.ndarray, draws: np.ndarray | None) -> np.ndarray:
-    """online-dp's `lead` over the reference, or NaN if that is not clearly above 0."""
-    value, half = estimate(Ratio(np.where(feasible, lead, np.nan)), draws)
-    return lead if value > half else np.full(len(lead), math.nan)
-
-
-def count_draws(feasible: np.ndarray, draws: np.ndarray | None) -> int:
-    if draws is None:
-        return int(feasible.sum())
-    return min(len(np.unique(each[feasible])) for each in np.atleast_2d(draws))
-
-
-def by_place(measures: Iterable[Measure]) -> dict[str, Measure]:
-    return {each.key: each for each in sorted(measures, key=lambda each: each.place)}
-
-
-def with_differences(measures: Iterable[Measure], reference: str) -> dict[str, Measure]:
-    """By key: the measures, and then the differences of those that are paired."""
-    columns = by_place(measures)
-    differences = [
-        replace(
-            each,
-            key=f"{each.key}_difference",
-            heading=(*each.heading, f"vs {reference}"),
-            form=f"+z{each.form}",
-            axis=_less(each.axis, reference),
-            reads=(*each.reads, "reference"),
-            shows_interval=True,
-        )
-        for each in columns.values()
-        if each.paired
-    ]
-    return columns | by_place(differences)
+    def _row(self, label: str) -> Row:
+        """Each measure for which a policy has the arrays, with its interval and its difference."""
+        own, theirs = self.arrays_of(label), self._counted(self.report.reference_measures or {})
+        row: Row = {"episodes": int((~np.isnan(own["rates"]).any(axis=0)).sum())}
+        for measure in [each for each in self.measures if own.keys() >= set(each.reads)]:
+            key, draws = measure.key, self.report.draws
+            if measure.interval == "wilson":
+                row[key] = estimate(met := measure.of(own))[0]
+                row[f"{key}_low"], row[f"{key}_high"] = wilson(met.above, draws)
+            elif measure.interval == "percentile":
+                row[key], row[f"{key}_ci"] = percentile(own["delays"], draws).with_interval()
+            else:
+                row[key], row[f"{key}_ci"] = estimate(measure.of(own), draws)
+            if measure.paired and theirs.keys() >= set(measure.reads):
+                pair = self.difference(measure, own, theirs)
+                row[f"{key}_difference"], row[f"{key}_difference_ci"] = pair
+        offline = int(label in self.report.offline)
+        return row | {"seeds": len(own["rates"]), "draws": self.draws, "offline": offline}
 
 
-def picked(
-    keys: Keys, known: dict[str, Measure], yardstick: str, reference: str
-) -> dict[str, Measure]:
-    """The measures that a user asks for, in their order."""
-    listed = list(keys) if isinstance(keys, list | tuple) and keys else [keys]
-    for key in listed:
-        if lacking := _lacking(known[checks.choice("measure", key, known)], yardstick, reference):
-            raise ValueError(f"the measure {key!r} needs {lacking}")
-    return {key: known[key] for key in map(str, listed)}
+class Columns(dict[str, Measure]):
+    """By key: what a table or a plot can show. The differences of paired measures come last."""
 
+    def __init__(self, measures: Iterable[Measure], yardstick: str, reference: str) -> None:
+        super().__init__((each.key, each) for each in sorted(measures, key=lambda x: x.place))
+        for each in [each for each in self.values() if each.paired]:
+            name, bracket, unit = each.axis.partition(" (")
+            self[f"{each.key}_difference"] = replace(
+                each,
+                key=f"{each.key}_difference",
+                heading=(*each.heading, f"vs {reference}"),
+                form=f"+z{each.form}",
+                axis=f"{name}, less {reference}{bracket}{unit.replace('%', 'points')}",
+                reads=(*each.reads, "reference"),
+                shows_interval=True,
+            )
+        self._lacking = {} if reference else {"reference": "the references: drop references=False"}
+        if yardstick == NO_YARDSTICK:
+            self._lacking["yardstick"] = "a yardstick, and 'none' was chosen"
 
-def usable(
-    keys: Iterable[str], known: dict[str, Measure], yardstick: str, reference: str
-) -> list[str]:
-    """Those of the usual `keys` that a report has. The rate stands in for a missing first one."""
-    keys = list(keys)
-    kept = [key for key in keys if key in known and not _lacking(known[key], yardstick, reference)]
-    return kept if keys[0] in kept else list(dict.fromkeys(["rate", *kept]))
+    def picked(self, keys: Keys) -> dict[str, Measure]:
+        """Those that a user asks for, in their order."""
+        listed = list(keys) if isinstance(keys, list | tuple) and keys else [keys]
+        for key in listed:
+            for name in self._lacking.keys() & self[checks.choice("measure", key, self)].reads:
+                raise ValueError(f"the measure {key!r} needs {self._lacking[name]}")
+        return {key: self[key] for key in map(str, listed)}
 
-
-def _lacking(measure: Measure, yardstick: str, reference: str) -> str:
-    if "yardstick" in measure.reads and yardstick == NO_YARDSTICK:
-        return "a yardstick, and 'none' was chosen"
-    if "reference" in measure.reads and not reference:
-        return "the references: drop references=False"
-    return ""
-
-
-def _less(axis: str, reference: str) -> str:
-    name, bracket, unit = axis.partition(" (")
-    return f"{name}, less {reference}{bracket}{unit.replace('%', 'points')}"
+    def usable(self, keys: Sequence[str]) -> list[str]:
+        """Those of the usual `keys` that there are. The rate stands in for a missing first one."""
+        kept = [key for key in keys if key in self and not self._lacking.keys() & self[key].reads]
+        return kept if keys[0] in kept else list(dict.fromkeys(["rate", *kept]))
 
 
 def interval(row: Row, key: str) -> tuple[float, float, float]:

@@ -1,11 +1,10 @@
-"""A report's table: its title, cells and notes, as text, Markdown and CSV."""
+"""A report's table: its title, cells and notes, as text and as CSV."""
 
 import csv
 import io
 import json
 import math
 import re
-import sys
 from collections.abc import Container, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,10 +13,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from eh_gym._utils.files import Json
 from eh_gym.scenario.presets import TEST_SEED
 
 from .measures import CAUSAL, GOAL, NO_YARDSTICK
-from .summary import Row, Summary, by_place, fitted
+from .summary import Row, Summary, fitted
 
 QOS_STANDARD = 0.99  # A policy that meets QoS less often is marked in every table.
 TO_TUNE, TO_REPEAT = "To tune", "To repeat"  # how the notes that are commands begin
@@ -25,7 +25,6 @@ _FEW_DRAWS = 5
 _LONGEST_VALUE = 80  # characters of a changed field
 _WIDTH, _LABEL_WIDTH = 100, 20  # A longer label widens its table instead of splitting it further.
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
-_ASCII = {"±": "+/-", "·": "*", "×": "x", "…": "..."}
 
 
 class Layout(NamedTuple):
@@ -38,7 +37,9 @@ class Layout(NamedTuple):
 def layout(summary: Summary) -> Layout:
     rows, reference = summary.rows, summary.reference
     first = next(iter(rows.values()))
-    columns = [m for m in by_place(summary.measures).values() if m.in_table and m.key in first]
+    columns = [
+        m for m in sorted(summary.measures, key=lambda m: m.place) if m.in_table and m.key in first
+    ]
     forms = {m.key: fitted(m.form, [row[m.key] for row in rows.values()]) for m in columns}
     names = {name: marked(printable(name), row) for name, row in rows.items()}
     lines = [
@@ -51,7 +52,9 @@ def layout(summary: Summary) -> Layout:
         if others:
             lines.append([f"vs {reference} (95% CI)"])
         for name in others:
-            lines.append([names[name], *(_paired(rows[name], *each) for each in forms.items())])
+            paired = [(f"{key}_difference", f"+z{form}") for key, form in forms.items()]
+            cells = [cell(rows[name], *each, True) * (each[0] in rows[name]) for each in paired]
+            lines.append([names[name], *cells])
     headings = [("", "Policy"), *(each.heading for each in columns)]
     return Layout(title_of(summary), headings, lines, notes_of(summary, forms) + origin_of(summary))
 
@@ -85,11 +88,6 @@ def cell(row: Row, key: str, form: str, with_interval: bool) -> str:
     return text.replace("% ±", " ±")
 
 
-def _paired(row: Row, key: str, form: str) -> str:
-    key = f"{key}_difference"
-    return cell(row, key, f"+z{form}", True) if key in row else ""
-
-
 def title_of(summary: Summary, leave_out: str = "") -> str:
     s, count = summary.scenario, summary.episodes
     sizes = {"n_ttis": "TTIs", "n_subcarriers": "subcarriers", "n_users": "users"}
@@ -99,16 +97,20 @@ def title_of(summary: Summary, leave_out: str = "") -> str:
     named = ("qos", "split") if s.recording else ("qos", "site", "split")
     parts += [f"{key} {getattr(s, key)}" for key in named if getattr(s, key)]
     noun = "episodes" if count > 1 else "episode"
-    played = f"test {noun}" if summary.seed == TEST_SEED else f"{noun} of seed {summary.seed}"
+    played = (
+        f"test {noun}"
+        if summary.report.seed == TEST_SEED
+        else f"{noun} of seed {summary.report.seed}"
+    )
     return f"{count:,} {played}: {', '.join(parts)}"
 
 
 def origin_of(summary: Summary, swept: str = "") -> list[str]:
     """The version and the changed fields, and the command that repeats a report."""
-    if (setup := summary.setup) is None:
+    if (setup := summary.report.setup) is None:
         return []
     changes = [_shown(name, x) for name, x in setup["changes"].items() if name != swept]
-    parts = [f"eh-gym {summary.version}", setup["preset"]]
+    parts = [f"eh-gym {summary.report.version}", setup["preset"]]
     parts[1] += f" with {', '.join(changes)}" if changes else ""
     parts += [f"played as {setup['env']}"] if setup["env"] != setup["preset"] else []
     parts += [f"generator {setup['generator']}"] if setup["generator"] else []
@@ -117,7 +119,7 @@ def origin_of(summary: Summary, swept: str = "") -> list[str]:
     return [printable(line) for line in ["; ".join(parts) + ".", *repeat]]
 
 
-def _shown(name: str, value: Any) -> str:
+def _shown(name: str, value: object) -> str:
     text = value if isinstance(value, str) else json.dumps(value)
     long = isinstance(value, list) and len(text) > _LONGEST_VALUE
     return f"own {name}" if long or text.startswith("<") else f"{name}={text}"
@@ -158,13 +160,13 @@ def notes_of(summary: Summary, shown: Container[str]) -> list[str]:
         for name, row in summary.rows.items()
         if row["episodes"] < feasible
     ]
-    return notes + [printable(note) for note in summary.notes]
+    return notes + [printable(note) for note in summary.report.notes]
 
 
 def _notes_on_wrappers(summary: Summary) -> list[str]:
     """A wrapper changes the world for its own rows alone."""
     behind: dict[str, list[str]] = {}
-    for label, seeds in (summary.setup or {}).get("policies", {}).items():
+    for label, seeds in (summary.report.setup or {}).get("policies", {}).items():
         names = dict.fromkeys(name for seed in seeds for name in seed.get("wrappers", []))
         if names:  # Without the modules and scopes that they were defined in.
             short = ", ".join(re.sub(r"^[\w.<>]*\.", "", name) for name in names)
@@ -182,53 +184,25 @@ def _note_on_draws(draws: int) -> str:
     return f"{note} More episodes or more data would add draws." if draws < _FEW_DRAWS else note
 
 
-def encodable(text: str) -> str:
-    """`text` with a stand-in for each character that standard output cannot take."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    for sign, stand_in in _ASCII.items():
-        if not sign.encode(encoding, "ignore"):
-            text = text.replace(sign, stand_in)
-    return text.encode(encoding, "backslashreplace").decode(encoding)
-
-
 def plain_text(page: Layout) -> str:
     """No number is ever cut short, whatever the terminal's width."""
-    text = io.StringIO()
-    console = Console(
-        file=text, width=10_000, color_system=None, force_jupyter=False, legacy_windows=False
-    )
-    console.print(Text(encodable(page.title)))
-    for index, (headings, rows) in enumerate(_parts(page)):
+    blocks = []
+    for headings, rows in _parts(page):
         table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
         for column, heading in enumerate(headings):
-            side: Any = "right" if column else "left"
-            table.add_column(Text(encodable("\n".join(heading))), justify=side)
+            table.add_column(Text("\n".join(heading)), justify="right" if column else "left")
         for row in rows:
-            cells = row if len(row) > 1 else [f"\n{row[0]}"]
-            table.add_row(*(Text(encodable(each)) for each in cells))
-        if index:
-            console.print()
-        console.print(table)
-    console.print(*(Text(encodable(note)) for note in page.notes), sep="\n")
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines()).rstrip()
+            table.add_row(*map(Text, row if len(row) > 1 else [f"\n{row[0]}"]))
+        lines = Console(width=10_000, legacy_windows=False).render_lines(table, pad=False)
+        blocks.append("\n".join("".join(part.text for part in line).rstrip() for line in lines))
+    text, encoding = "\n".join([page.title, "\n\n".join(blocks), *page.notes]), Console().encoding
+    return text.encode(encoding, "replace").decode(encoding)  # so that it can always be printed
 
 
-def markdown_table(rows: Sequence[Sequence[str]], right: Container[int]) -> str:
-    """Headings and rows, padded to read well in a terminal too. `right` are columns' indices."""
-    head, *body = [[_markdown_escape(cell) for cell in row] for row in rows]
-    widths = [max(3, *map(len, column)) for column in zip(head, *body, strict=True)]
-    rule = ["-" * (width - 1) + (":" if k in right else "-") for k, width in enumerate(widths)]
-    padded = [
-        [(cell.rjust if k in right else cell.ljust)(widths[k]) for k, cell in enumerate(row)]
-        for row in [head, rule, *body]
-    ]
-    return "\n".join(f"| {' | '.join(row)} |" for row in padded)
-
-
-def csv_text(rows: Iterable[dict[str, Any]]) -> str:
+def csv_text(rows: Iterable[Json]) -> str:
     """A column for each key of any row. What is missing or NaN is left empty."""
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> Any:
         if isinstance(value, str):  # A spreadsheet would run text that looks like a formula.
             text = printable(value)
             return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) else text
@@ -239,11 +213,6 @@ def csv_text(rows: Iterable[dict[str, Any]]) -> str:
     writer.writeheader()
     writer.writerows(lines)
     return text.getvalue()
-
-
-def _markdown_escape(text: str) -> str:
-    # An underscore inside a word, as in n_ttis, and a star after a space at the end mean nothing.
-    return re.sub(r"[\\`|<>\[\]&$~]|(?<! )\*|\*(?=\S)|\b_|_\b|^#", r"\\\g<0>", text)
 
 
 def _parts(page: Layout) -> list[tuple[list[tuple[str, ...]], list[list[str]]]]:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from eh_gym import Scenario
 from eh_gym.agents.features.portable import portable_recipe
 from eh_gym.agents.features.portable.rate_curves import curves_of
-from eh_gym.baselines.common.causal import budget_action
+from eh_gym.baselines.common.playing import budget_action
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.source import Batch, Source
 

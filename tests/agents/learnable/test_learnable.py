@@ -184,6 +184,7 @@ def test_a_twist_underneath_carries_over(env_id):
 @pytest.mark.parametrize("seed", [None, 3])
 def test_copies_share_their_episodes_and_none_comes_back(vary, seed):
     envs = LearnableVector(gym.make_vec("EHOFDMA-v0", 24, n_ttis=3), copies=3, vary=vary)
+    envs.unwrapped.np_random = np.random.default_rng(0)  # It stands in for the system's entropy.
     seen, found = envs.reset(seed=seed)[0], []
     for _ in range(30):
         together = seen.reshape(8, 3, -1)

@@ -18,6 +18,7 @@ from eh_gym.agents.training.hyperparameters import hyperparameters, mode_for
 from eh_gym.baselines import Policy, compare
 from eh_gym.envs import EHOFDMAEnv
 from eh_gym.scenario.presets import PRESETS
+from tests import expected
 from tests.agents.helpers import play
 from tests.agents.learnable.test_learnable import HYBRID, TRAFFIC, same
 
@@ -30,7 +31,9 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize  # noqa
 pytestmark = pytest.mark.filterwarnings("ignore:.*unconventional shape")
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize("env_id", PRESETS)
+@expected.warning("(It seems that your observation|image|unconventional shape)")
 def test_the_vec_env_is_stable_baselines3_s_own_of_single_ones(env_id):
     check_env(Learnable(gym.make(env_id, n_ttis=4)))
     ours = make_vec_env(env_id, 3, 5, learnable=True, n_ttis=4)

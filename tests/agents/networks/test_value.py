@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from eh_gym import Episode
 from eh_gym.agents.features.portable.outlook import Outlook
-from eh_gym.agents.features.wrapped.memory import Memory
-from eh_gym.agents.networks import charge_value, charge_value_v1
+from eh_gym.agents.features.wrapped.memory import PRICE, Memory
+from eh_gym.agents.networks import charge_value
 from eh_gym.baselines import compare
 from eh_gym.cli import main
 from eh_gym.envs.observations import unscale
@@ -21,9 +21,10 @@ def today(s, observation, outputs):
 
 
 def version_1(s, observation, outputs):
-    memory, charges = Memory(s), s.battery_capacity * charge_value_v1.knots(outputs.shape[1])
+    memory, charges = Memory(s), s.battery_capacity * np.linspace(0, 1, 7) ** 1.5
     memory.update(observation)
-    return charge_value_v1.spend(memory, outputs), charges, charge_value_v1.unit_value(memory)
+    unit = PRICE * s.n_subcarriers * s.mcs_rates[-1] / memory.nominal
+    return charge_value.spend_v1(memory, outputs), charges, unit
 
 
 @pytest.mark.parametrize("decide", [today, version_1])

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from eh_gym.agents.run_folder import Run
+from eh_gym.baselines import compare
 from eh_gym.cli import main
 from tests.agents.helpers import assert_same_run, brief, history, train
 
@@ -84,9 +86,14 @@ def test_every_algorithm_resumes_exactly(algorithm, more, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("stored", INTERRUPTED, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_a_run_interrupted_in_an_older_format_resumes(stored, tmp_path):
+def test_a_run_interrupted_in_an_older_format_resumes(stored, tmp_path, capsys):
     folder = shutil.copytree(stored, tmp_path / "run")
-    before = history(folder)
+    before, run = history(folder), Run.read(folder)
+    if (run.algorithm, run.version) == ("value", 1):
+        assert (resume(folder), history(folder)) == (2, before)
+        assert "plays, but cannot resume" in capsys.readouterr().err
+        assert compare(folder, run.scenario, episodes=2).rates[str(folder)].all()
+        return
     assert resume(folder) == 0
     assert history(folder)[:2] == before
     assert [row["steps"] for row in history(folder)] == [0, 128, 256, 384]

@@ -12,6 +12,7 @@ from eh_gym.agents.training.validation import MAX_SEED, VALIDATION_SEED, trainin
 from eh_gym.baselines import compare
 from eh_gym.cli import main
 from eh_gym.episodes.source import RESERVED_SEEDS, Source
+from tests import expected
 from tests.agents.helpers import brief, history, play, train
 
 pytest.importorskip("sb3_contrib")
@@ -19,6 +20,8 @@ HYBRID, SOLAR = ["--env", "EHOFDMAHybrid-v0"], ["--env", "EHOFDMASolar-v0"]
 TRAFFIC = ["--env", "EHOFDMATraffic-v0"]
 
 
+@expected.no_progress
+@expected.empty_episodes
 @pytest.mark.parametrize(
     ("algorithm", "more"),
     [
@@ -146,6 +149,7 @@ def test_bad_input_is_refused_before_anything_is_made(
     assert not list(tmp_path.iterdir())
 
 
+@expected.no_progress
 @pytest.mark.parametrize("algorithm", ["sac", "td3"])
 def test_the_actor_waits_for_the_critic(algorithm, tmp_path):
     from eh_gym.agents.training.loop import learner_of
@@ -171,6 +175,7 @@ def test_seeds_of_training_validation_and_test_are_apart():
     assert training_seed(MAX_SEED, 1000) + 2**16 < VALIDATION_SEED
 
 
+@expected.no_progress
 @pytest.mark.parametrize("algorithm", ["ppo", "value"])
 def test_no_recorded_episode_serves_two_splits(algorithm, tmp_path, monkeypatch, capsys):
     """Each episode's harvest is its number, and every draw of a whole run is watched."""

@@ -160,7 +160,7 @@ def test_the_report_says_what_it_bounds_and_chunks_change_nothing(tmp_path, monk
     assert "bounds the mean of every causal policy, not each episode" in str(report)
     monkeypatch.setattr(running, "_MOST_EPISODES", 3)
     for _ in range(2):
-        monkeypatch.setattr(running, "_tables", {})
+        monkeypatch.setattr(running, "_known", {})
         again = compare("naive", checkpoint=tmp_path, **settings)
         assert again.yardstick.tolist() == report.yardstick.tolist()
 

@@ -16,6 +16,7 @@ from numpy.random import uniform
 from eh_gym import Episode
 from eh_gym.baselines import Policy, compare
 from eh_gym.envs.actions import MODES
+from tests import expected
 from tests.baselines.evaluation import own_loop as users
 from tests.baselines.evaluation.own_loop import QUICK, SMALL, WRAPPERS, half, own_loop
 
@@ -222,6 +223,7 @@ def test_a_generator_that_walks_through_data_gives_each_episode_once(how):
     assert "generator gives different episodes" in report.notes[0]
 
 
+@expected.ties
 def test_a_generators_episodes_may_be_kept_in_a_file(monkeypatch):
     def generate(scenario, rng):
         return Episode(1e-10 * rng.random(scenario.shape), 0.1 * rng.random(scenario.n_ttis))

@@ -7,6 +7,7 @@ from eh_gym import Scenario
 from eh_gym.baselines import Policy, compare, sweep
 from eh_gym.baselines.evaluation.reports.plots import is_geometric
 from eh_gym.baselines.evaluation.sweep import numeric_fields
+from tests import expected
 
 SMALL = {"episodes": 6, "n_ttis": 4, "references": False}
 POLICIES = {
@@ -78,6 +79,7 @@ def test_only_geometric_values_get_a_logarithmic_axis(values, expected):
     assert is_geometric(values) == expected
 
 
+@expected.empty_episodes
 def test_a_small_battery_starts_full():
     curves = sweep("max-rate", TRAFFIC, over={"battery_capacity": [0.05, 1]}, **SMALL)
     assert [each.scenario.initial_battery for each in curves.reports.values()] == [0.05, 0.104]
@@ -85,6 +87,7 @@ def test_a_small_battery_starts_full():
     assert "Offered bits dropped" in str(curves)
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize(("field", "values"), [("deadline", [1, 3]), ("n_users", [3, 12.0])])
 def test_traffic_follows_a_swept_field(field, values, tmp_path):
     curves = sweep("max-rate", TRAFFIC, over={field: values}, **SMALL)

@@ -6,6 +6,7 @@ import pytest
 from eh_gym import Episode
 from eh_gym.baselines import Report, compare, sweep
 from eh_gym.baselines.evaluation import running
+from tests import expected
 from tests.eh_gym.support import TRAFFIC, episodes
 
 HYBRID = "EHOFDMAHybrid-v0"
@@ -46,6 +47,7 @@ def test_a_sweep_with_none_shows_rates_and_refuses_shares():
         curves.plot(measure="score")
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize(
     "settings",
     [{}, {"yardstick": "causal"}, {"env": TRAFFIC}, {"env": HYBRID, "min_rate": 6000}],

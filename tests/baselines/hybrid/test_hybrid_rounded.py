@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 from eh_gym.baselines import Infeasible, lp_bound, solve
-from eh_gym.baselines.common.playback import replay
+from eh_gym.baselines.common.playing import replay
 from eh_gym.baselines.hybrid import rounded
 from tests.baselines.hybrid_referee import HYBRID, brute_force, cases, check, episodes, tiny
 

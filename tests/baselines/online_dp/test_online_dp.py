@@ -4,6 +4,7 @@ import pytest
 from eh_gym import Episode, Scenario
 from eh_gym.baselines import compare, solve
 from eh_gym.baselines.registry import runs_on
+from tests import expected
 from tests.baselines.plain import MACRO, episodes_of
 
 RIVALS = ["naive", "online-general", "online-know", "hybrid-online"]
@@ -29,6 +30,7 @@ def shares(names, scenario, episodes):
     return [rates.sum() / report.yardstick.sum() for rates in report.rates.values()]
 
 
+@expected.ties
 @pytest.mark.filterwarnings("ignore:.*does not model")
 @pytest.mark.parametrize("changes", SETTINGS.values(), ids=SETTINGS)
 def test_no_causal_baseline_is_ahead_of_it(changes):

@@ -9,6 +9,7 @@ import pytest
 
 from eh_gym import Episode, Scenario
 from eh_gym.baselines import TooLarge, compare, lp_bound
+from tests import expected
 from tests.eh_gym.support import TRAFFIC, episodes
 
 pytestmark = pytest.mark.filterwarnings("ignore:nothing can be sent")
@@ -48,6 +49,7 @@ def test_it_is_the_value_of_the_whole_lp(supply):
         assert value * (1 - 1e-7) <= lp_bound(s, episode) <= value * 1.005 + 0.01
 
 
+@expected.large_packets
 @pytest.mark.parametrize(
     "changes",
     [
@@ -114,6 +116,7 @@ def most_delivered(s, episode, tti=0, left=None, awake=False, queues=None):
     return best
 
 
+@expected.empty_episodes
 @every_supply
 def test_no_schedule_of_a_tiny_episode_delivers_more(supply):
     table = {"mcs_snr": (0, 10, 60), "mcs_rates": (0, 100, 200), "n_users": 2}

@@ -15,8 +15,6 @@ from eh_gym.baselines.traffic.tuned import TUNED, limits_of
 from eh_gym.radio.bids import bid_unit
 from tests.eh_gym.support import LINK, TRAFFIC, episodes
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
 RULES = [name for name in TUNED if name in BASELINES and name != "network-online"]  # of one cell
 FAIR = ["round-robin", "proportional-fair"]
 every_rule = pytest.mark.parametrize("name", RULES)

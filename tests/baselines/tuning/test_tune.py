@@ -189,7 +189,7 @@ def test_version_1_plays_its_options():
         ({"scenarios": 3}, "damaged tuning"),
         ({"options": {"price": "a"}}, "price must be a finite number"),
         ({"rule": "nothing"}, "no baseline or function"),
-        ({"rule": "json:dumps"}, "does not take the options"),
+        ({"rule": "json:dumps"}, "does not take its tuning's options"),
     ],
 )
 def test_a_damaged_file(change, cause):

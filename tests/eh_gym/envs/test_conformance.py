@@ -11,6 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.wrappers import FlattenObservation, RecordEpisodeStatistics
 
+from tests import expected
 from tests.eh_gym.support import actions_for, assert_same, every_id_and_mode, play
 
 pytestmark = every_id_and_mode
@@ -70,6 +71,7 @@ def test_wrappers(env_id, mode):
     assert steps[-1][4]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps))
 
 
+@expected.empty_episodes
 def test_vector_wrappers(env_id, mode):
     envs = gym.make_vec(env_id, 3, action=mode, n_ttis=4)
     envs = gym.wrappers.vector.RecordEpisodeStatistics(gym.wrappers.vector.FlattenObservation(envs))
@@ -79,6 +81,7 @@ def test_vector_wrappers(env_id, mode):
     np.testing.assert_allclose(steps[-1][4]["episode"]["r"], sum(step[1] for step in steps[5:]))
 
 
+@expected.empty_episodes
 def test_results_are_never_written_again(env_id, mode):
     env = gym.make(env_id, action=mode, n_ttis=3)
     kept = [env.reset(seed=0), env.unwrapped.episode.gains, env.step(env.action_space.sample())]

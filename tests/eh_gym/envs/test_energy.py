@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eh_gym
+from tests import expected
 from tests.eh_gym.support import (
     IDS,
     actions_for,
@@ -96,6 +97,7 @@ def test_the_observations_scaling():
     assert (seen[2]["channel"] == -1).all()
 
 
+@expected.ties
 @every_mode
 @pytest.mark.parametrize("size", ["n_ttis", "n_subcarriers", "n_users"])
 def test_a_size_of_one(mode, size):

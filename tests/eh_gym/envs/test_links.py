@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eh_gym import Episode, Scenario
+from tests import expected
 from tests.eh_gym.support import IDS, LINK, TRAFFIC, actions_for, assert_same, episodes
 
 # Energy never limits this cell, so that an allocation is played as it is given.
@@ -107,6 +108,7 @@ def test_every_tti_follows_the_equations(env_id, fields, seed):
     assert ended == (episode.arrivals.sum() if s.has_traffic else 0)
 
 
+@expected.empty_episodes
 def test_a_failed_block_costs_its_energy_and_its_bits_stay_queued():
     sizes = {"n_ttis": 2, "n_subcarriers": 1, "n_users": 1, "deadline": 2, "packet_bits": 900}
     env = gym.make(TRAFFIC, action="allocation", olla_step=1, **sizes)
@@ -119,12 +121,14 @@ def test_a_failed_block_costs_its_energy_and_its_bits_stay_queued():
     assert env.step([0, 15])[4]["delivered"] == 900  # 1 dB covers a report that is 0.4 dB high.
 
 
+@expected.ties
 @pytest.mark.parametrize(("margin", "error"), [(1, 1), (4, 2), (-1, 3)])
 def test_with_an_error_alone_the_failures_are_a_gaussians_tail(margin, error):
     failed = blind(400, n_ttis=20, link_margin=margin, csi_error_db=error)
     assert_share(failed, math.erfc(margin / error / math.sqrt(2)) / 2)
 
 
+@expected.ties
 @pytest.mark.parametrize(("margin", "delay"), [(1, 1), (2.5, 2), (4, 5)])
 def test_with_a_delay_alone_they_follow_each_users_rayleigh_fading(margin, delay):
     failed = blind(500, n_ttis=40, link_margin=margin, csi_delay=delay, doppler=[20, 70])
@@ -136,6 +140,7 @@ def test_with_a_delay_alone_they_follow_each_users_rayleigh_fading(margin, delay
     assert not failed[0].any()  # The first report is of its own TTI.
 
 
+@expected.ties
 @pytest.mark.parametrize("target", [0.03, 0.1, 0.3])
 def test_the_outer_loop_settles_at_its_target(target):
     reports = {"csi_delay": 2, "csi_error_db": 1, "doppler": [10, 40]}

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eh_gym import Episode, Scenario
+from tests import expected
 from tests.eh_gym.support import NETWORK, TRAFFIC, actions_for, assert_same, episodes
 
 SMALL = {"n_ttis": 12, "n_users": 5, "n_subcarriers": 4, "deadline": 3, "arrival_rate": 0.5}
@@ -126,6 +127,7 @@ def test_stations_too_far_apart_to_share_are_separate_cells():
     assert total > 0
 
 
+@expected.empty_episodes
 def test_ties_go_to_the_first_station_and_an_offset_acts_in_the_next_tti():
     sizes = {"n_ttis": 3, "n_stations": 2, "n_subcarriers": 1, "n_users": 1, "deadline": 3}
     env = gym.make(NETWORK, full_info=True, packet_bits=1000, **sizes)
@@ -156,6 +158,7 @@ def test_the_future_changes_nothing_before_it():
     assert (ours[-1][0]["strength"] != theirs[-1][0]["strength"]).any()
 
 
+@expected.empty_episodes
 def test_a_station_cannot_send_to_a_user_that_it_does_not_serve():
     sizes = {"n_ttis": 1, "n_stations": 2, "n_subcarriers": 1, "n_users": 1, "deadline": 1}
     env = gym.make(NETWORK, action="allocation", packet_bits=500, **sizes)

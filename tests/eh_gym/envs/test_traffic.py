@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import eh_gym
 from eh_gym import Episode, Scenario
 from eh_gym.baselines import solve
+from tests import expected
 from tests.eh_gym.support import MODES, TRAFFIC, actions_for, episodes
 
 DATA = Path(__file__).parents[2] / "data"
@@ -33,6 +34,7 @@ OPTIONS = st.fixed_dictionaries(
 )
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize("case", CASES, ids=range(len(CASES)))
 def test_the_independent_cases(case):
     env = gym.make(TRAFFIC, action="allocation", **case["scenario"])
@@ -69,6 +71,8 @@ def plain_queues(scenario, arrivals, sent):
     return rows, delays
 
 
+@expected.large_packets
+@expected.empty_episodes
 @pytest.mark.filterwarnings("ignore:nothing can be sent")
 @pytest.mark.parametrize("mode", [*MODES, "bid"])
 @given(OPTIONS, st.integers(0, 2**32), st.booleans())
@@ -131,6 +135,7 @@ def test_traffic_leaves_the_channel_and_harvest_of_a_seed_alone():
     assert plain == Episode(with_packets.gains, with_packets.harvest) != with_packets
 
 
+@expected.empty_episodes
 def test_the_observation_shows_packets_by_their_time_left():
     env = gym.make(TRAFFIC, n_ttis=3, n_subcarriers=1, n_users=2, packet_bits=800, deadline=[1, 3])
     episode = Episode(np.ones((3, 1, 2)), np.zeros(3), arrivals=[[30, 1200], [0, 75], [0, 0]])

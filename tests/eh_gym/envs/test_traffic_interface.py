@@ -8,6 +8,7 @@ import pytest
 
 import eh_gym
 from eh_gym import Episode, Scenario
+from tests import expected
 from tests.eh_gym.support import LINK, NETWORK, TRAFFIC, episodes
 
 
@@ -36,6 +37,7 @@ def test_the_preset():
     assert [shapes[key] for key in ("unsent", "packet_size", "awake")] == [(6, 12), (6, 12), (1,)]
 
 
+@expected.empty_episodes
 def test_rate_counts_the_radios_bits_and_the_reward_whole_packets():
     env = begun([1000, 0], "allocation", n_subcarriers=1)
     steps = [env.step([0, 15]) for _ in range(2)]
@@ -44,6 +46,7 @@ def test_rate_counts_the_radios_bits_and_the_reward_whole_packets():
     assert [step[1] for step in steps] == [0, 1000 / 933]
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize(
     ("mode", "action"),
     [("budget", [1]), ("discrete", 20), ("power", [-0.9] * 12), ("weighted", [1, 1, -1])],
@@ -56,12 +59,14 @@ def test_a_loader_skips_an_empty_queue_and_stops_at_the_end_of_another(mode, act
     assert env.step(action)[4]["spent"] == 0
 
 
+@expected.empty_episodes
 def test_an_allocation_is_played_even_for_an_empty_queue():
     info = begun([0, 0], "allocation", n_subcarriers=1).step([0, 1])[4]
     assert (info["rate"], info["delivered"]) == (25, 0)
     assert info["spent"] > 0.04
 
 
+@expected.nothing_sent
 @pytest.mark.parametrize("entry", [-0.99, -0.5, 0, 0.5])
 def test_an_entry_bids_the_unit_times_a_power_of_100(entry):
     s, bid = Scenario.of(TRAFFIC), (100 + 2 * 50) / (12 * 933) * 100**entry
@@ -75,11 +80,13 @@ def test_an_entry_bids_the_unit_times_a_power_of_100(entry):
     assert len(set(info["mcs"])) > 5
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize("action", [[-0.01, 1, 1, 1, 1], [1, -1, -1, -1, -1]])
 def test_sleep_and_no_bid_cost_nothing(action):
     assert begun([1000, 1000], "bid", gains=1).step(action)[4]["spent"] == 0
 
 
+@expected.empty_episodes
 def test_the_state_is_a_copy():
     env = begun([700, 0], "bid")
     env.unwrapped.state.unsent[:] = 0

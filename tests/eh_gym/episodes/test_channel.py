@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from eh_gym.episodes import channel
+from tests import expected
 from tests.eh_gym.support import episodes
 
 # Every user's mean gain is then 1.
@@ -37,6 +38,7 @@ def bessel_j0(x):
     return np.cos(np.multiply.outer(x, np.cos(angles))).mean(axis=-1)
 
 
+@expected.ties
 @pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 def test_fading_is_rayleigh_and_independent():
     powers = gains(100, **BARE)
@@ -44,6 +46,7 @@ def test_fading_is_rayleigh_and_independent():
     assert all(abs(correlation(powers, axis, 1)) < 0.01 for axis in range(4))
 
 
+@expected.ties
 @pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 def test_users_are_uniform_over_the_ring():
     sizes = {"n_ttis": 2, "n_users": 500, "min_distance": 100, "cell_radius": 300}
@@ -54,6 +57,7 @@ def test_users_are_uniform_over_the_ring():
     assert distance_from(distances, lambda d: (d**2 - 100**2) / (300**2 - 100**2)) < 1.95
 
 
+@expected.ties
 def test_shadowing_is_log_normal_and_fixed_for_an_episode():
     sizes = {"n_ttis": 2, "n_subcarriers": 2, "n_users": 2000}
     decibels = 10 * np.log10(gains(10, shadowing_db=8, **sizes) / gains(10, **sizes))
@@ -63,6 +67,7 @@ def test_shadowing_is_log_normal_and_fixed_for_an_episode():
     assert shares == pytest.approx([0.6827, 0.9545, 0.9973], abs=0.01)
 
 
+@expected.ties
 @pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 @pytest.mark.parametrize(
     ("n_ttis", "count", "doppler", "lags"),
@@ -97,6 +102,7 @@ def test_the_doppler_filters_exact_correlation_at_every_lag(n_ttis, cycles, erro
     assert np.abs(response @ response[0].conj() - theory).max() < error
 
 
+@expected.ties
 @pytest.mark.filterwarnings("ignore:the observation `channel` is clipped")
 def test_each_option_alone_and_at_zero():
     frozen, flat = gains(30, doppler=0, **BARE), gains(30, delay_spread=0, **BARE)

@@ -13,9 +13,10 @@ from eh_gym.baselines import compare
 from eh_gym.episodes.replay import Replay
 from eh_gym.episodes.source import Source
 from eh_gym.scenario.scenario import sunlight_of
+from tests import expected
 from tests.eh_gym.support import TRAFFIC, episodes
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym._utils.checks.Doubt")
+pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.ScenarioWarning")
 
 UNRANKED = {"references": False, "yardstick": "none"}
 DEADLINES = np.array([1, 3, 7])
@@ -108,6 +109,7 @@ def test_a_deadline_that_no_piece_can_hold(tmp_path):
 
 @pytest.mark.parametrize("split", ["train", "test"])
 @pytest.mark.parametrize("n_ttis", [10, 64, 168])
+@expected.warning("it rises steadily")
 def test_packets_keep_their_hour_against_sunlight_of_their_split(tmp_path, n_ttis, split):
     arrivals = np.zeros((24 * 56, 2), int)
     arrivals[::24] = 2000  # The file starts at noon, so all come at noon.

@@ -10,6 +10,7 @@ import pytest
 import eh_gym
 from eh_gym import Episode, Scenario
 from eh_gym.scenario.scenario import sites_of
+from tests import expected
 from tests.eh_gym.support import NETWORK, TRAFFIC, assert_same, episodes
 
 DATA = Path(__file__).parents[2] / "data"
@@ -26,6 +27,8 @@ def test_the_stations_fill_a_hexagonal_grid_from_the_centre():
     assert (ways[ways > 0] >= 100).all()
 
 
+@expected.large_packets
+@expected.ties
 def test_users_are_uniform_over_their_rings_and_their_gains_follow_the_law():
     """A seed fades alike under any path loss, so the gains give away the three distances."""
     s = Scenario.of(NETWORK, n_users=3000, n_ttis=1, n_subcarriers=1, deadline=1)
@@ -61,6 +64,7 @@ def test_each_station_has_its_own_luck_but_the_same_sun():
     )
 
 
+@expected.large_packets
 @pytest.mark.parametrize("source", ["episode", "generator", "npz", "mat", "bare"])
 def test_a_user_brings_a_network(source, tmp_path):
     (own,), options, given = episodes(1, NETWORK, seed=9, n_stations=2, **SMALL), None, {}
@@ -91,6 +95,7 @@ def test_a_recording_of_gains_alone_is_cut_and_gets_each_stations_harvest(tmp_pa
     assert (played[0].harvest[:, 0] != played[0].harvest[:, 1]).all()
 
 
+@expected.large_packets
 def test_version_4_opens_whole():
     scenario = Scenario.from_json((DATA / "scenario-v4.json").read_text())
     stored, drawn = eh_gym.load_episodes(DATA / "episodes-v4.npz"), episodes(2, scenario=scenario)

@@ -15,7 +15,7 @@ from eh_gym.baselines import compare, solve, sweep, tune
 from eh_gym.cli import main
 from tests.eh_gym.support import LINK, TRAFFIC, episodes
 
-pytestmark = pytest.mark.filterwarnings("ignore::eh_gym._utils.checks.Doubt")
+pytestmark = pytest.mark.filterwarnings("ignore::eh_gym.ScenarioWarning")
 
 SOLAR = "EHOFDMASolar-v0"
 UNRANKED = {"references": False, "yardstick": "none"}

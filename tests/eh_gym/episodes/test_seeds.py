@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from eh_gym._utils import elementary
 from eh_gym.episodes import random_streams
+from tests import expected
 from tests.eh_gym.support import MODES, actions_for, episodes, every_id, play
 
 CORRELATED = {"doppler": 30, "delay_spread": 1e-6, "shadowing_db": 8}
@@ -73,6 +74,7 @@ def test_seeds_and_their_episodes_share_nothing():
     assert len(np.unique(gains)) == gains.size
 
 
+@expected.ties
 def test_an_option_disturbs_only_its_own_part():
     [plain] = episodes(1)
     assert episodes(1, leakage=0.1, grid_power=1, qos="high")[0] == plain

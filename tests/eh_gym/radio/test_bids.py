@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from eh_gym import Episode, Scenario
 from eh_gym.radio.bids import bid_action, bid_unit
+from tests import expected
 from tests.eh_gym.support import TRAFFIC, actions_for
 
 
@@ -40,6 +41,7 @@ def test_no_due_packet_is_left_short_and_no_step_is_spare(seed, n_users, n_subca
         assert action[0] >= 0 or info["spent"] == 0
 
 
+@expected.empty_episodes
 def test_finishing_costs_little_more_than_the_least_power():
     s, rng = Scenario(), np.random.default_rng(0)
     options = np.array(list(product(product(range(2), range(16)), repeat=3)))
@@ -57,12 +59,15 @@ def test_finishing_costs_little_more_than_the_least_power():
     assert 1 <= sum(spent) / sum(least) < 1.1
 
 
+@expected.nothing_sent
 def test_later_bits_stop_where_a_bit_costs_the_bid():
     s, gains = Scenario(), np.array([[1e-12], [3e-13], [1e-16]])
     net = 1e-5 * np.array(s.mcs_rates) - np.array(s.mcs_snr) * s.noise_power / gains
     assert one_tti(gains, [10**6], 0, 1e-5, deadline=2)["mcs"].tolist() == net.argmax(1).tolist()
 
 
+@expected.empty_episodes
+@expected.large_packets
 def test_a_packet_that_costs_more_than_its_bid_or_the_battery_gets_nothing():
     gains, power = [[4.74e-14]], 1.096  # The top level, for 933 bits.
     gains = np.array(gains) * 10
@@ -71,6 +76,8 @@ def test_a_packet_that_costs_more_than_its_bid_or_the_battery_gets_nothing():
     assert one_tti(gains, [933], 1e-3, 0, battery=0.099 * power)["spent"] == 0
 
 
+@expected.empty_episodes
+@expected.large_packets
 def test_a_short_battery_goes_to_the_due_packet_first():
     info = one_tti(np.full((4, 2), 1e-12), [800, 9000], 1e-3, 1e-4, [1, 2], battery=0.06)
     assert info["delivered"] == 800

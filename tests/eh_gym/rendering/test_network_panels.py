@@ -6,6 +6,7 @@ import pytest
 
 from eh_gym import Episode, Scenario
 from eh_gym.scenario.scenario import sites_of
+from tests import expected
 from tests.eh_gym.rendering.test_viewer import rows_of
 from tests.eh_gym.support import NETWORK
 
@@ -25,6 +26,7 @@ def played(render_mode):
     return env
 
 
+@expected.empty_episodes
 def test_the_text():
     text = played("ansi").render()
     lines, rows = [line.split() for line in text.splitlines()], rows_of(text)
@@ -34,6 +36,7 @@ def test_the_text():
     assert rows["queue 0"] == ["100", "100"]
 
 
+@expected.empty_episodes
 def test_the_map_has_users_where_they_are_in_their_stations_colours():
     pytest.importorskip("matplotlib")
     from eh_gym.rendering.network_panels import colours_of
@@ -45,7 +48,6 @@ def test_the_map_has_users_where_they_are_in_their_stations_colours():
         np.testing.assert_allclose(frame[len(frame) - y, x], 255 * colours_of(station), atol=2)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("stations", [1, 2, 19])
 def test_any_number_of_stations_draws(stations):
     pytest.importorskip("matplotlib")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from eh_gym import Episode
+from tests import expected
 from tests.eh_gym.rendering.test_viewer import play, rows_of
 from tests.eh_gym.support import TRAFFIC
 
@@ -20,6 +21,7 @@ def played(render_mode):
     return env
 
 
+@expected.empty_episodes
 def test_the_text():
     text = played("ansi").render()
     rows = rows_of(text)
@@ -31,6 +33,7 @@ def test_the_text():
     assert ["radio", "on", "sleep", "on"] in map(str.split, text.splitlines())
 
 
+@expected.empty_episodes
 def test_the_picture():
     pytest.importorskip("matplotlib")
     env = played("rgb_array")
@@ -51,6 +54,7 @@ def test_the_picture():
     assert colours(packets, 1.3) == [white, white, sky]
 
 
+@expected.ties
 @pytest.mark.parametrize(
     "changes",
     [{"n_users": 120, "packet_bits": 1, "grid_power": 0.1}, {"packet_bits": 10**12, "deadline": 1}],

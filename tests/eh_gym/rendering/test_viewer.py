@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import eh_gym
 from eh_gym.rendering.style import label
 from eh_gym.scenario.presets import PRESETS
+from tests import expected
 
 
 def play(env, steps, seed=0):
@@ -122,6 +123,7 @@ def test_each_cell_has_the_colour_of_its_level_and_user(n_ttis, n_users, matplot
         assert np.array_equal(frame[len(frame) - 1 - y, x], expected)
 
 
+@expected.ties
 @settings(max_examples=6)
 @given(
     n_ttis=st.sampled_from([1, 2, 25]),

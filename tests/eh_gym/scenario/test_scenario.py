@@ -12,6 +12,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 
 from eh_gym import Episode, Scenario
+from tests import expected
 from tests.eh_gym.support import IDS, LINK, assert_same, episodes, start
 
 SCENARIOS = [
@@ -108,6 +109,7 @@ def rician(scenario, rng):
     return Episode(1e-12 * abs(h) ** 2, rng.uniform(0, 0.1, scenario.n_ttis))
 
 
+@expected.ties
 @pytest.mark.parametrize("env_id", IDS)
 def test_a_generator_of_ones_own_is_seeded_like_any_other(env_id):
     first, second = episodes(2, env_id, seed=1, generator=rician)

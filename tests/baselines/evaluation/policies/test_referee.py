@@ -65,7 +65,6 @@ def test_given_episodes_reach_the_environment(wrapper, batched):
     assert wrapped.tolist() == bare.tolist()
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_minaris_collector_neither_reseeds_nor_stores_the_episode(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     collector = pytest.importorskip("minari").DataCollector

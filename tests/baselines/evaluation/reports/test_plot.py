@@ -6,7 +6,7 @@ import pytest
 
 from eh_gym.baselines import Report, compare
 from eh_gym.baselines.evaluation.reports.plots import _overview, plot_report
-from eh_gym.baselines.evaluation.reports.report import summarise
+from eh_gym.baselines.evaluation.reports.summary import Summary
 
 pytest.importorskip("matplotlib")
 
@@ -56,7 +56,7 @@ def test_an_unknown_format_is_refused(report, tmp_path):
 def test_the_bars_are_paired_t_intervals():
     stats = pytest.importorskip("scipy.stats")
     report = compare(["naive", "offline-optimal"], episodes=30, n_ttis=4)
-    shares, differences = map(drawn, _overview(summarise(report)).axes)
+    shares, differences = map(drawn, _overview(Summary(report)).axes)
     assert list(shares) == ["offline-optimal *", "naive"]
     naive = report.rates["naive"]
     assert shares["naive"][1] == pytest.approx(100 * naive.sum() / report.yardstick.sum())
@@ -68,7 +68,7 @@ def test_the_bars_are_paired_t_intervals():
 def test_a_higher_rate_that_breaks_qos_does_not_win():
     report = compare(["naive", "hybrid-online"], HYBRID, episodes=20)
     assert report.rates["naive"].mean() > report.rates["hybrid-online"].mean()
-    for panel in map(drawn, _overview(summarise(report)).axes):
+    for panel in map(drawn, _overview(Summary(report)).axes):
         assert list(panel) == ["hybrid-online", "naive (breaks QoS)"]
         assert panel["naive (breaks QoS)"][2] < panel["hybrid-online"][0]
 
@@ -84,7 +84,7 @@ def test_traffic_has_a_panel_for_each_measure():
     report = Report.load(Path(__file__).parents[3] / "data" / "report-v2.json")
     panels = {
         " ".join(axes.get_xlabel().split()): list(drawn(axes).values())
-        for axes in _overview(summarise(report)).axes
+        for axes in _overview(Summary(report)).axes
     }
     for axis, key, scale in [
         ("Offered bits delivered, less traffic-online (points)", "delivered_difference", 100),

@@ -122,5 +122,5 @@ def test_no_damage_to_a_chunk_changes_a_number(tmp_path):
 
 def test_a_folder_that_cannot_be_written_is_found_before_any_episode(tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(OSError, match="cannot keep checkpoints"):
+    with pytest.raises(OSError, match=r"cannot write .*Not a directory"):
         compare(lambda _: 1 / 0, episodes=1, checkpoint=tmp_path / "file", **QUICK)

@@ -28,8 +28,8 @@ def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) 
     s = scenario
     if own is None:
         check_scenario(s)
-    if doubt := diagnosis.why_nothing_is_sent(s, modelled=own is None):
-        return [doubt]
+    if warning := diagnosis.why_nothing_is_sent(s, modelled=own is None):
+        return [warning]
     gains = harvest = arrivals = unused = None
     if own is not None:
         # A network's stations are rows of a batch, and the second axis of a recording's TTIs.
@@ -55,13 +55,13 @@ def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) 
         found.append(_why_packets_are_too_large(s, ttis, harvest, arrivals))
         if own is None:  # A few of a user's episodes do not tell.
             found.append(_why_empty(_share_empty(s, arrivals)))
-    return [doubt for doubt in found if doubt]
+    return [warning for warning in found if warning]
 
 
-def doubts_about_counts(scenario: Scenario, offered: np.ndarray) -> list[str]:
+def warnings_about_counts(scenario: Scenario, offered: np.ndarray) -> list[str]:
     """From the bits `offered` (E,) in each of a user's own episodes."""
     known = scenario.has_traffic and len(offered) >= _ENOUGH
-    return [doubt] if known and (doubt := _why_empty(np.mean(offered == 0))) else []
+    return [warning] if known and (warning := _why_empty(np.mean(offered == 0))) else []
 
 
 class FirstEpisodes:
@@ -74,12 +74,12 @@ class FirstEpisodes:
     def done(self) -> bool:
         return len(self._offered) >= _ENOUGH
 
-    def doubts(self, batch: Batch, rows: np.ndarray) -> list[str]:
+    def warnings(self, batch: Batch, rows: np.ndarray) -> list[str]:
         s, found = self._scenario, []
         if len(rows) and not self._offered:
             found = review(s, Batch(*(part[rows[:64]] for part in batch)))
         self._offered += batch.arrivals[rows].sum(axis=(1, 2)).tolist()
-        return found + doubts_about_counts(s, np.array(self._offered))
+        return found + warnings_about_counts(s, np.array(self._offered))
 
 
 def _some_ttis(s: Scenario, gains: np.ndarray | None) -> np.ndarray:

@@ -11,12 +11,10 @@ from hypothesis import strategies as st
 
 from eh_gym import Episode, Scenario
 from eh_gym.baselines import compare
-from eh_gym.episodes.doubts import review
+from eh_gym.episodes.review import review
 from eh_gym.episodes.source import Batch
 from eh_gym.scenario.presets import PRESETS
 from tests.eh_gym.support import NETWORK, TRAFFIC, episodes
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 RNG = np.random.default_rng(0)
 QUICK = {"references": False, "yardstick": "none", "episodes": 16}

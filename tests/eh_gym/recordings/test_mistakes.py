@@ -13,8 +13,6 @@ from eh_gym.baselines import compare
 from eh_gym.recordings.reader import read_recording
 from tests.eh_gym.support import NETWORK, episodes
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 FILES = Path(__file__).parents[2] / "data" / "recordings"
 FADING = np.random.default_rng(0).exponential(1, (14, 6, 3))
 
