@@ -152,6 +152,6 @@ def ppo_arguments(envs: object, *, maskable: bool = False) -> dict[str, Any]:
         0.98
     """
     _require("stable_baselines3", "train")
-    from .training.sb3_model import arguments_for
+    from .training.sb3_learner import arguments_for
 
     return arguments_for(envs, "maskable-ppo" if maskable else "ppo")

@@ -15,6 +15,7 @@ from eh_gym.baselines import solve
 from eh_gym.baselines.registry import BASELINES, runs_on
 from eh_gym.envs.actions import modes_of
 from eh_gym.scenario.presets import PRESETS
+from tests import expected
 from tests.released.snapshot import play
 from tests.test_imports import ROOT
 
@@ -63,6 +64,7 @@ def results():
     return found
 
 
+@expected.empty_episodes
 def test_plain_python_gives_the_same_results():
     code = (
         "import json, numba; from tests.test_debugging import results; "

@@ -1,8 +1,8 @@
 """What online-dp believes about the harvest: a Markov chain, which may depend on the hour.
 
-A state is a season and a sky. The season is taken to last, and is inferred from the harvests so
-far. The sky is the recent harvest over what is usual in that season, and follows a chain for each
-hour of the day. Unlike the harvest itself, it lasts through the night.
+In a chain that is fitted to measurements, a state is a season and a sky. The season is taken to
+last, and is inferred from the harvests so far. The sky is the recent harvest over what is usual in
+that season, and follows a chain for each hour of the day. It lasts through the night.
 """
 
 from abc import ABC, abstractmethod

@@ -1,6 +1,8 @@
 """A pruned dynamic programme over the (TTI, subcarrier) pairs, and the way back through it.
 
-It keeps the fullest battery for each total rate. The LP's `prices` bound each state's future. The
+It keeps the fullest battery for each total rate. The LP's `prices` bound each state's future.
+
+A Pareto front (K, 2) has the total rate, falling, against the energy that is left, rising. The
 front at the start of TTI t is `space[starts[t] : starts[t + 1]]`.
 
 A state's worth is its rate plus its energy at a `price`. States worth less than a `floor` are

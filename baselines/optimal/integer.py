@@ -1,6 +1,4 @@
-"""The paper's ILP (7)-(8) and MILP (23)-(24), through cvxpy: offline-optimal-strict and
-hybrid-optimal.
-"""
+"""offline-optimal-strict and hybrid-optimal: the paper's ILP (7)-(8) and MILP (23)-(24)."""
 
 import math
 import time

@@ -11,13 +11,15 @@
 The paper loads from the grid (lines 2-10), and then resumes from the battery at the step where it
 stopped (ζ and η, lines 18-23). That equals one run of the loader on the sum of the two limits.
 
-j, k         user, who is short, and owner, who has the subcarrier
-m, c         level and new, the subcarrier's MCS level before and after
-ξ[j] - Q[j]  surplus[user], its total rate less its minimum
-θ, μ, g, ψ   order, the places tti * N + n by the user's falling gain
-ΔQ, f        lack and parts: a subcarrier is taken only if it gives lack / parts or more
-β[i]         unspent[tti], the TTI's power that no subcarrier uses
-p            power, the most that the subcarrier could have
+SatisfyQoS (Algorithm 7) then hands subcarriers to each user who is short. Its symbols are:
+
+    j, k         user, who is short, and owner, who has the subcarrier
+    m, c         level and new, the subcarrier's MCS level before and after
+    ξ[j] - Q[j]  surplus[user], its total rate less its minimum
+    θ, μ, g, ψ   order, the places tti * N + n by the user's falling gain
+    ΔQ, f        lack and parts: a subcarrier is taken only if it gives lack / parts or more
+    β[i]         unspent[tti], the TTI's power that no subcarrier uses
+    p            power, the most that the subcarrier could have
 """
 
 import numpy as np

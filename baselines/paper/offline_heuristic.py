@@ -1,14 +1,13 @@
 """The offline heuristic (Algorithm 1): share the energy among the TTIs in proportion to need.
 
-q[i]       needs[tti], the power that a TTI is thought to need
-q^a[i, n]  its part on one subcarrier, at the level mcs[tti, n]
-p          step, the power of the loader's next step
-f          overflow, what the battery could not hold of the next harvest
+It calls AdjustReq and AdjustPA (Algorithms 2 and 3), which the hybrid heuristic shares.
 
-q[i]     needs[tti], the power that a TTI is thought to need
-f        overflow, what the battery could not hold of the next harvest
-ψ[n, 2]  _runner_up(...), the user who ranks next on a subcarrier; g[n, 2] is its gain
-Δp       extra, the further power that this user needs for the same MCS level
+    q[i]       needs[tti], the power that a TTI is thought to need
+    q^a[i, n]  its part on one subcarrier, at the level mcs[tti, n]
+    p          step, the power of the loader's next step
+    f          overflow, what the battery could not hold of the next harvest
+    ψ[n, 2]    _runner_up(...), the user who ranks next on a subcarrier; g[n, 2] is its gain
+    Δp         extra, the further power that this user needs for the same MCS level
 """
 
 import numpy as np

@@ -30,7 +30,7 @@ from ..common.schedule import TooLarge
 from ..optimal.menus import fullest
 
 # `demand` is what recent responses took, and `usual` is a slower mean of demand and `supply`
-# together, against which an excess is measured. `lead` is explained in `market.respond`.
+# together, against which an excess is measured. `lead` is explained in `respond`.
 _FIELDS = (
     *("arrival", "room", "supply", "demand", "usual", "lead"),
     *("price", "stored", "level", "paid", "mean_price", "mean_stored"),

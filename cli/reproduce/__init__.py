@@ -14,8 +14,20 @@ from eh_gym.baselines import Report, compare
 from eh_gym.rendering.style import need_matplotlib
 
 from .. import options, outputs
-from . import paper
-from .figures import draw, rows_of, series_of
+from . import figures
+from .figures import (
+    EPISODES,
+    FIGURES,
+    HYBRID,
+    LEVELS,
+    MILP,
+    RENEWABLE,
+    ROUNDED,
+    TIMES,
+    draw,
+    rows_of,
+    series_of,
+)
 from .numbers import (
     Number,
     counts_table,
@@ -25,7 +37,6 @@ from .numbers import (
     times_of,
     write_csv,
 )
-from .paper import EPISODES, FIGURES, HYBRID, LEVELS, MILP, RENEWABLE, ROUNDED, TIMES
 
 _VERSION = 1  # of the files in --out
 _QUICK = {RENEWABLE: 100, HYBRID: 20}
@@ -109,9 +120,9 @@ def _check(args: argparse.Namespace, chosen: list[int], timed: int) -> None:
     check_writable(args.out / "run.json")
 
 
-def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress) -> paper.Results:
-    figures = [FIGURES[number] for number in chosen]
-    env, ttis = figures[0].env, paper.ttis_of(figures)
+def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress) -> figures.Results:
+    own = [FIGURES[number] for number in chosen]
+    env, ttis = own[0].env, figures.ttis_of(own)
     # An episode's work grows with its length, so the bar counts TTIs.
     task = bar.add_task(env, total=size * sum(ttis) * (len(LEVELS) if env == HYBRID else 1))
 
@@ -135,5 +146,5 @@ def _play(args: argparse.Namespace, chosen: list[int], size: int, bar: Progress)
         )
 
     if env == RENEWABLE:
-        return paper.renewable(figures, size, play)
-    return paper.hybrid(figures, size, play, MILP if args.milp else ROUNDED)
+        return figures.renewable(own, size, play)
+    return figures.hybrid(own, size, play, MILP if args.milp else ROUNDED)

@@ -18,7 +18,7 @@ from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Source
 from eh_gym.scenario.scenario import Scenario
 
-from .paper import (
+from .figures import (
     BOUND,
     FIGURES,
     GENERAL,

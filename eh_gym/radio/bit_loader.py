@@ -3,7 +3,7 @@
 In this module `unit[n]` is the power of a unit of SNR on subcarrier n, and `scale[n]` multiplies
 the rank of its steps: `unit` itself, or `unit` over the weight of its user.
 
-Both pass through the state of every price, so these searches set their speed and not their result.
+`skip_ahead` and `skip_back` search on price, which spares most steps and changes no result.
 """
 
 import math

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from eh_gym.baselines import compare
 from eh_gym.cli import main
 from eh_gym.cli.reproduce import _chosen, numbers
-from eh_gym.cli.reproduce.figures import _note
+from eh_gym.cli.reproduce.figures import BOUND, FIGURES, Estimate, Means, _note, hybrid
 from eh_gym.cli.reproduce.numbers import counts_table
-from eh_gym.cli.reproduce.paper import BOUND, FIGURES, Estimate, Means, hybrid
 
 pytestmark = pytest.mark.slow
 
@@ -166,7 +165,7 @@ def test_bad_input_is_refused_before_any_work(arguments, tmp_path, monkeypatch, 
     (tmp_path / "a").write_text("mine")
     assert main(["reproduce", *arguments.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
-    assert arguments.split()[0] in line
+    assert arguments.split()[0].replace("--out", "cannot write a") in line
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 

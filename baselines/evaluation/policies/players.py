@@ -18,8 +18,7 @@ from .environments import Maker, alike, is_ours, staging_of
 from .interface import Online, Options, Player, Solver
 from .loading import Tuning, saved_agent, seeds_of
 from .policy import Policy, Wrapper, check_wrapper
-from .sb3_checks import at_a_station, checked_model, mode_for
-from .sb3_models import LIBRARIES, Model, is_model
+from .sb3_models import LIBRARIES, Model, at_a_station, checked_model, is_model, mode_for
 from .user_player import CellsPlayer, EnvPlayer, EpisodePlayer, UserPlayer, takes
 
 

@@ -3,7 +3,7 @@
 Values have the shape (E,), or (S, E) for S training seeds, with NaN in episodes that do not count.
 `draws` is as in `Report`. Ratios follow by the delta method.
 
-An interval holds the percentiles that the shares of packets within each delay cannot rule out.
+A percentile's interval holds the delays that the shares of packets within them cannot rule out.
 """
 
 import math

@@ -11,6 +11,7 @@ import pytest
 from eh_gym.agents.run_folder import Run
 from eh_gym.baselines import compare
 from eh_gym.cli import main
+from tests import expected
 from tests.agents.helpers import assert_same_run, brief, history, train
 
 pytestmark = pytest.mark.slow
@@ -59,6 +60,7 @@ def test_a_killed_run_resumes_to_the_same_weights(name, whole, tmp_path, capsys)
     assert_same_run(tmp_path, whole)
 
 
+@expected.no_progress
 @pytest.mark.parametrize(
     ("algorithm", "more"),
     [
@@ -85,6 +87,7 @@ def test_every_algorithm_resumes_exactly(algorithm, more, tmp_path, monkeypatch)
     assert_same_run(tmp_path / "cut", tmp_path / "whole")
 
 
+@expected.empty_episodes
 @pytest.mark.parametrize("stored", INTERRUPTED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_run_interrupted_in_an_older_format_resumes(stored, tmp_path, capsys):
     folder = shutil.copytree(stored, tmp_path / "run")
