@@ -124,3 +124,13 @@ def test_a_folder_that_cannot_be_written_is_found_before_any_episode(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(OSError, match=r"cannot write .*Not a directory"):
         compare(lambda _: 1 / 0, episodes=1, checkpoint=tmp_path / "file", **QUICK)
+
+
+def test_a_full_disk_costs_the_chunks_and_not_the_run(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(running, "atomic", full)
+    with pytest.warns(UserWarning, match="No space left on device") as caught:
+        assert rates("naive", tmp_path) == rates("naive")
+    assert len(caught) == 1
