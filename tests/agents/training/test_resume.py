@@ -89,6 +89,7 @@ def test_every_algorithm_resumes_exactly(algorithm, more, tmp_path, monkeypatch)
 
 @expected.empty_episodes
 @pytest.mark.parametrize("stored", INTERRUPTED, ids=lambda path: f"{path.parent.name}/{path.name}")
+@expected.no_progress
 def test_a_run_interrupted_in_an_older_format_resumes(stored, tmp_path, capsys):
     folder = shutil.copytree(stored, tmp_path / "run")
     before, run = history(folder), Run.read(folder)
