@@ -20,8 +20,9 @@ def deliver(writers: Iterable[Writer], result: Callable[[], object]) -> None:
         try:
             if path is not None:
                 write(path)
-        except OSError as error:
-            failures.append(f"cannot write {path}: {error.strerror}" if error.errno else str(error))
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None)
+            failures.append(f"cannot write {path}: {cause}" if cause else str(error))
     try:
         if text := str(result()):
             show(text)

@@ -3,6 +3,7 @@ import os
 import re
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -88,3 +89,11 @@ def test_a_failure_to_print_hides_no_failed_file(monkeypatch):
     closed.close()
     with pytest.raises(OSError, match=r"cannot write folder.*closed file"):
         outputs.deliver([("folder", lambda path: write_text(path, "new"))], lambda: "the table")
+
+
+def test_a_column_that_the_report_lacks_costs_no_other_output(capsys):
+    words = "evaluate --policies naive --episodes 2 --latex a.tex --csv a.csv"
+    with mock.patch("eh_gym.baselines.Report.to_latex", side_effect=ValueError("no such column")):
+        assert main(words.split()) == 2
+    out, err = capsys.readouterr()
+    assert ("naive" in out, Path("a.csv").exists(), "no such column" in err) == (True,) * 3

@@ -7,7 +7,6 @@ import time
 from contextlib import suppress
 
 import numpy as np
-import psutil
 import pytest
 
 from eh_gym.baselines import Policy, compare
@@ -76,6 +75,12 @@ def test_workers_that_keep_dying_are_reported_and_the_next_run_works(alone):
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill"])
 def test_no_worker_outlives_its_parent(how, tmp_path):
+    psutil = pytest.importorskip("psutil")
+
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
     (tmp_path / "script.py").write_text(
         "import pathlib, os, time\n"
         "from eh_gym.baselines.evaluation.workers import run_tasks\n"
@@ -96,12 +101,6 @@ def test_no_worker_outlives_its_parent(how, tmp_path):
             break
         time.sleep(0.1)
     assert not alive
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 @pytest.mark.parametrize("picklable", [True, False])
