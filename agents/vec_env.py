@@ -74,6 +74,8 @@ class Member:
             raise AttributeError(name)
         if name in self._own:
             return self._own[name]
+        if name in ("t_start", "total_steps"):
+            return getattr(self._shared, name)
         if name in _RECORDS:
             ends = np.concatenate(self._shared.ends)
             return ends[_RECORDS[name]][ends["row"] == self._row].tolist()
@@ -81,7 +83,7 @@ class Member:
             raise AttributeError(f"the environments {name} together: call {name}() on the VecEnv")
         if name in ("state", "episode"):  # Python comes here when their properties fail.
             raise NoEpisode(f"there is no {name} yet: call reset() first")
-        for owner in (self._vector, self._shared.wrapped, self._shared):
+        for owner in (self._vector, self._shared.wrapped):
             if hasattr(owner, name):
                 return getattr(owner, name)
         raise AttributeError(f"an eh-gym environment has no attribute {name!r}")

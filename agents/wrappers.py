@@ -42,11 +42,32 @@ class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and forget the last one.
+
+        Args:
+            seed: As in the environment's `reset`.
+            options: As in the environment's `reset`.
+
+        Returns:
+            The first observation, in this wrapper's `observation_space`, and `info`.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         self._started = True
         return self._observe(observation), info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Play one TTI.
+
+        Args:
+            action: An element of `action_space`.
+
+        Returns:
+            Gymnasium's five values. `info` is the environment's own, so its `rate` is unshaped.
+
+        Raises:
+            ValueError: The action has the wrong shape, or holds NaN.
+            gymnasium.error.ResetNeeded: No episode is in play.
+        """
         if not self._started:
             raise EpisodeOver("the episode has not begun: call reset() before step()")
         shape = self.action_space.shape or ()

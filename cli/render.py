@@ -52,11 +52,9 @@ def run_render(args: argparse.Namespace) -> None:
     policies = options.names(args.policies)
     scenario = maker_of(*options.env_for(args, policies)).scenario
     seed = TEST_SEED if args.seed is None else checks.integer("--seed", args.seed, 0)
-    index = checks.integer("--episode", args.episode, least=0, most=2**62)
-    episode, usual = (
-        Source(scenario).draw(fold(seed), index, 1).episode(0),
-        look_up(USUAL, scenario),
-    )
+    index = checks.integer("--episode", args.episode, least=0, most=2**62 - 1)
+    episode = Source(scenario).draw(fold(seed), index, 1).episode(0)
+    usual = look_up(USUAL, scenario)
     best = [x for x in able(usual.best, scenario) if x != "offline-optimal" or fits(scenario)]
     players = {
         name: player_of(name, scenario, fair_options(name, scenario) or {}, trust=args.trust)

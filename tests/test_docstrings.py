@@ -7,7 +7,6 @@ import re
 from functools import cached_property
 
 import griffe
-import gymnasium as gym
 import pytest
 
 from tests.test_imports import LAYERS, ROOT, package_of
@@ -16,7 +15,6 @@ PUBLIC = ["eh_gym", "eh_gym.envs", "eh_gym.baselines", "eh_gym.agents", "eh_gym.
 NAMES = [(module, name) for module in PUBLIC for name in importlib.import_module(module).__all__]
 MAIN = {"Scenario", "Episode", "State", "read_trace", "EHOFDMAEnv", "EHOFDMAVectorEnv"}
 MAIN |= {"compare", "sweep", "solve", "Policy", "Report", "load", "make_vec_env"}
-GYMNASIUM = (gym.Env, gym.vector.VectorEnv)
 WITH_EXAMPLES = [
     f"{package_of(path)}.{path.stem}".removesuffix(".__init__")
     for layer in LAYERS
@@ -34,8 +32,6 @@ def members(cls):
     for name, member in found.items():
         if name.startswith("_") and name != "__call__":
             continue
-        if not member.__doc__ and any(name in vars(each) for each in GYMNASIUM):
-            continue  # It means what Gymnasium says, and `help()` shows that.
         if isinstance(member, property | cached_property):
             yield name, member
         elif inspect.isfunction(function := getattr(member, "__func__", member)):

@@ -77,10 +77,31 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and forget the last one.
+
+        Args:
+            seed: As in the environment's `reset`.
+            options: As in the environment's `reset`.
+
+        Returns:
+            The first features, and `info`.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         return self._observe(observation), info
 
     def step(self, action: object) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Play one TTI.
+
+        Args:
+            action: An element of `action_space`. A box is clipped.
+
+        Returns:
+            Gymnasium's five values.
+
+        Raises:
+            ValueError: The action has the wrong shape, or holds NaN.
+            gymnasium.error.ResetNeeded: No episode is in play.
+        """
         if not self._playing:
             raise EpisodeOver("the episode is over or has not begun: call reset() before step()")
         passed = self._translator.action(as_rows(action, self.action_space.shape or (), 1))

@@ -146,8 +146,7 @@ class LearnableVector(VectorWrapper):
             seed. Luck is then the same for all of them, so subtract their mean advantage.
         vary: The share of the environments, or True for 5/8, that play random scenarios around
             that of `envs`, so that the agent holds off it. Episodes then differ in length. New
-            environments stand in for `envs`, so it may have no wrapper, generator or recording,
-            and `reset` takes no `episode`.
+            environments stand in for `envs`, so it may have no wrapper, generator or recording.
         guided: As in `Learnable`.
         max_users: As in `Learnable`. Where the action names users, no variation has more.
 
@@ -214,6 +213,18 @@ class LearnableVector(VectorWrapper):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
+        """Start each environment's next episode.
+
+        Args:
+            seed: The first environment's seed, or a list of one for each.
+            options: As in the environment's `reset`. With `vary`, only `reset_mask`.
+
+        Returns:
+            The features, and `info`.
+
+        Raises:
+            ValueError: A list has the wrong length, or an episode does not fit the scenario.
+        """
         seeds = seeds_of(seed, self.num_envs)
         if not self._started and self.copies > 1:  # Copies must start from one seed.
             drawn = self.np_random.integers(2**62, size=self.num_envs).tolist()
@@ -234,6 +245,18 @@ class LearnableVector(VectorWrapper):
     def step(
         self, actions: object
     ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Play one TTI in every environment.
+
+        Args:
+            actions: An array or torch tensor with a row for each environment.
+
+        Returns:
+            The features, the shaped rewards, the terminations, the truncations and `info`.
+
+        Raises:
+            ValueError: An action has the wrong shape, or holds NaN. Nothing changes.
+            gymnasium.error.ResetNeeded: An episode has not begun, or is over with autoreset off.
+        """
         if not self._started:
             raise EpisodeOver("the episodes have not begun: call reset() before step()")
         actions = as_rows(actions, self.action_space.shape or (), self.num_envs)

@@ -195,6 +195,11 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         return tuple(self._viewer.render(self._cells.history(row)) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: object) -> None:
+        """Close the window, if there is one. Gymnasium's `close` calls this.
+
+        Args:
+            **kwargs: Ignored.
+        """
         if self._viewer is not None:
             self._viewer.close()
 

@@ -165,6 +165,7 @@ def test_it_keeps_a_users_attribute_and_refuses_what_it_would_ignore():
         envs.set_attr("label", value, 1)
     assert envs.get_attr("label", 1) == ["new"]
     assert not envs.has_attr("label")
+    assert not any(map(envs.has_attr, ("masks", "ends", "vector")))
     for name in ("scenario", "battery_capacity", "render_mode", "state"):
         with pytest.raises(AttributeError, match=f"cannot set {name}"):
             envs.set_attr(name, 1)

@@ -35,11 +35,11 @@ _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
 def latex_text(summary: Summary, columns: Keys = None) -> str:
     """One box: the tabular, and under it the notes at the same width."""
     known = summary.columns
-    for key in known.keys() - next(iter(summary.rows.values())) if summary.reference else ():
-        del known[key]  # Without a reference, `picked` says why there is no difference.
-    measures = list(
-        known.picked(_that_fit(summary, known) if columns is None else columns).values()
-    )
+    if summary.reference:  # Without one, `picked` says why there is no difference.
+        for key in known.keys() - next(iter(summary.rows.values())):
+            del known[key]
+    keys = _that_fit(summary, known) if columns is None else columns
+    measures = list(known.picked(keys).values())
     table = [_labels(summary), *(_column(summary, each) for each in measures)]
     depth = max(map(len, table)) - len(summary.rows)
     table = [[""] * (depth + len(summary.rows) - len(column)) + column for column in table]

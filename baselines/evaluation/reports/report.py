@@ -12,11 +12,7 @@ from eh_gym.scenario.scenario import Scenario
 
 from . import storage, tables
 from .latex import latex_text
-from .measures import (
-    BY_LABEL,
-    NO_YARDSTICK,
-    Arrays,
-)
+from .measures import BY_LABEL, NO_YARDSTICK, Arrays
 from .summary import Keys, Summary
 from .tables import layout
 
