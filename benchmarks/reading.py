@@ -11,7 +11,7 @@ import openpyxl
 from benchmarks._measure import Cost, Row, in_new_process
 from eh_gym.solar import load_site
 
-_SETUP = "import eh_gym.solar.parsing.reader, python_calamine; from eh_gym.solar import as_sunlight"
+_SETUP = "import eh_gym.solar.reading, python_calamine; from eh_gym.solar import as_sunlight"
 
 
 def _days(years: int, minutes: int) -> Iterator[tuple[list[str], list[float]]]:

@@ -16,10 +16,9 @@ from eh_gym.episodes.harvest import episode_starts
 from eh_gym.rendering.style import ORANGE, Figure, new_figure, save, styled
 from eh_gym.scenario.presets import PRESETS
 from eh_gym.solar import Trace, read_trace
-from eh_gym.solar.hourly import Hours, doubts_about, is_energy, to_hours
-from eh_gym.solar.parsing.assembly import Reading
-from eh_gym.solar.parsing.options import Options
-from eh_gym.solar.parsing.reader import read
+from eh_gym.solar.hourly import Hours, is_energy, to_hours
+from eh_gym.solar.options import Notes, Options
+from eh_gym.solar.shape import check_peak, warnings_about
 
 from . import outputs
 from .options import add_shared
@@ -49,32 +48,33 @@ def add_trace(parser: argparse.ArgumentParser) -> None:
 
 
 def run_trace(args: argparse.Namespace) -> None:
+    from eh_gym.solar.reading import read  # It loads pandas.
+
     integer("--n-ttis", args.n_ttis)
     check_writable(args.plot)
     names = list(inspect.signature(read_trace).parameters)[1:]
     options = Options(**{name: getattr(args, name) for name in names})
-    reading = read(args.file, options)
-    hours = to_hours(reading.trace)
-    for doubt in reading.notes.doubts + doubts_about(reading.trace, hours):
-        warn(doubt)
-    lines = _describe(reading, hours, options)
+    trace, notes = read(args.file, options)
+    hours = to_hours(trace)
+    for warning in notes.warnings + warnings_about(trace, hours):
+        warn(warning)
+    lines = _describe(trace, notes, hours, options)
     for split in ("train", "test", "all"):
-        lines[f"{split} split"] = _episodes(hours, args.n_ttis, split)
+        lines[f"{split} split"] = _episodes(trace, hours, args.n_ttis, split)
     if args.plot:
         lines["plot"] = str(args.plot)
     text = "\n".join(f"{title:<13}{text}" for title, text in lines.items())
-    outputs.deliver([(args.plot, partial(plot_hours, reading.trace, hours))], lambda: text)
+    outputs.deliver([(args.plot, partial(plot_hours, trace, hours))], lambda: text)
 
 
-def _describe(reading: Reading, hours: Hours, options: Options) -> dict[str, str]:
-    trace = reading.trace
-    known = "stamps" in reading.notes.taken or options.step
+def _describe(trace: Trace, notes: Notes, hours: Hours, options: Options) -> dict[str, str]:
+    known = "stamps" in notes.taken or options.step
     assumed = "" if known else " (assumed: the file has no times; see --step)"
     return {
         "column": _printable(trace.column) or "unnamed",
         "unit": trace.unit or "not stated",
         "step": _spelled(trace.step) + assumed,
-        **_guesses(reading.notes.taken),
+        **_guesses(vars(options) | notes.taken),
         "rows": f"{trace.values.size:,}",
         "missing": f"{np.count_nonzero(np.isnan(trace.values)):,}",
         "max": f"{np.nanmax(trace.values):,.10g}",
@@ -87,12 +87,12 @@ def _describe(reading: Reading, hours: Hours, options: Options) -> dict[str, str
 
 def _guesses(taken: dict[str, Any]) -> dict[str, str]:
     """How each open question was settled, and the flag that settles it otherwise."""
-    markers = "".join(f"{marker:g}, and " for marker in taken["missing"])
+    markers = "" if taken["missing"] is None else f"{taken['missing']:g}, and "
     stamps = {"start": "open their intervals", "end": "close their intervals"}
     order = {True: "day first", False: "month first"}
     lines = [
         ("sheet", taken["sheet"], "sheet"),
-        ("encoding", taken["encoding"].removesuffix("-sig"), "encoding"),
+        ("encoding", taken["encoding"], "encoding"),
         ("clock", taken["time_column"], "time-column, --utc-offset"),
         ("stamps", stamps.get(taken.get("stamps", "")), "stamps"),
         ("dates", order.get(taken.get("dayfirst", "")), "dayfirst"),
@@ -120,10 +120,11 @@ def _daily_peak(hours: Hours) -> str:
     return f"{means.argmax():02}:00 to {means.argmax() + 1:02}:00"
 
 
-def _episodes(hours: Hours, n_ttis: int, split: str) -> str:
+def _episodes(trace: Trace, hours: Hours, n_ttis: int, split: str) -> str:
     if not (hours.values > 0).any():
         return "no episode: every hour is dark or missing"
     try:
+        check_peak(trace, hours)
         count = episode_starts(hours.values, hours.start_hour, n_ttis, split).size
     except ValueError as error:
         return f"no episode: {error}"

@@ -84,5 +84,5 @@ def test_the_wheel_lists_every_package():
 def test_an_import_loads_nothing_heavy(module, allowed):
     code = f"import sys, {module}; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    heavy = {"numba", "torch", "cvxpy", "matplotlib", "pandas", "distributed"}
+    heavy = {"numba", "torch", "cvxpy", "matplotlib", "pandas", "charset_normalizer", "distributed"}
     assert loaded & heavy <= {allowed}

@@ -2,20 +2,18 @@
 
 import re
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .limits import check_span
-from .parsing.file.grid import Indices
-from .parsing.options import option
 from .sunlight import Floats
 from .trace import DAY, HOUR, Trace, row_starts
 
 SHORT_GAP = 3 * HOUR
 NIGHT_SHARE = 0.05  # Of a day's energy: the most that the hours of an empty night usually bring.
 NEARBY_DAYS = 7
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -39,29 +37,6 @@ class Hours:
             for text, gaps in kinds
             if gaps.size
         )
-
-
-def doubts_about(trace: Trace, hours: Hours) -> list[str]:
-    """What would make a poor environment of a trace that was read correctly."""
-    doubts, lit = [], hours.values[hours.values > 0]
-    if trace.step > timedelta(hours=6):
-        doubts.append(f"its step of {trace.step / timedelta(hours=1):g} h hides the nights")
-    if lit.size >= 24 and lit.max() > 4 * (usual := np.quantile(lit, 0.95, method="lower")):
-        doubts.append(
-            f"its peak of {lit.max():g} in hour {np.nanargmax(hours.values)} sets the scale, but "
-            f"95% of its lit hours are at most {usual:g}: if that is a fault, make it NaN"
-        )
-    values, clock = np.nan_to_num(hours.values), hours.start_hour + np.arange(hours.values.size)
-    centre = values @ np.exp(2j * np.pi * (clock + 0.5) / 24)
-    noon = float(np.angle(centre) * 12 / np.pi % 24)  # The energy's mean time of day.
-    clear = trace._starts is not None and values.size >= 48 and abs(centre) > 0.4 * values.sum()
-    if clear and abs(noon - 12.5) > 4:
-        doubts.append(
-            f"its sun is highest near {round(noon) % 24:02}:00, as in a file kept in UTC, and the "
-            "environment's time of day follows that clock: give local times, or give read_trace "
-            f"the site's own offset, which is about {option('utc_offset', round(12.25 - noon))}"
-        )
-    return doubts
 
 
 def is_energy(unit: str) -> bool:

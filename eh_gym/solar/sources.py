@@ -6,10 +6,17 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
+
 from eh_gym._utils.checks import warn
 
-from .sunlight import SITES, Sunlight
-from .trace import Trace
+from . import hourly, shape
+from .counters import is_counter
+from .options import Options
+from .sunlight import SITES, Sunlight, as_floats
+from .timeline import arrange
+from .trace import ASSUMED_STEP, Trace
+from .units import unit_in
 
 
 def read_trace(
@@ -63,11 +70,11 @@ def read_trace(
         Trace(2 values, step=0:15:00, unit='W', column='PV (W)')
     """
     options = {name: value for name, value in locals().items() if name != "path"}
-    from .parsing.reader import Options, read
+    from .reading import read
 
     reading = read(path, Options(**options))
-    for doubt in reading.notes.doubts:
-        warn(doubt)
+    for warning in reading.notes.warnings:
+        warn(warning)
     return reading.trace
 
 
@@ -79,15 +86,16 @@ def as_sunlight(source: Any) -> Sunlight:
         if "values" not in source or set(source) - {"values", "start_hour"}:
             raise ValueError('a trace given as a dict has the keys "values" and "start_hour"')
         return Sunlight(**source)
-    from .hourly import doubts_about, to_hours
-
     trace = _as_trace(source)
-    hours = to_hours(trace)
+    if trace.step is ASSUMED_STEP:
+        shape.check_hourly(trace)
+    if not isinstance(source, Trace | str | os.PathLike) and is_counter(trace):
+        cure = "pass its differences, or eh_gym.Trace(values) to take it as it stands"
+        raise ValueError(f"the trace is a running total: {cure}")
+    hours = hourly.to_hours(trace)
     sunlight = Sunlight(hours.values, hours.start_hour)
-    remarks = [hours.describe_gaps(), *doubts_about(trace, hours)]
-    if not isinstance(source, Trace | str | os.PathLike):
-        remarks += _doubts_about_numbers(trace)
-    if any(remarks):
+    shape.check_peak(trace, hours)
+    if any(remarks := [hours.describe_gaps(), *shape.warnings_about(trace, hours)]):
         warn(f"solar trace: {'; '.join(filter(None, remarks))}")
     return sunlight
 
@@ -106,23 +114,26 @@ def _as_trace(source: Any) -> Trace:
             raise ValueError(f"a trace is one column of a DataFrame: pass one of {names}")
         source = source.iloc[:, 0]
     if pandas and isinstance(source, pandas.Series):
-        from .series import from_series
-
-        return from_series(source, pandas)
+        return _from_series(source, pandas)
     return Trace(source)
 
 
-def _doubts_about_numbers(trace: Trace) -> list[str]:
-    """What reading a file would have found, for an array or a Series."""
-    from .parsing.clock.untimed import rows_a_day, usual_minutes
-    from .parsing.column.counters import is_counter, never_turns
-
-    if is_counter(trace):
-        return ["it looks like a running total: pass its differences"]
-    rows = rows_a_day(trace) if trace._starts is None else 0
-    if (minutes := usual_minutes(rows)) not in (None, 60):  # Made-up series have other cycles.
-        return [
-            f"took each value as an hour, though it repeats every {rows} values: pass "
-            f"eh_gym.Trace(values, step=timedelta(minutes={minutes})), or the step that it has"
-        ]
-    return [f"it {how}"] if (how := never_turns(trace)) else []
+def _from_series(series: Any, pandas: Any) -> Trace:
+    values = as_floats(series.to_numpy(na_value=np.nan) if series.hasnans else series.to_numpy())
+    name, index = "" if series.name is None else str(series.name), series.index
+    if isinstance(index, pandas.MultiIndex):
+        index = max(map(index.get_level_values, range(index.nlevels)), key=pandas.Index.nunique)
+    index = index.left if isinstance(index, pandas.IntervalIndex) else index
+    if index.dtype.kind in "iuf" and not index.min() >= 1e8:  # It only numbers the rows.
+        return Trace(values, unit=unit_in(name), column=name)
+    index = index.to_timestamp() if isinstance(index, pandas.PeriodIndex) else index
+    index = pandas.Timestamp(0) + index if index.dtype.kind == "m" else index
+    iso = {"format": "ISO8601", "utc": True, "errors": "coerce"}  # It can be read in one way only.
+    if index.dtype.kind in "iuf" or (times := pandas.to_datetime(index, **iso)).hasnans:
+        raise ValueError("the Series' index has entries that are no times: use pandas.to_datetime")
+    # The earliest row's UTC offset sets the clock, so daylight saving leaves no gap or repeat.
+    offset = pandas.Timestamp(index[times.argmin()]).utcoffset() or timedelta(0)
+    seconds = (times + offset - pandas.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
+    if (line := arrange(seconds, None)).runs_to_midnight():
+        warn("took each time to open its interval: if they close them, move the index a step back")
+    return line.trace(values, unit_in(name), name)

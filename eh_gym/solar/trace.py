@@ -11,7 +11,7 @@ from .sunlight import Floats, as_floats
 
 HOUR = 3600
 DAY = 24 * HOUR
-_ONE_HOUR = timedelta(hours=1)
+ASSUMED_STEP = timedelta(hours=1)  # This very object, so that a step that was given is told apart.
 
 _NINES = [float("9" * digits + tail) for digits in range(4, 10) for tail in ("", ".9", ".99")]
 _HIGH_MARKERS = [*_NINES, 6999, 7999, 32767, 65535, 2**31 - 1, 2**32 - 1]
@@ -50,7 +50,7 @@ class Trace:
     _idle: Any = field(default=None, repr=False)  # A counter's rows that follow a dark gap.
 
     def __init__(
-        self, values: ArrayLike, step: timedelta = _ONE_HOUR, unit: str = "", column: str = ""
+        self, values: ArrayLike, step: timedelta = ASSUMED_STEP, unit: str = "", column: str = ""
     ) -> None:
         if not isinstance(step, timedelta) or step <= timedelta(0):
             raise ValueError(f"step must be a positive datetime.timedelta, got {step!r}")

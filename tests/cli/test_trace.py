@@ -53,7 +53,7 @@ def test_shows_what_was_read(trace):
 def test_shows_each_guess_and_takes_its_flag(trace):
     values = np.where(np.arange(72) == 30, -9, -SUN)
     text = table("no data: -9\nend (UTC),PV (W)", "{t:%d/%m/%Y %R},{v}", values=values)
-    _, shown, _ = trace(text)
+    _, shown, _ = trace(text, "--negate", "--missing", -9)
     assert [shown[title].partition(" (--")[0] for title in ("stamps", "dates", "no data")] == [
         "close their intervals",
         "day first",
@@ -84,24 +84,42 @@ def test_a_short_file_without_times(trace):
         "time;pv\n10:00;987\n11:00;1.234\n",
         table("time,Total yield (Wh)", values=np.cumsum(SUN)),
         '{"east": {"pv": [1, 5, 2]}, "west": {"pv": [2, 6, 3]}}',
-        table("time,pv", "now,{v}", values=sun(3, 2)),
+        table("pv", "{v}", values=sun(3, 2)),
+        table("time,PV (W)", values=-SUN),
+        table("No data: 800\ntime,pv", values=[0, 800, 5]),
     ],
-    ids=["column", "dashed column", "dayfirst", "decimal", "cumulative", "sheet", "step"],
+    ids=[
+        "column",
+        "dashed column",
+        "dayfirst",
+        "decimal",
+        "cumulative",
+        "sheet",
+        "step",
+        "sign",
+        "gap",
+    ],
 )
 def test_the_flag_that_an_error_names_settles_it(trace, text):
     status, shown, err = trace(text)
     assert (status, shown, err.count("\n")) == (2, {}, 1)
-    flag = re.search(r" \((--.*?)\)( or | to |$)", err)[1]
+    flag = re.search(r" \((--.*?)\)( or | to | if |$)", err)[1]
     status, shown, err = trace(text, *shlex.split(flag))
     daily = "eh-gym: warning: its step of 24 h hides the nights\n"
     assert (status, err) == (0, daily if text.startswith("date,") else "")
     assert "rows" in shown
 
 
-def test_doubts_are_shown(trace):
-    status, _, err = trace(table("time,GHI,PV power", "{t},1{v},{v}"))
+def test_warnings_are_shown(trace):
+    status, _, err = trace(table("time,GHI").replace(str(SUN[12]), "fault"))
     assert status == 0
-    assert re.fullmatch(r"eh-gym: warning: .*rather than 1: 'GHI'.*\n", err)
+    assert re.fullmatch(r"eh-gym: warning: .*text such as 'fault'.*\n", err)
+
+
+def test_a_spike_is_shown_and_holds_no_episode(trace):
+    status, shown, _ = trace(table("time,ghi", values=np.where(np.arange(72) == 12, 5e4, SUN)))
+    assert (status, shown["max"]) == (0, "50,000")
+    assert shown["all split"].startswith("no episode: the trace has a spike of 50000 in hour 12")
 
 
 @pytest.mark.parametrize(

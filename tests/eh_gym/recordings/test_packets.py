@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -39,7 +40,6 @@ def test_a_periodic_flow_keeps_its_period(kind):
 
 
 def test_pandas_columns():
-    pd = pytest.importorskip("pandas")
     times = pd.to_datetime(["2024-03-01 10:00:00.002+01:00", "2024-03-01 10:00:00.000+01:00"])
     table = pd.DataFrame({"t": times, "bytes": [10, 20], "to": ["10.0.0.2", "10.0.0.1"]}, [7, 3])
     for users in (table["to"], table["to"].astype("category")):

@@ -6,7 +6,7 @@ from eh_gym import read_trace
 
 
 @pytest.fixture(autouse=True)
-def _no_unexpected_doubts():
+def _no_unexpected_warnings():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         warnings.simplefilter("error", RuntimeWarning)

@@ -24,6 +24,7 @@ def test_gz(read):
 
 def test_the_one_table_among_other_files(read):
     others = {"export/": "", "__MACOSX/._roof.csv": b"\0\5", "manual.pdf": "%PDF", "README": "Hi"}
+    others |= {"logo.gif": bytes(range(9)) * 9, "notes.docx": zipped({"a.xml": "<a>1</a>"})}
     station = {"station.txt": "id;height;from\n3;202;1993\n3;231;2011\n"}
     assert_is_sun(read(zipped({**others, **station, "export/roof.csv": GOOD})))
 
@@ -53,5 +54,5 @@ def test_the_unpacked_size_is_limited_and_damage_is_named(read, monkeypatch, pac
 
 def test_an_opendocument_sheet_is_no_archive_of_tables(read):
     content = zipped({"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "a.xml": "<a>"})
-    with pytest.raises(ValueError, match=r"save it as \.xlsx"):
+    with pytest.raises(ValueError, match=r"save it as CSV or \.xlsx"):
         read(content)

@@ -14,16 +14,10 @@ QUARTERS = {"values": SUN.repeat(4), "step": HOUR / 4}
 DAYS = [(START + timedelta(days=at), day) for at, day in enumerate(SUN.reshape(-1, 24))]
 
 
-def korean(t, v, i):
-    return f"{t:%F} {'오후' if t.hour >= 12 else '오전'} {t:%I:%M},{v}"
-
-
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        ("time,ghi", "{t:%H:%M %d/%m/%Y},{v}"),
         ("time,ghi", "{t:%Y%m%d%H:%M},{v}"),
-        ("time,ghi", korean),
         ("MTU,ghi", lambda t, v, i: f"{t:%d.%m.%Y %R} - {t + HOUR / 4:%d.%m.%Y %R} (CET/CEST),{v}"),
         ("Data;Hora UTC;ghi", "{t:%Y/%m/%d;%H%M} UTC;{v}"),
         ("date;time;ghi", "{t:%F;%H.%M};{v}"),
@@ -32,6 +26,10 @@ def korean(t, v, i):
         ("Log date,time,ghi", "{t:%Y%m%d,%H%M%S},{v}"),
         ("date,period,ghi", lambda t, v, i: f"{t:%F},{i % 96 + 1},{v}"),
         ("date,period,ghi", lambda t, v, i: f"{t:%F},{i % 96},{v}"),
+        ("Data Leitura;Hora Leitura;ghi", "{t:%F;%H%M};{v}"),
+        ("id,Ano,Mes,Dia,x,ghi", "{i},{t:%Y,%m,%d,%H%M%S},{v}"),
+        ("id,date,time,ghi", "{i},{t:%F,%H%M},{v}"),
+        ("elapsed (s),ghi", lambda t, v, i: f"{i * 900},{v}"),
         ("t_s,ghi", lambda t, v, i: f"{i * 900},{v}"),
         ("millis,ghi", lambda t, v, i: f"{i * 900_000},{v}"),
         ("time,local_time,ghi", lambda t, v, i: f"{t + 8 * HOUR},{t},{v}"),
@@ -78,28 +76,55 @@ def test_a_counters_rise_lies_before_its_stamp(read, first):
     np.testing.assert_allclose(hours.values, SUN, atol=1e-6)
 
 
-def test_dates_that_a_spreadsheet_half_converted(read):
+@pytest.mark.parametrize("start", [START - timedelta(days=4), START + timedelta(days=14)])
+def test_dates_that_a_spreadsheet_half_converted(read, start):
     def row(t, v, i):
         return f"{t:%Y-%d-%m %R},{v}" if t.day <= 12 else f"{t:%d/%m/%Y %R},{v}"
 
-    with pytest.warns(UserWarning, match="exchanged day and month"):
-        trace = read(table("time,ghi", row, values=sun(8), start=START - timedelta(days=4)))
-    np.testing.assert_array_equal(to_hours(trace).values, sun(8))
+    with pytest.raises(ValueError, match="dates jump by months or years: write them all as"):
+        read(table("time,ghi", row, values=sun(8), start=start))
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        [f"{hour:02}:00" for hour in range(24)],
-        [f"{hour % 24}:00" for hour in range(1, 25)],
-        [str(hour) for hour in range(1, 25)],
-        [f"H{hour}" for hour in range(24)],
-    ],
-)
-def test_a_row_for_each_day(read, names):
-    rows = [["Date", "Yield (Wh)", *names, "Quality"]]
-    rows += [[f"{date:%F}", day.sum(), *day, "good"] for date, day in DAYS]
-    assert_is_sun(read("\n".join(",".join(map(str, row)) for row in rows)))
+HALVES = np.arange(48) / 2
+DAY_HEADERS = {
+    "00:00": [f"{hour:02}:00" for hour in range(24)],
+    "1:00 to 0:00": [f"{hour % 24}:00" for hour in range(1, 25)],
+    "1 to 24": [str(hour) for hour in range(1, 25)],
+    "H0": [f"H{hour}" for hour in range(24)],
+    "hour_0": [f"hour_{hour}" for hour in range(24)],
+    "0-1": [f"{hour}-{hour + 1}" for hour in range(24)],
+    "12 AM": [f"{(hour - 1) % 12 + 1} {'AP'[hour // 12]}M" for hour in range(24)],
+    "0, 0.5": [f"{hour:g}" for hour in HALVES],
+    "0.0, 0.5": [str(hour) for hour in HALVES],
+    "0.5 to 24": [f"{hour + 0.5:g}" for hour in HALVES],
+    "0030": [f"{int(hour):02}{int(hour % 1 * 60):02}" for hour in HALVES],
+    "0.30": [f"{int(hour)}.{int(hour % 1 * 60):02}" for hour in HALVES],
+    "1 to 48": [str(period) for period in range(1, 49)],
+    "0, 0.25": [f"{quarter / 4:g}" for quarter in range(96)],
+}
+
+
+def daily_rows(names, label="Date", date="{:%F}"):
+    rows = [[label, "Yield (Wh)", *names, "Quality"]]
+    rows += [[date.format(t), x.sum(), *x.repeat(len(names) // 24), "good"] for t, x in DAYS]
+    return "\n".join(",".join(map(str, row)) for row in rows)
+
+
+@pytest.mark.parametrize("name", DAY_HEADERS)
+@pytest.mark.parametrize("date", [("Date", "{:%F}"), ("Year,Month,Day", "{:%Y,%m,%d}")])
+def test_a_row_for_each_day(read, name, date):
+    per_hour = len(DAY_HEADERS[name]) // 24
+    trace = read(daily_rows(DAY_HEADERS[name], *date))
+    np.testing.assert_array_equal(trace.values, SUN.repeat(per_hour))
+    hours = to_hours(trace)
+    assert (trace.step, hours.start_hour) == (HOUR / per_hour, 0)
+    np.testing.assert_allclose(hours.values, SUN)
+
+
+def test_no_column_among_the_times_of_day_is_dropped(read):
+    names = [f"{int(hour)}:30" if hour % 1 else f"{hour:g}" for hour in HALVES]
+    with pytest.raises(ValueError, match="column '1' stands among times of day"):
+        read(daily_rows(names))
 
 
 def test_24_numbered_sensors_are_no_hours(read):

@@ -34,7 +34,7 @@ def test_repeated_names(read):
         read(text)
     with pytest.raises(ValueError, match="give a position"):
         read(text, "Power")
-    assert_is_sun(read(",Garage,Roof\n" + text, "Roof Power"))
+    assert_is_sun(read(",Garage,Roof\n" + text, 2))
 
 
 @pytest.mark.parametrize("column", ["North", 3])
@@ -49,8 +49,7 @@ def test_unknown_column(read, column):
      "Temp", "T (°C)", "Longwave (W/m2)", "Current (A)", "Batterie [W]"],
 )  # fmt: skip
 def test_look_alikes_are_read_only_on_request(read, name):
-    with pytest.warns(UserWarning, match="took 'roof' rather than"):
-        assert_is_sun(read(table(f"time,{name},roof", "{t},1{v},{v}")))
+    assert_is_sun(read(table(f"time,{name},roof", "{t},1{v},{v}")))
     with pytest.raises(ValueError, match=r"no column looks like .*--column"):
         read(table(f"time,{name}"))
     assert_is_sun(read(table(f"time,{name}"), name))
@@ -67,13 +66,12 @@ def test_names_of_sunlight(read, name):
     assert read(table(f"time,x,{name}", "{t},1{v},{v}")).column == name
 
 
-def test_a_close_second_is_named(read):
-    with pytest.warns(UserWarning, match=r"took 'PV power' rather than 1: 'GHI'.*--column"):
-        assert_is_sun(read(table("time,GHI,PV power", "{t},1{v},{v}")))
+def test_a_plants_output_comes_before_the_irradiance(read):
+    assert_is_sun(read(table("time,GHI,PV power", "{t},1{v},{v}")))
 
 
 def test_an_empty_column_is_not_replaced_by_a_lesser_one(read):
-    with pytest.raises(ValueError, match="'GHI' has no readings, only cells such as '-999'"):
+    with pytest.raises(ValueError, match="'GHI' has no readings"):
         read(table("time,GHI,DNI", "{t},-999,{v}"))
 
 
@@ -84,8 +82,8 @@ def test_counters(read, name, counter):
     alone = table(f"time,{name}", values=counter)
     with pytest.raises(ValueError, match=r"running total.*cumulative=True \(--cumulative\)"):
         read(alone)
-    with pytest.warns(UserWarning, match="is a counter"):
-        np.testing.assert_array_equal(read(alone, name).values, counter)
+    with pytest.raises(ValueError, match="running total"):
+        read(alone, name)
     np.testing.assert_array_equal(read(alone, cumulative=False).values, counter)
     np.testing.assert_allclose(read(alone, cumulative=True).values, [np.nan, *SUN[1:]], atol=1e-9)
 
@@ -142,7 +140,7 @@ def test_units(read, name, unit):
 
 
 def test_output_counted_as_negative_is_pointed_out(read):
-    with pytest.warns(UserWarning, match="mostly negative"):
+    with pytest.raises(ValueError, match="mostly negative"):
         read(table("time,PV (W)", values=2 - SUN))
 
 
@@ -150,3 +148,11 @@ def test_rows_of_several_quantities(read):
     text = table("time,variable,value", lambda t, v, i: f"{t},{('ghi', 'temp')[i % 2]},{v}")
     with pytest.raises(ValueError, match="mix 'ghi', 'temp' in 'variable'"):
         read(text)
+
+
+@pytest.mark.parametrize("name", ["Light", "Helligkeit", "LDR"])
+def test_the_series_with_nights_beside_flags_and_counts_that_have_them_too(read, name):
+    def row(t, v, i):
+        return f"{t},{21 + i % 3},{40 + i % 5},{v},{int(v > 400)},{255 * (v > 99)},{v // 300}"
+
+    assert_is_sun(read(table(f"time,Temperature,Humidity,{name},Motion,Door,People", row)))

@@ -64,8 +64,7 @@ def test_wind_does_not_outrank_the_irradiance(read):
 def test_nights_show_in_a_logger_that_sleeps_and_in_rows_without_times(read):
     daylight = [row for row, v in zip(lines("{t},{v}"), SUN, strict=True) if v > 100]
     assert read("\n".join(["time,x", *daylight])).values.size == len(daylight)
-    with pytest.warns(UserWarning, match="repeats every 96 rows"):
-        assert read(table("x", "{v}", values=sun(6, 4))).values.size == 576
+    assert read(table("x", "{v}", values=sun(6, 4)), step=HOUR / 4).values.size == 576
 
 
 @pytest.mark.parametrize(
@@ -94,6 +93,13 @@ def test_megawatts_in_lower_case(read, name, unit):
         ("# Time zone: UTC-9\ntime,ghi", "{t}Z,{v}", -9),
         ("Time Zone,Local Time Zone\n0,10\ntime,ghi", "{t},{v}", 10),
         ("Site time zone,GMT+05:30\ntime (UTC),ghi", "{t},{v}", 5.5),
+        ("Local Time Zone: America/Sao_Paulo\ntime (UTC),ghi", "{t},{v}", -3),
+        ("# timezone = asia/kolkata\ntime,ghi", "{t}Z,{v}", 5.5),
+        ("Roof (Australia/Sydney)\ntime (UTC),ghi", "{t},{v}", 11),  # Its summer time.
+        ("Time zone: UTC\nSite: America/Denver\ntime,ghi", "{t},{v}", -6),
+        ("Time zone: CET\ntime (UTC),ghi", "{t},{v}", 1),
+        ("time,zone,ghi", "{t}Z,Asia/Tokyo,{v}", 9),
+        ("Time zone: Asia/Tokyo\ntime,ghi", "{t},{v}", 0),
         ("# Time zone: UTC-9\ntime,ghi", "{t},{v}", 0),  # It is the clock's own.
         ("Time Zone,Local Time Zone\n-9,-9\ntime,ghi", "{t},{v}", 0),
         ("# Time zone: UTC+2\ntime,ghi", "{t}+02:00,{v}", 0),
@@ -104,6 +110,13 @@ def test_a_stated_zone_moves_a_clock_in_utc_and_no_other(read, header, row, hour
     assert_is_sun(read(text))
     if hours % 1 == 0 != hours:
         assert to_hours(read(text, utc_offset=0)).start_hour == -hours % 24
+
+
+def test_a_zone_of_no_known_name_asks_for_its_offset(read):
+    text = table("Time zone: BRT\ntime (UTC),ghi", start=START + 3 * HOUR)
+    with pytest.raises(ValueError, match=r"zone 'brt' is unknown.*--utc-offset"):
+        read(text)
+    assert_is_sun(read(text, utc_offset=-3))
 
 
 def test_a_zone_in_seconds_beside_unix_times(read):
@@ -134,13 +147,18 @@ def test_a_counter_that_is_logged_only_while_it_rises(read, daily):
 
 @pytest.mark.parametrize("line", ["missing values = 2000", "No data: 2000", "2000 = missing"])
 def test_a_marker_that_looks_like_a_year(read, line):
-    values = read(table(f"# {line}\ntime,pv", values=[0, 2000, 5])).values
-    np.testing.assert_array_equal(values, [0, np.nan, 5])
+    text = table(f"# {line}\ntime,pv", values=[0, 2000, 5])
+    with pytest.raises(ValueError, match="--missing 2000"):
+        read(text)
+    np.testing.assert_array_equal(read(text, missing=2000).values, [0, np.nan, 5])
+    np.testing.assert_array_equal(read(text, missing=-999).values, [0, 2000, 5])
 
 
 def test_unreadable_times_under_an_unknown_name(read):
-    with pytest.warns(UserWarning, match="cannot read times such as 'W11-1 at 00'"):
-        assert_is_sun(read(table("Aika,pv", "W11-{t:%w} at {t:%H},{v}")))
+    text = table("Aika,pv", "W11-{t:%w} at {t:%H},{v}")
+    with pytest.raises(ValueError, match=r"cannot read times such as 'W11-1 at 00'.*--step"):
+        read(text)
+    assert_is_sun(read(text, step=HOUR))
     assert_is_sun(read(table("Firmware,pv", "v1.2.3,{v}")))
 
 
@@ -156,5 +174,5 @@ def test_a_tar_is_told_to_be_unpacked(read, pack, kind):
     member.size = len(GOOD)
     with tarfile.open(fileobj=file, mode="w", format=kind) as archive:
         archive.addfile(member, io.BytesIO(GOOD.encode()))
-    with pytest.raises(ValueError, match="tar archive: unpack it first"):
+    with pytest.raises(ValueError, match="no table: unpack it"):
         read(pack(file.getvalue()))

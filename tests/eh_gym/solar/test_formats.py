@@ -4,6 +4,7 @@ import json
 from datetime import UTC, timedelta
 
 import numpy as np
+import pandas
 import pytest
 
 from tests.eh_gym.solar.support import HOUR, START, SUN, assert_is_sun, lines, table, times
@@ -263,7 +264,6 @@ def test_json_lists(read, document):
 
 @pytest.mark.parametrize("orient", ["columns", "records", "split", "index", "table", "lines"])
 def test_json_from_pandas(read, orient):
-    pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame({"temp_air": 4.5, "ghi": SUN}, pandas.DatetimeIndex(times()))
     if orient in ("records", "lines"):
         frame = frame.reset_index(names="time")
@@ -309,8 +309,13 @@ def test_a_total_between_the_header_and_the_data(read):
 
 
 def test_a_total_that_has_a_date(read):
-    with pytest.warns(UserWarning, match="as the total"):
-        assert_is_sun(read(table("time,PV (Wh)", footer=f"2023-03-13 - 2023-03-15,{SUN.sum()}")))
+    with pytest.raises(ValueError, match="is the total of the others: delete it"):
+        read(table("time,PV (Wh)", footer=f"2023-03-13 - 2023-03-15,{SUN.sum()}"))
+
+
+def test_a_total_that_adds_up_the_times_too(read):
+    text = table("site,time,PV (Wh)", "A,{t:%Y%m%d%H%M},{v}", "Total,14566542482800,17000")
+    assert_is_sun(read(text))
 
 
 def test_the_time_of_export_in_a_footer(read):
@@ -320,10 +325,10 @@ def test_the_time_of_export_in_a_footer(read):
 def test_the_header_that_pandas_gives_a_bare_column(read):
     assert_is_sun(read(table("0", "{v}")))
     assert read("0\n0.5\n1.5\n").values.tolist() == [0, 0.5, 1.5]
-    with pytest.warns(UserWarning, match="header from pandas"):
+    with pytest.warns(UserWarning, match="may be a header"):
         assert read(table("0", "{v:.0f}")).values.size == SUN.size + 1
 
 
 def test_a_bsrn_archive_is_sent_to_pvlib(read):
-    with pytest.raises(ValueError, match="read_bsrn"):
+    with pytest.raises(ValueError, match=r"pvlib\.iotools"):
         read("*U0001\n 21  6 2016  1\n")

@@ -1,6 +1,5 @@
 """What a file states beats what is inferred, and every guess has an option."""
 
-import contextlib
 import json
 import re
 import warnings
@@ -19,29 +18,22 @@ FILES = Path(__file__).parents[2] / "data" / "solar"
 HALF = {"step": HOUR / 2}
 
 
-def warns(message):
-    return pytest.warns(UserWarning, match=message) if message else contextlib.nullcontext()
-
-
 @pytest.mark.parametrize(
-    ("name", "options", "total", "missing", "warning"),
+    ("name", "options", "total", "missing"),
     [
-        ("typical_year_midnight.csv", {}, 41530, 0, ""),
-        ("utc_plus_one.csv", {}, 40966, 0, ""),
-        ("unix_and_local.csv", {}, 40685, 0, ""),
-        ("negative_production.csv", {}, 40.685, 0, "UsageKwh' is mostly negative"),
-        ("negative_production.csv", {"negate": True}, 40.685, 0, ""),
-        ("stated_marker.csv", {}, 35913, 9, ""),
-        ("no_header.csv", {}, 40937, 0, ""),
-        ("spaced_dates.csv", {}, 36066, 17, ""),
-        ("spaced_dates.csv", HALF, 36066, 17, ""),
+        ("typical_year_midnight.csv", {}, 41530, 0),
+        ("utc_plus_one.csv", {}, 40966, 0),
+        ("unix_and_local.csv", {}, 40685, 0),
+        ("negative_production.csv", {"negate": True}, 40.685, 0),
+        ("stated_marker.csv", {}, 35913, 9),
+        ("spaced_dates.csv", {}, 36066, 17),
+        ("spaced_dates.csv", HALF, 36066, 17),
         # Eight noons were left out as repeats, and are interpolated a little low.
-        ("seconds_as_keys.json", HALF, pytest.approx(40937, rel=1e-3), 0, "unevenly spaced"),
+        ("seconds_as_keys.json", HALF, pytest.approx(40937, rel=1e-3), 0),
     ],
 )
-def test_files_that_were_misread(name, options, total, missing, warning):
-    with warns(warning):
-        hours = to_hours(read_trace(FILES / name, **options))
+def test_files_that_were_misread(name, options, total, missing):
+    hours = to_hours(read_trace(FILES / name, **options))
     clock = (hours.start_hour + np.arange(hours.values.size)) % 24
     assert (hours.values.size, np.isnan(hours.values).sum()) == (192, missing)
     assert round(np.nansum(hours.values), 6) == total
@@ -153,7 +145,11 @@ TWO_CLOCKS = {
 def test_the_local_clock_is_taken_unless_told(read, header):
     write, other = TWO_CLOCKS[header]
     text = table(f"{header},ghi", lambda t, v, i: f"{write(t)},{v}")
-    assert_is_sun(read(text))
+    if header in ("unix,Local time", "Date (UTC),Time (UTC),Time"):
+        with pytest.raises(ValueError, match=r"only its clock in UTC has dates.*--utc-offset"):
+            read(text)
+    else:
+        assert_is_sun(read(text))
     assert_is_sun(read(text, utc_offset=-7))
     hours = to_hours(read(text, time_column=other))
     assert hours.start_hour == 7
@@ -227,15 +223,17 @@ def test_negative_production_keeps_its_large_values_and_loses_its_markers(read):
     values[[10, 11, 12]] = -9999, -99, -999
     expected = np.where(values == -9999, np.nan, np.maximum(-values, 0))
     text = table("time,PV (W)", values=values)
-    with pytest.warns(UserWarning, match=r"negate=False \(--no-negate\)"):
-        np.testing.assert_array_equal(read(text).values, expected)
+    with pytest.raises(ValueError, match=r"negate=False \(--no-negate\)"):
+        read(text)
+    np.testing.assert_array_equal(read(text, negate=True).values, expected)
     assert np.nanmax(read(text, negate=False).values) == 3
 
 
 def test_a_meter_of_both_directions_is_not_turned_unasked(read):
     text = table("time,Power (W)", values=np.round(50 - SUN / 3 + np.arange(72) / 9, 1))
-    with pytest.warns(UserWarning, match=r"mostly negative.*negate=True \(--negate\)"):
-        assert read(text).values[0] == 50
+    with pytest.raises(ValueError, match=r"mostly negative.*negate=True \(--negate\)"):
+        read(text)
+    assert read(text, negate=False).values[0] == 50
     assert read(text, negate=True).values[0] == 0
 
 
@@ -262,7 +260,11 @@ def test_a_meter_of_both_directions_is_not_turned_unasked(read):
 def test_a_stated_marker_is_a_gap(read, preamble, marker):
     values = np.where(np.arange(72) == 12, marker, SUN)
     values[13] = 999 if marker != 999 else 5
-    found = read(table(f"{preamble}\ntime,GHI", values=values)).values
+    text = table(f"{preamble}\ntime,GHI", values=values)
+    if marker > 0:  # It may be a reading too.
+        with pytest.raises(ValueError, match=f"it says .*--missing {marker:g}"):
+            read(text)
+    found = read(text, missing=marker if marker > 0 else None).values
     np.testing.assert_array_equal(found, np.where(np.arange(72) == 12, np.nan, values))
 
 
@@ -278,18 +280,26 @@ def test_markers_in_json_and_by_option(read):
 def test_zero_as_the_stated_marker_leaves_nights_dark(read):
     values = sun(8)
     values[72:96] = 0
-    hours = to_hours(read(table("# No data value: 0\ntime,ghi", values=values)))
+    text = table("# No data value: 0\ntime,ghi", values=values)
+    with pytest.raises(ValueError, match="--missing 0"):
+        read(text)
+    hours = to_hours(read(text, missing=0))
     assert np.isnan(hours.values[72:96]).all()
     np.testing.assert_array_equal(hours.values[:66], values[:66])
 
 
-def test_an_unstated_marker_gets_a_warning_and_an_offset_at_night_none(read):
+def test_an_unstated_marker_in_daylight_is_a_gap_and_an_offset_at_night_is_dark(read):
     values = np.where(np.arange(72) == 12, -7, SUN)
-    with pytest.warns(UserWarning, match=r"-7 in full daylight.*--missing=-7"):
-        assert read(table("# Time zone -7\ntime,ghi", values=values)).values[12] == 0
+    assert np.isnan(read(table("# Time zone -7\ntime,ghi", values=values)).values[12])
     assert_is_sun(read(table("# Time zone -7\ntime,ghi", values=np.where(SUN > 0, SUN, -7))))
     offsets = np.where(SUN > 0, SUN, -1 - np.arange(72) % 3)
     assert_is_sun(read(table("# Elevation -2\ntime,ghi", values=offsets)))
+
+
+def test_a_stated_marker_among_offsets_asks_for_the_option(read):
+    values = np.where(np.arange(72) == 12, -9, np.where(SUN > 0, SUN, -1 - np.arange(72) % 3))
+    with pytest.raises(ValueError, match=r"it says 'fehlwert: -9'.*--missing=-9"):
+        read(table("Fehlwert: -9\ntime,ghi", values=values))
 
 
 def test_a_year_is_no_marker(read):
@@ -335,35 +345,31 @@ def test_the_suggested_step_keeps_a_missing_day(read, way):
     values[96:144] = np.nan
     assert hours.start_hour == 4
     np.testing.assert_allclose(hours.values, values.reshape(-1, 2).mean(axis=1)[4:])
-    with pytest.warns(UserWarning, match="do not have 48 rows"):
+    with pytest.raises(ValueError, match="add the time of day"):
         read("\n".join(["date,pv", *rows[:60], *rows[70:]]), **HALF)
 
 
 @pytest.mark.parametrize(("minutes", "days"), [(30, 2.5), (20, 3.3), (10, 7), (15, 2)])
 def test_the_suggested_step_is_the_files_own(read, minutes, days):
     values = sun(7, 60 // minutes)[: int(days * 1440 / minutes)]
-    text = table("time,pv", "day {i},{v}", values=values)
-    with pytest.raises(ValueError, match=f"if no row is missing.*--step {minutes}min"):
+    text, step = table("pv", "{v}", values=values), timedelta(minutes=minutes)
+    with pytest.raises(ValueError, match=f"no hours.*--step {minutes}min"):
         read(text)
-    with pytest.warns(UserWarning, match="a missing row shifts all later ones"):
-        read(text, step=timedelta(minutes=minutes))
+    assert read(text, step=step).step == step
 
 
 @pytest.mark.parametrize("header", ["", "elapsed,pv", ",pv"])
 def test_a_count_of_any_name_that_skips_rows(read, header):
     rows = lines("{i}0,{v}")
     text = "\n".join([header, *rows[:32], *rows[40:]]).strip()
-    with pytest.warns(UserWarning, match="skips values.*--time-column 0"):
-        read(text, column=1, step=HOUR)
-    with pytest.warns(UserWarning, match="unevenly spaced"):
-        hours = to_hours(read(text, time_column=0, step=HOUR))
-    np.testing.assert_array_equal(hours.values, np.where(np.arange(72) // 8 == 4, np.nan, SUN))
+    expected = np.where(np.arange(72) // 8 == 4, np.nan, SUN)
+    for options in ({}, {"time_column": 0, "step": HOUR}):
+        np.testing.assert_array_equal(to_hours(read(text, **options)).values, expected)
 
 
 def test_the_step_of_uneven_keys_is_suggested():
-    with pytest.warns(UserWarning, match="unevenly|rises by 1800.*--step 30min") as caught:
+    with pytest.raises(ValueError, match="--step 30min"):
         read_trace(FILES / "seconds_as_keys.json")
-    assert len(caught) == 2
 
 
 @pytest.mark.parametrize(
@@ -371,16 +377,14 @@ def test_the_step_of_uneven_keys_is_suggested():
     ["%Y,%m,%d,%H,", "%Y,%j,%H%M,", "%Y %m %d %H %M ", "47,%Y,%m,%d,%H,", "%d %m %Y %H:%M ",
      "%m,%d,%Y,%H,", "%Y.0,%m.0,%d.0,%H.0,"],
 )  # fmt: skip
-def test_a_calendar_without_a_header(read, pattern):
-    rows = lines(f"{{t:{pattern}}}{{v}}")
-    hours = to_hours(read("\n".join(rows[5:30] + rows[54:])))
-    assert (hours.start_hour, hours.long.tolist()) == (5, [24])
+def test_a_calendar_without_a_header_asks_for_one(read, pattern):
+    with pytest.raises(ValueError, match="add a header such as Year,Month,Day,Hour,GHI"):
+        read("\n".join(lines(f"{{t:{pattern}}}{{v}}")))
 
 
-def test_a_title_above_a_calendar_is_no_header(read):
-    rows = lines("{t:%Y,%m,%d,%H},{v:.0f},1")
-    trace = read("\n".join(["Roof,,,,,", ",,,,,", *rows]))
-    np.testing.assert_array_equal(trace.values, SUN.round())
+def test_that_header_gives_the_known_answer(read):
+    text = "Year,Month,Day,Hour,Minute,a,b,c,d,e,f\n" + (FILES / "no_header.csv").read_text()
+    assert to_hours(read(text)).values.sum() == 40937
 
 
 def test_the_only_column_with_nights_is_taken(read):
@@ -390,26 +394,10 @@ def test_the_only_column_with_nights_is_taken(read):
         read(table("", "{t.day},{t.hour},{t.hour}5"))
 
 
-@pytest.mark.parametrize(
-    ("values", "how"),
-    [
-        (np.full(72, 5.0), "is constant"),
-        (np.arange(72) * 3.0, "rises steadily"),
-        (np.arange(72) - 2.0 * (np.arange(72) == 50), "rises steadily"),
-    ],
-)
-def test_a_series_that_never_turns(read, values, how):
-    with pytest.warns(UserWarning, match=f"'ghi' {how}"):
-        read(table("time,ghi", values=values))
-    with pytest.warns(UserWarning, match=how):
-        as_sunlight(values)
-
-
-def test_the_year_is_no_sunlight():
-    with pytest.warns(UserWarning, match="'Year' is constant"):
-        read_trace(FILES / "no_header.csv", "0")
-    with pytest.warns(UserWarning, match="'Hour' tells the time"):
-        read_trace(FILES / "no_header.csv", 3)
+@pytest.mark.parametrize("values", [np.full(72, 5.0), 50 + np.arange(72.0) % 7])
+def test_a_series_without_nights_is_pointed_out(read, values):
+    with pytest.warns(UserWarning, match="it has no nights"):
+        as_sunlight(read(table("time,ghi", values=values)))
 
 
 def test_spaces_around_a_dates_slashes(read):
@@ -419,5 +407,5 @@ def test_spaces_around_a_dates_slashes(read):
 def test_encoding_option(read):
     content = table("时间,温度,发电功率(W)", "{t},1{v},{v}").encode("gbk")
     assert read(content, encoding="gbk").column == "发电功率(W)"
-    with pytest.raises(ValueError, match="no encoding 'klingon'"):
+    with pytest.raises(ValueError, match=r"encoding must be .*'klingon'"):
         read(content, encoding="klingon")

@@ -3,12 +3,13 @@
 from datetime import timedelta
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from eh_gym import Trace
-from eh_gym.solar import as_sunlight
+from eh_gym.solar import SITES, as_sunlight, load_site
 from eh_gym.solar.hourly import to_hours
 from eh_gym.solar.trace import timed_trace
 from tests.eh_gym.solar.support import HOUR, START, SUN, lines, sun, table
@@ -34,7 +35,6 @@ def test_each_hour_is_the_mean_of_its_minutes(values, minutes):
 
 
 def test_a_file_longer_than_a_block_agrees_with_pandas(read):
-    pandas = pytest.importorskip("pandas")
     values = sun(15, 60)
     series = pandas.Series(values, pandas.date_range(START, periods=values.size, freq="min"))
     trace = read(series.rename("ghi").to_csv())
@@ -103,9 +103,28 @@ def test_the_same_hours_missing_every_noon_are_no_night():
     assert (hours.nights.size, hours.long.size) == (0, 10)
 
 
-def test_a_spike_that_would_darken_the_rest_is_reported():
-    with pytest.warns(UserWarning, match="peak of 55000 in hour 12"):
-        assert as_sunlight(np.where(np.arange(72) == 12, 55_000, SUN)).values[12] == 55_000
+@pytest.mark.parametrize(("times", "count"), [(60, 1), (8, 1), (2.5, 1), (3, 3), (8, 40)])
+def test_a_spike_that_would_darken_the_rest_is_refused(times, count):
+    values = sun(120)
+    values[12 : 24 * count : 24] = times * values.max()
+    with pytest.raises(ValueError, match=r"spike of .* in hour 12.*make it NaN"):
+        as_sunlight(values)
+    assert as_sunlight({"values": values}).values[12] == values[12]
+
+
+def test_the_option_that_a_spike_asks_for_removes_it(read):
+    text = table("time,pv", values=np.where(np.arange(72) == 12, 55_000, SUN))
+    with pytest.raises(ValueError, match="--missing 55000"):
+        as_sunlight(read(text))
+    with pytest.warns(UserWarning, match="1 short gap"):
+        assert as_sunlight(read(text, missing=55_000)).values.max() <= SUN.max()
+
+
+@pytest.mark.parametrize("site", SITES)
+def test_no_real_fortnight_has_a_spike_or_another_step(site):
+    for start in range(0, 8400, 48):
+        values = load_site(site).values[start : start + 14 * 24]
+        np.testing.assert_array_equal(as_sunlight(values).values, values)
 
 
 def test_daily_rows_hide_the_nights():

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from eh_gym import read_trace
 from eh_gym.solar.hourly import to_hours
-from eh_gym.solar.limits import LIMITS, MAX_LINE_BYTES
+from eh_gym.solar.limits import LIMITS
 from tests.eh_gym.solar.support import table
 from tests.eh_gym.solar.test_formats import TEXT
 
@@ -25,21 +25,25 @@ GOOD = table("time,ghi")
     [
         ("", "it is empty"),
         ("time,ghi\n", "no rows of numbers"),
-        ("Size (kW),4\n\nMonth,Day,Hour,AC (W)\n", "no rows of numbers under its header in row 3"),
+        ("Size (kW),4\n\nMonth,Day,Hour,AC (W)\n", "no rows of numbers, and ends with 'Month Day"),
         ("<html><body>Please sign in</body></html>", "no rows of numbers.*sign in"),
         (table("time", "{t}"), "times but no column of numbers"),
-        (gzip.compress(gzip.compress(b"1\n", mtime=0), mtime=0), "compressed"),
+        (gzip.compress(gzip.compress(b"1\n", mtime=0), mtime=0), "unpack it"),
         (b"PK\x03\x04", "damaged"),
-        (bytes(range(256)), "not text"),
+        (bytes(range(256)), "no table"),
         ('{"hourly": {"time": [', "not valid JSON"),
         ('{"error": true, "reason": "No data"}', "no table"),
         (json.dumps({"time": [1] * 20, "ghi": [1] * 19}), "differ in length"),
-        ("1," * 2001 + "\n1", "over the limit of 2,000"),
+        (("1," * 2001 + "\n") * 2, "over the limit of 2,000"),
         (table("date,pv", "{t:%F},{v}"), "share their time.*--step"),
+        (table("time,pv", "{t:%a %b %d %T %Y},{v}"), "cannot read times such as 'Mon Mar"),
+        (table("time,pv", "{t:%R %d/%m/%Y},{v}"), "cannot read times such as '00:00 13/03"),
+        (table("time,pv", "{t:%y-%m-%d %R},{v}"), "dates jump by months or years"),
+        (table('"time,pv"', '"{t},{v}"'), "no rows of numbers"),
         ("hour,pv\n0,1\n1e14,2\n", "over 200 years"),
-        ("[" * 100_000, "nested too deeply"),
-        (GOOD.replace("12:00:00,", '12:00:00,"', 1), "row 14 opens a quote"),
-        (GOOD.replace(".", ","), "row 2 has 3 cells, but the table has 2 columns"),
+        ("[" * 100_000, "not valid JSON.*recursion"),
+        (GOOD.replace("12:00:00,", '12:00:00,"', 1), "quote is never closed.*row 14"),
+        (GOOD.replace(".", ","), "row 2 has more cells than its header"),
         (table("time,pv", lambda t, v, i: f"{t},{v} {'Wh' if i % 2 else 'W'}"), "mixes the units"),
         (
             table("time,ghi", lambda t, v, i: f"{t if i < 40 else 'soon'},{v}") + GOOD,
@@ -105,7 +109,7 @@ def test_a_pipe_is_not_waited_for(tmp_path):
     [
         (b"1\n", LIMITS["bytes in a file"] + 1, "bytes in a file"),
         (b"[" + b"1," * 1000, LIMITS["bytes of JSON"] + 1, "bytes of JSON"),
-        (b"1\n" * 1000, 3 * MAX_LINE_BYTES, "a line is longer"),
+        (b"1\n" * 1000, 3 * LIMITS["bytes in a line"], "bytes in a line"),
         (None, 0, "20,000,000 rows"),
     ],
     ids=["bytes", "json", "line", "rows"],

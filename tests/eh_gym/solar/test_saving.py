@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eh_gym.solar.parsing.column.numbers import read_numbers
+from eh_gym.solar.reading.cells import read_numbers
 from tests.eh_gym.solar.support import SUN, assert_is_sun, lines, table
 
 HEADER = "Time,Température (°C),GHI (W/m²)"
@@ -31,8 +31,7 @@ SAVED = {
     "decimal commas": EUROPEAN,
     "decimal commas, tabs": EUROPEAN.replace(";", "\t"),
     "decimal commas, quoted": '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
-    "each line one cell": '"' + PLAIN.replace("\n", '"\n"')[:-1],
-    "each line one cell, and empty ones": PLAIN.replace("\n", ";;\n"),
+    "a title above one row": "Roof (W/m²)\n" + ",".join(lines("{v} W/m²")),
     "sep line": "sep=;\n" + EUROPEAN,
     "spaces after commas": PLAIN.replace(",", ", "),
     "trailing commas": PLAIN.replace("\n", ",,\n") + ",,,,\n" * 3,
@@ -88,6 +87,21 @@ def test_missing_is_neither_sun_nor_darkness(read, cell, at, row):
     np.testing.assert_array_equal(read(text).values, np.where(np.arange(72) == at, np.nan, SUN))
 
 
+@pytest.mark.parametrize("cell", ["{v} µW", "\u2212{v}", "1\u202f234;{v}", "21 °C;{v}", "€;{v}"])
+@pytest.mark.parametrize("count", [2, 3, 72])
+def test_utf_8_is_never_taken_for_a_code_page(read, cell, count):
+    text = table("time;Süd;Süd"[: 8 + 4 * cell.count(";")], "{t};" + cell, values=SUN[9:][:count])
+    options = {"column": 1 + cell.count(";"), "negate": "\u2212" in cell}
+    trace = read(text, **options)
+    assert (trace.column, trace.values.tolist()) == ("Süd", SUN[9:][:count].tolist())
+
+
+def test_between_spaces_a_short_row_has_no_reading(read):
+    rows = lines(lambda t, v, i: f"{t} {v} 21" if i != 12 else f"{t} 21")
+    values = read("\n".join(["date time ghi temp", *rows])).values
+    np.testing.assert_array_equal(values, np.where(np.arange(72) == 12, np.nan, SUN))
+
+
 def test_negative_readings_are_zero(read):
     assert_is_sun(read(table("time,ghi", values=np.where(SUN > 0, SUN, -4.5))))
 
@@ -113,12 +127,12 @@ def test_readings_may_begin_late(read):
 @pytest.mark.parametrize("header", ["time,ghi", "ghi"])
 def test_text_in_place_of_a_number_is_reported(read, header):
     text = table(header, "{t},{v}" if "," in header else "{v}").replace(str(SUN[12]), "about 900")
-    with pytest.warns(UserWarning, match="'about 900' in row 14"):
+    with pytest.warns(UserWarning, match="'about 900' in column"):
         assert np.flatnonzero(np.isnan(read(text).values)).tolist() == [12]
 
 
 def test_a_row_without_a_time_is_reported(read):
-    with pytest.warns(UserWarning, match="'2023-03-14 5:61' in row 32"):
+    with pytest.warns(UserWarning, match="'2023-03-14 5:61 4.5 700' in row 32"):
         assert_is_sun(read(with_row("2023-03-14 5:61,4.5,700")))
 
 
@@ -128,15 +142,14 @@ def test_bare_columns(read):
     assert_is_sun(read("Roof\n" + bare.replace(".", ",")))
     assert_is_sun(read(bare.replace(".0", "").replace(".", ",")))
     assert_is_sun(read(bare.replace(".", ","), decimal=","))
-    with pytest.warns(UserWarning, match="decimal comma"):
-        assert_is_sun(read(bare.replace(".", ",")))
-    with pytest.warns(UserWarning, match="row of units"):
+    assert_is_sun(read(bare.replace(".", ",")))
+    with pytest.warns(UserWarning, match="may be a header"):
         assert read("Roof\n-\n" + bare).values.size == 73
-    with pytest.warns(UserWarning, match="as the column's name"):
+    with pytest.warns(UserWarning, match="may be a header"):
         assert_is_sun(read("about 0.5\n" + bare))
-    with pytest.warns(UserWarning, match="total of the others"):
-        assert_is_sun(read(f"{bare}{SUN.sum():.1f}"))
-    with pytest.warns(UserWarning, match=r"empty rows \(1\)"):
+    with pytest.raises(ValueError, match="total of the others"):
+        read(f"{bare}{SUN.sum():.1f}")
+    with pytest.warns(UserWarning, match="skipped empty rows"):
         assert_is_sun(read(bare.replace("\n", "\n\n", 1)))
 
 
@@ -150,6 +163,10 @@ def test_bare_columns(read):
         (["1'234.5", "1\u202f234", "1.234.567"], [1234.5, 1234, 1234567]),
         (["+5", "1,5E+02", "\u22123"], [5, 150, 0]),
         (["950 W", "1.25 kW", "0 W"], [950, 1250, 0]),
+        (["500 mw", "1.25 w", "0 w"], [0.5, 1.25, 0]),
+        (["500 MW", "1.25 W", "0 MW"], [0.5, 1.25, 0]),
+        (["500 kw", "1.25 mw", "0 w"], [5e5, 1.25e6, 0]),
+        (["500 mwh", "1.25 wh", "3 wh"], [0.5, 1.25, 3]),
     ],
 )
 def test_ways_to_write_a_number(read, cells, values):
@@ -159,12 +176,11 @@ def test_ways_to_write_a_number(read, cells, values):
 
 def test_decimals_or_thousands(read):
     text = "time;pv\n2023-03-13 10:00;987\n2023-03-13 11:00;1.234\n"
-    with pytest.raises(ValueError, match=r"1\.234 in row 3 .* decimal=',' \(--decimal ,\)"):
+    with pytest.raises(ValueError, match=r"1\.234 may have .* decimal=',' \(--decimal ,\)"):
         read(text)
     assert read(text, decimal=",").values[1] == 1234
     assert read(text, decimal=".").values[1] == 1.234
-    with pytest.warns(UserWarning, match="to mark thousands"):
-        assert read(text.replace("1.234", '"1,234"').replace(";", ",")).values[1] == 1234
+    assert read(text.replace("1.234", '"1,234"').replace(";", ",")).values[1] == 1234
 
 
 @given(
@@ -174,4 +190,4 @@ def test_decimals_or_thousands(read):
 def test_numbers_are_exactly_those_of_float(numbers, form):
     cells = [form.format(number) for number in numbers]
     expected = [float(cell.replace(",", "")) for cell in cells]
-    assert read_numbers(cells)["value"].tolist() == expected
+    assert read_numbers(cells)[0].tolist() == expected

@@ -8,13 +8,12 @@ from datetime import UTC
 
 import gymnasium as gym
 import numpy as np
+import pandas
 import pytest
 
 import eh_gym
 from eh_gym.solar import as_sunlight
 from tests.eh_gym.solar.support import HOUR, START, SUN, sun, table, times
-
-pandas = pytest.importorskip("pandas")
 
 WEEK = sun(7)
 
@@ -81,7 +80,7 @@ def test_a_series_named_as_energy_is_summed():
     [
         ([], "not empty"),
         ([[1, 2], [3, 4]], "1-D"),
-        (pandas.Series([1.0, 2.0], [1_700_000_000, 1_700_000_900]), "Unix time"),
+        (pandas.Series([1.0, 2.0], [1_700_000_000, 1_700_000_900]), "no times"),
         (["a"], "real numbers"),
         ([1j], "real numbers"),
         ([0, -1], "no sunlight"),
@@ -89,8 +88,8 @@ def test_a_series_named_as_energy_is_summed():
         ("miami", "site='miami'"),
         ({"ghi": [1]}, "dict"),
         (pandas.Series(["sunny"]), "real numbers"),
-        (pandas.Series([1.0], ["noon"]), "index is text"),
-        (pandas.Series([1.0, 2.0], [START, pandas.NaT]), "NaT"),
+        (pandas.Series([1.0], ["noon"]), "no times"),
+        (pandas.Series([1.0, 2.0], [START, pandas.NaT]), "no times"),
         (pandas.Series([1.0, 2.0], pandas.to_datetime(["1800-01-01", "2200-01-01"])), "200 years"),
         (pandas.DataFrame({"a": [1], "b": [2]}), "one of 'a', 'b'"),
     ],
@@ -120,10 +119,10 @@ def test_core_install_reads_sites_arrays_and_text(tmp_path):
     (tmp_path / "roof.csv").write_text(table("time,ghi"))
     program = """
 import sys
-sys.modules.update(dict.fromkeys(["pandas", "pvlib", "python_calamine", "scipy"]))
+sys.modules.update(dict.fromkeys(["pvlib", "python_calamine", "scipy"]))
 import eh_gym
-assert "eh_gym.solar.parsing.reader" not in sys.modules
 for source in ("miami", [0, 1, 2], "roof.csv"):
+    assert not {"pandas", "charset_normalizer"} & set(sys.modules)
     assert eh_gym.fit_chain(source).shape == (7, 7)
 """
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
@@ -151,10 +150,17 @@ def test_row_and_column_vectors():
     assert as_sunlight(SUN[:, None]) == as_sunlight(SUN[None]) == as_sunlight(SUN)
 
 
-@pytest.mark.parametrize(
-    ("values", "doubt"),
-    [(SUN.repeat(4), r"every 96 values.*minutes=15"), (SUN.cumsum(), "running total")],
-)
-def test_an_array_that_is_no_hourly_sunlight(values, doubt):
-    with pytest.warns(UserWarning, match=doubt):
-        as_sunlight(values)
+@pytest.mark.parametrize("minutes", [1, 5, 15, 30, 180])
+@pytest.mark.parametrize("form", [np.array, list, pandas.Series, eh_gym.Trace])
+def test_values_that_are_no_hours_are_refused_until_their_step_is_given(minutes, form):
+    values = sun(14, 60).reshape(-1, minutes).mean(axis=1)
+    with pytest.raises(ValueError, match=rf"every {1440 // minutes} values.*minutes={minutes}\)"):
+        harvest(form(values))
+    played = harvest(eh_gym.Trace(values, HOUR * minutes / 60))
+    assert (played.reshape(7, 24)[:, 12] > 0.8).all()
+    assert as_sunlight(eh_gym.Trace(values, HOUR)).values.size == values.size
+
+
+def test_a_running_total_is_refused():
+    with pytest.raises(ValueError, match="running total: pass its differences"):
+        as_sunlight(SUN.cumsum())

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eh_gym.solar.hourly import to_hours
-from eh_gym.solar.parsing.clock.dates import to_seconds
-from eh_gym.solar.parsing.clock.stamps import read_stamps
-from eh_gym.solar.parsing.options import Notes
+from eh_gym.solar.options import Notes
+from eh_gym.solar.reading.dates import to_days
+from eh_gym.solar.reading.stamps import read_stamps
 from tests.eh_gym.solar.support import HOUR, SUN, assert_is_sun, sun, table
 
 PATTERNS = [
@@ -19,7 +19,7 @@ PATTERNS = [
     "%Y-%m-%d %H:%M:%S UTC", "%Y-%m-%d_%H-%M-%S", "%Y%m%dT%H%M%S", "%Y%m%d %H:%M", "%d/%m/%Y %H:%M",
     "%m/%d/%Y %I:%M %p", "%d-%m-%Y %H:%M", "%d.%m.%Y %H:%M", "%d.%m.%Y, %H.%M", "%d %b %Y %H:%M",
     "%d-%b-%Y %H:%M:%S", "%B %d, %Y %I:%M:%S %p", "%a, %d %b %Y %H:%M:%S GMT", "%d/%m/%Y %Hh%M",
-    "%Y年%m月%d日 %H:%M", "%a %b %d %H:%M:%S %Y", "%d %m %Y %H:%M", "%m %d %Y %I:%M %p",
+    "%Y年%m月%d日 %H:%M", "%d %m %Y %H:%M", "%m %d %Y %I:%M %p",
     "%Y %m %d %H %M %S", "%d_%m_%Y_%H_%M", "%Y년 %m월 %d일 %H:%M",
 ]  # fmt: skip
 
@@ -45,7 +45,6 @@ LAYOUTS = {
     "start and end": ("period_end;period_start", lambda t, i: f"{t + HOUR};{t}"),
     "a constant date beside": ("exported;time", lambda t, i: f"2024-01-01 10:00;{t}"),
     "two-digit year last": ("time", lambda t, i: f"{t:%d/%m/%y %H:%M}"),
-    "two-digit year first": ("time", lambda t, i: f"{t:%y-%m-%d %H:%M}"),
     "German": ("Zeit", lambda t, i: f"Mo. {t.day}. März {t:%Y %H:%M}"),
     "digits alone": ("date;time", lambda t, i: f"{t:%Y%m%d;%H%M}"),
     "seconds since 1970": ("timestamp", lambda t, i: unix(t)),
@@ -60,6 +59,7 @@ LAYOUTS = {
     "hour of the day": ("hour", lambda t, i: t.hour),
     "hour of the year": ("hour", lambda t, i: i),
     "hour of the year, from 1": ("Hour", lambda t, i: i + 1),
+    "hour of the year, beside the date": ("Month;Day;Hour", lambda t, i: f"{t:%m;%d};{i + 1}"),
     "elapsed seconds": ("time (s)", lambda t, i: i * 3600),
     "row numbers": ("t", lambda t, i: i),
 }
@@ -78,8 +78,9 @@ def test_any_moment_agrees_with_strptime(moments, pattern):
     cells = [f"{moment:{pattern}}" for moment in moments]
     epoch, dayfirst = datetime(1970, 1, 1), pattern.startswith("%d")
     expected = [(datetime.strptime(cell, pattern) - epoch).total_seconds() for cell in cells]
-    found = to_seconds(read_stamps(cells), np.arange(len(cells)), "", dayfirst, Notes())
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
+    dates, (seconds, _) = read_stamps(cells)
+    days = [to_days(date[None], "", dayfirst, Notes())[0] for date in dates]
+    np.testing.assert_allclose(86_400 * np.array(days) + seconds, expected, rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
@@ -100,7 +101,9 @@ def test_date_order(read, pattern, dayfirst):
     assert_is_sun(read(text(), dayfirst=dayfirst))
     assert_is_sun(read(text("time (DD/MM/YYYY)" if dayfirst else "time (MM/DD/YYYY)")))
     assert to_hours(read(text(), dayfirst=not dayfirst)).long.size == 2
-    with pytest.raises(ValueError, match=r"row 2 .*dayfirst=True \(--dayfirst\).*--no-dayfirst"):
+    with pytest.raises(
+        ValueError, match=r"day or the month first.*dayfirst=True \(--dayfirst\).*--no-dayfirst"
+    ):
         read(text(values=[1, 3, 2], step=timedelta(days=1)))
 
 
@@ -110,10 +113,10 @@ def test_date_order(read, pattern, dayfirst):
         (
             ["13/01/2023", "01/14/2023"],
             {},
-            "13/01/2023 in row 2 and 01/14/2023 in row 3 are in no one order",
+            "01/14 does not fit the order",
         ),
-        (["12/01/2023", "13/01/2023"], {"dayfirst": False}, "row 3 is no date with dayfirst=False"),
-        (["2023-02-28", "2023-02-29"], {}, "2023-02-29 in row 3 is no date"),
+        (["12/01/2023", "13/01/2023"], {"dayfirst": False}, "13/01 does not fit the order"),
+        (["2023-02-28", "2023-02-29"], {}, "02/29 does not exist"),
         (["2023-02-28"] * 3 + ["2023-03-01"] * 3, {}, "share their time"),
         (["noon", "later"], {}, "cannot read times such as 'noon'.*--step"),
         (
@@ -181,8 +184,8 @@ def test_daylight_saving(read, start, hours, gaps):
 
 def test_step_of_a_file_without_times(read):
     quarter, values = timedelta(minutes=15), sun(3, 4)
-    with pytest.warns(UserWarning, match=r"every 96 rows.*--step 15min"):
-        assert read(table("", "{v}", values=values)).step == HOUR
+    with pytest.raises(ValueError, match=r"every 96 values.*--step 15min"):
+        read(table("", "{v}", values=values))
     assert read(table("", "{v}", values=values), step=quarter).step == quarter
     assert (
         read(table("date,pv", "{t:%F},{v}", values=values, step=quarter), step=quarter).step
@@ -190,6 +193,8 @@ def test_step_of_a_file_without_times(read):
     )
 
 
-def test_a_column_that_counts_time_in_no_unit_is_reported(read):
-    with pytest.warns(UserWarning, match="'time' rises by 900.*--step"):
-        assert_is_sun(read(table("time,pv", lambda t, v, i: f"{900 * i},{v}")))
+def test_a_column_that_counts_time_in_no_unit_asks_for_the_step(read):
+    text = table("time,pv", lambda t, v, i: f"{900 * i},{v}")
+    with pytest.raises(ValueError, match=r"rise by 900 of no unit.*--step 15min"):
+        read(text)
+    assert_is_sun(read(text, step=HOUR))

@@ -74,7 +74,7 @@ def test_damage(read):
         for name in whole.namelist():
             cut.writestr(name, whole.read(name)[: 2000 if "sheet2" in name else None])
     for content in (book[:500], file.getvalue()):
-        with pytest.raises(ValueError, match="workbook is damaged"):
+        with pytest.raises(ValueError, match="it is damaged"):
             read(content)
 
 
@@ -130,5 +130,5 @@ def test_a_stray_cell_that_is_out_of_range(read):
 
     assert_is_sun(read(with_cell(datetime(9999, 12, 31, 23, 59, 59, 900000), "yyyy-mm-dd h:mm")))
     for value in (1685577600000, -1e12):
-        with pytest.raises(ValueError, match="out of range: clear it"):
+        with pytest.raises(ValueError, match="it is damaged"):
             read(with_cell(value, "[h]:mm"))

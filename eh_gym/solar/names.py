@@ -4,7 +4,7 @@ import re
 from enum import IntEnum
 from typing import NamedTuple
 
-from ...units import folded, is_unit, unit_in
+from .units import folded, is_unit, unit_in
 
 
 class Quantity(IntEnum):
@@ -22,7 +22,7 @@ class Quantity(IntEnum):
 
 class Rank(NamedTuple):
     quantity: Quantity
-    lesser: bool  # A maximum, a forecast, the DC side or one string.
+    lesser: bool = False  # A maximum, a forecast, the DC side or one string.
     unsure: bool = False  # Any source has power and output: neither name nor unit says sun.
 
 
@@ -93,12 +93,46 @@ _LESSER = _any(
     " specific pot lx lux illum[a-z]*",
     "forecast predict expect estimat prognos modell?ed simulat potential",
 )
-_ALWAYS_COUNTER = _any("cum lifetime odometer meter_reading", "cumul kumul acumul zahlerstand 累计")
-_MAYBE_COUNTER = _any("e?total tot sum e?today e?day daily counter meter", "gesamt tages 当日")
+COUNTER = _any("cum lifetime odometer meter_reading", "cumul kumul acumul zahlerstand 累计")
+MAYBE_COUNTER = _any("e?total tot sum e?today e?day daily counter meter", "gesamt tages 当日")
 _TIME_NAME = re.compile(
     r"\b(date|time|datetime|timestamps?|stamp|epoch|unix|unixtime|datum|zeit\w*|uhrzeit|fecha"
     r"|horodat\w+|tijd\w*|period|hhmm|yyyymmdd\w*|last changed)\b"
     r"|^(t|ts|dt|data|utc|gmt|lst|[ecmph]st|t (m?s|sec|min|h)|millis)$|时间|日時"
+)
+SUMS = {  # Components that add up to a global irradiance, in PVGIS and in Open-Meteo.
+    ("gb i", "gd i", "gr i"): Quantity.TILTED,
+    ("direct radiation", "diffuse radiation"): Quantity.GLOBAL,
+}
+_PARTS = {
+    "year": r"year|yr|yy|yyyy|jahr|annee|ano|anno|jaar",
+    "month": r"month|mo|mon|mm|monat|mois|mes|mese|maand",
+    "day": r"day( of month)?|dy|dd|tag|jour|dia|giorno|dag",
+    "doy": r"doy|day of (the )?year|dayofyear|julian day|j ?day|yday",
+    "hour": r"hours?( of (the )?(day|year))?|hr|hh|h|he|stunde|heure|hora|ora|uur",
+    "minute": r"minutes?|mins?|mi|mn|minuto|minuten",
+    "second": r"seconds?|secs?|ss",
+}
+_ASIDE = re.compile(r"\b(utc|gmt|lst|local|end(ing)?|start(ing)?|beginning|[ecmp]st|\d+)\b")
+_SECONDS = {
+    "s|secs?|seconds?": 1,
+    "ms|millis": 1e-3,
+    "mins?|minutes?": 60,
+    "h|hrs?|hours?": 3600,
+    "d|days": 86_400,
+}
+STARTS = re.compile(r"\b(start|begin|(from|von|van|debut|inicio|inizio)\b)|(beginn|anfang)\b")
+ENDS = re.compile(
+    r"(\b|period|interval)(ei?nd(ing|ti\w+|dat\w+|zeit)?|to$|until|bis|fi[nm]e?|hasta|he)\b|ende$|结束"
+)
+_SPAN = r"(\w*interva+l+[eso]?|period\w*|hour|time ?step|minutes)"
+_SIDE = r"(start|beginn?|ende?|fine?|anfang)(ing)?"
+ENDS_IN_PROSE = re.compile(  # "End of the interval" or "hour ending", unless denied or dated.
+    rf"(\b(?<!not the )(?<!until the )(?<!until ){_SIDE}(/end)?.(of|des?|del?l?)\b[-\w ']{{0,30}}?"
+    rf"{_SPAN}|({_SPAN}|stamps?|time.(reference|label))('s|.(position|label))?[-_ :=]*{_SIDE}"
+    rf"|(preceding|previous|the [lp]ast) (\d+.)?{_SPAN}|ending at the|label\W+right"
+    rf"|{_SPAN} (preceding|before|prior to|up to) (the|each) (\w+ )?(time\w*|stamp))"
+    r"\b(?![^\w\n]*([\w:]+ )?\d\d?[^\w\n:]+(\w+\W+)?\d|[^\w\n]*\d{4})"
 )
 _BRACKET = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 
@@ -113,18 +147,29 @@ def is_time_name(name: str) -> bool:
     return _TIME_NAME.search(words(name)) is not None and not unit_in(name)
 
 
-def is_money(text: str) -> bool:
-    return bool(_MONEY.search(words(text)) or _PRICED.search(text))
+def time_part(names: list[str], at: int) -> str:
+    bare = words(_ASIDE.sub("", words(re.sub(r"[(\[].*", "", names[at]))))
+    if bare == "mm" and any(re.fullmatch(_PARTS["hour"], words(other)) for other in names[:at]):
+        return "minute"
+    return next((part for part, pattern in _PARTS.items() if re.fullmatch(pattern, bare)), "")
 
 
-def rank_of(heading: str, unit: str) -> Rank:
+def time_unit(heading: str) -> float:
+    """In seconds, or 0 where none is named."""
+    last = words(heading).rpartition(" ")[2]
+    named = (seconds for pattern, seconds in _SECONDS.items() if re.fullmatch(pattern, last))
+    return next(named, 3600 * (time_part([heading], 0) == "hour"))
+
+
+def rank_of(heading: str, unit: str = "") -> Rank:
     name = words(heading)
     light = bool(_LIGHT.search(name)) or "/" in unit or unit.endswith("lx")
     bracket = _BRACKET.search(heading)
     measure = bracket[1] if bracket and not light and bracket[1] not in ("-", "h") else ""
     foreign = _FOREIGN.search(name) or is_unit(measure)
-    if is_money(heading) or _LOOK_ALIKE.search(name) or (foreign and not unit):
-        return Rank(Quantity.OTHER, False)
+    money = _MONEY.search(name) or _PRICED.search(heading)
+    if money or _LOOK_ALIKE.search(name) or (foreign and not unit):
+        return Rank(Quantity.OTHER)
     if unit.endswith("lx") or (light and _COMPONENT.search(name)):
         quantity = Quantity.COMPONENT
     elif light and _TILTED.search(name):
@@ -141,6 +186,10 @@ def rank_of(heading: str, unit: str) -> Rank:
     return Rank(quantity, lesser, not (light or _SOLAR.search(name)))
 
 
-def named_counter(heading: str, surely: bool = False) -> bool:
-    name = words(heading)
-    return bool(_ALWAYS_COUNTER.search(name) or (not surely and _MAYBE_COUNTER.search(name)))
+def without_unit(name: str) -> str:
+    bracket = re.search(r"\s*[(\[][^()\[\]]*[)\]]$", name)
+    return (
+        name[: bracket.start()]
+        if bracket and (unit_in(bracket[0]) or bracket[0][0] == " ")
+        else name
+    )

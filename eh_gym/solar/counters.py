@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ...hourly import is_energy, merge_repeats
-from ...sunlight import Floats
-from ...trace import DAY, HOUR, Trace, row_starts, timed_trace
-from .names import Quantity, named_counter, rank_of
+from .hourly import is_energy, merge_repeats
+from .names import COUNTER, MAYBE_COUNTER, Quantity, rank_of, words
+from .sunlight import Floats
+from .trace import DAY, HOUR, Trace, row_starts, timed_trace
 
 
 def is_counter(trace: Trace) -> bool:
     """Sunlight falls as often as it rises. A counter stands still instead, or starts again."""
-    if named_counter(trace.column, surely=True):
+    if COUNTER.search(name := words(trace.column)):
         return True
-    light = Quantity.GLOBAL <= rank_of(trace.column, "").quantity <= Quantity.IRRADIANCE
+    light = Quantity.GLOBAL <= rank_of(trace.column).quantity <= Quantity.IRRADIANCE
     if not is_energy(trace.unit) and (trace.unit or light):
         return False
     known = ~np.isnan(trace.values)
@@ -28,16 +28,7 @@ def is_counter(trace: Trace) -> bool:
     held = np.where(values[ends] > 0, starts[ends] - starts[begins], 0)
     skipped = np.diff(starts)[values[:-1] > 0].max(initial=0)
     rests = held.max() >= 3 * HOUR or skipped >= 6 * HOUR
-    return named_counter(trace.column) or bool(rises >= 6 and rests and np.ptp(starts) >= 0.9 * DAY)
-
-
-def never_turns(trace: Trace) -> str:
-    """How a series that neither rises nor sets differs from sunlight; else ""."""
-    change = np.diff(trace.values[~np.isnan(trace.values)])
-    ups, downs = np.count_nonzero(change > 0), np.count_nonzero(change < 0)
-    how = "rises steadily" if ups > downs else "falls steadily" if downs else "is constant"
-    steady = change.size >= 23 and min(ups, downs) <= 0.02 * max(ups, downs)
-    return f"{how}, unlike sunlight" if steady else ""
+    return bool(MAYBE_COUNTER.search(name) or (rises >= 6 and rests and np.ptp(starts) > 0.9 * DAY))
 
 
 def rise_of(trace: Trace, placed: bool) -> Trace:

@@ -1,5 +1,6 @@
 """The options of `read_trace`, what was guessed in their place, and how messages name them."""
 
+import encodings
 import os
 import shlex
 from collections.abc import Iterable
@@ -24,7 +25,7 @@ class Options(SimpleNamespace):
                 "decimal": (value in (".", ","), "'.' or ','"),
                 "step": (duration, "a positive timedelta"),
                 "sheet": (isinstance(value, str), "a name"),
-                "encoding": (isinstance(value, str), "a name"),
+                "encoding": (encodings.search_function(str(value).lower()), "one such as 'gbk'"),
                 "stamps": (value in ("start", "end"), "'start' or 'end'"),
                 "utc_offset": (number and abs(value) <= 14, "hours from -14 to 14"),
                 "missing": (number, "a number"),
@@ -35,7 +36,7 @@ class Options(SimpleNamespace):
 
 @dataclass(frozen=True)
 class Notes:
-    doubts: list[str] = field(default_factory=list)  # Each becomes a warning.
+    warnings: list[str] = field(default_factory=list)
     taken: dict[str, Any] = field(default_factory=dict)  # By the option that would change it.
 
 

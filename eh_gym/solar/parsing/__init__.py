@@ -1,1 +1,0 @@
-"""Reads a solar file in stages: file, table, column, clock."""

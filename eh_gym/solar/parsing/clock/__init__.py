@@ -1,1 +1,0 @@
-"""Which columns tell the time, and the time of each row."""

@@ -1,1 +1,0 @@
-"""From rows of cells to a header and its data rows."""
