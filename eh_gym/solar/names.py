@@ -1,4 +1,4 @@
-"""What a column's name says that it measures."""
+"""What a column's name says: the quantity that it measures, or the part of the time."""
 
 import re
 from enum import IntEnum
@@ -187,9 +187,7 @@ def rank_of(heading: str, unit: str = "") -> Rank:
 
 
 def without_unit(name: str) -> str:
+    """In lower case. The brackets of "G(h)" hold no unit."""
     bracket = re.search(r"\s*[(\[][^()\[\]]*[)\]]$", name)
-    return (
-        name[: bracket.start()]
-        if bracket and (unit_in(bracket[0]) or bracket[0][0] == " ")
-        else name
-    )
+    unit = bracket[0] if bracket and (unit_in(bracket[0]) or bracket[0][0] == " ") else ""
+    return name.removesuffix(unit).casefold()

@@ -6,7 +6,7 @@ import numpy as np
 
 from .hourly import Hours
 from .options import option
-from .trace import DAY, Trace, row_starts
+from .trace import DAY, HOUR, Trace, row_starts, timed_trace
 
 _USUAL_MINUTES = (0.5, 1, 2, 3, 5, 6, 10, 15, 20, 30, 60, 120, 180)
 
@@ -73,13 +73,14 @@ def warnings_about(trace: Trace, hours: Hours) -> list[str]:
     """What would make a poor environment of a trace that was read correctly."""
     if trace.step > timedelta(hours=6):
         return [f"its step of {trace.step / timedelta(hours=1):g} h hides the nights"]
-    if trace._starts is not None and has_nights(trace) is False:
-        return ["it has no nights, unlike sunlight"]
+    if trace._starts is None or hours.values.size < 48:
+        return []
     values, clock = np.nan_to_num(hours.values), hours.start_hour + np.arange(hours.values.size)
+    if has_nights(timed_trace(hours.values, clock * float(HOUR), HOUR, "", "")) is False:
+        return ["it has no nights, or is dark on most days"]
     centre = values @ np.exp(2j * np.pi * (clock + 0.5) / 24)
     noon = float(np.angle(centre) * 12 / np.pi % 24)  # The energy's mean time of day.
-    clear = trace._starts is not None and values.size >= 48 and abs(centre) > 0.4 * values.sum()
-    if not clear or abs(noon - 12.5) <= 4:
+    if abs(centre) <= 0.4 * values.sum() or abs(noon - 12.5) <= 4:
         return []
     return [
         f"its sun is highest near {round(noon) % 24:02}:00, as in a file kept in UTC, and the "

@@ -37,8 +37,8 @@ def read_trace(
 ) -> Trace:
     """Read sunlight or solar output from a text, JSON, .xlsx or .xls file, or a .zip or .gz of one.
 
-    Most files need no option. Where one is ambiguous, an error or a warning names the option to
-    give. `eh-gym trace FILE` shows what was guessed.
+    Most files need no option. Where one is ambiguous, the error names the option to give.
+    `eh-gym trace FILE` shows what was guessed.
 
     Args:
         path: A local file. Nothing is ever downloaded.
@@ -52,7 +52,8 @@ def read_trace(
         time_column: The column of times, as for `column`, or several such as "Date+Time".
         utc_offset: The site's hours ahead of UTC, such as -7. It moves a UTC clock to local time.
         negate: Whether production is counted negative, so that its sign must change.
-        missing: The number that stands for no data, in place of any that the header states.
+        missing: A number that stands for no data. Empty cells, text such as NaN, and markers
+            such as -999 or 65535 always do.
         encoding: That of a text file, such as "gbk".
 
     Returns:

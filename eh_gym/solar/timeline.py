@@ -44,9 +44,8 @@ def arrange(seconds: Floats, closing: bool | None) -> Timeline:
     order = np.arange(seconds.size)
     if np.sign(np.diff(seconds)).sum() < 0:
         order, seconds = order[::-1], seconds[::-1]
-    late = _late_midnights(seconds)
-    seconds = seconds + DAY * late
-    seams, seconds = _join_typical_year(seconds)
+    late = _late_midnights(seconds, step := usual_step(seconds))
+    seams, seconds = _join_typical_year(seconds + DAY * late if late.any() else seconds, step)
     if closing is None:
         closing = bool(late.any() or (seams.size and not (seconds[seams] % DAY).any()))
     if (np.diff(seconds) < 0).any():
@@ -57,25 +56,24 @@ def arrange(seconds: Floats, closing: bool | None) -> Timeline:
     return Timeline(order, seconds - step * closing, step, closing)
 
 
-def _late_midnights(seconds: Floats) -> NDArray[np.bool_]:
+def _late_midnights(seconds: Floats, step: float) -> NDArray[np.bool_]:
     """Where 0:00 follows the last step of its own date, it is 24:00 as a spreadsheet shows it."""
-    times = seconds[np.diff(seconds, prepend=-np.inf) != 0]
-    late = (np.diff(times) == usual_step(times) - DAY)[times[1:] % DAY == 0]
-    return (seconds % DAY == 0) & (2 * late.sum() > late.size)
+    midnight = seconds % DAY == 0
+    rises = seconds[1:][midnight[1:]] - seconds[:-1][midnight[1:]]
+    return midnight & (2 * np.sum(rises == step - DAY) > np.count_nonzero(rises))
 
 
 def usual_step(seconds: Floats) -> float:
-    spacing = np.abs(np.diff(seconds))
+    spacing = np.diff(seconds)
     if not spacing.any():
         return HOUR
-    step = float(np.quantile(spacing[spacing > 0], 0.5, method="lower"))
+    step = float(np.quantile(abs(spacing[spacing != 0]), 0.5, method="lower", overwrite_input=True))
     minutes = round(step / 60) * 60  # Loggers' clocks jitter by a second or two.
     return minutes if abs(step - minutes) <= 0.02 * step else max(round(step, 3), 1e-3)
 
 
-def _join_typical_year(seconds: Floats) -> tuple[NDArray[np.intp], Floats]:
+def _join_typical_year(seconds: Floats, step: float) -> tuple[NDArray[np.intp], Floats]:
     """Close the jumps to a month of another year, found after the rows returned, and leap days."""
-    step = usual_step(seconds)
     excess = np.diff(seconds) - step
     at = np.flatnonzero((np.abs(excess) >= DAY - HOUR) & (seconds[1:] != seconds[0]))
     # Whole days only, so that a night without rows keeps its length.
@@ -87,7 +85,7 @@ def _join_typical_year(seconds: Floats) -> tuple[NDArray[np.intp], Floats]:
     other_year = seam & (years != 0) & (np.abs(days - years * _YEAR) <= 2 * DAY)
     jumps = other_year | ((days == DAY) & (before == 228) & (after == 301))
     shift = np.bincount(at[jumps] + 1, days[jumps], seconds.size)
-    return at[other_year], seconds - np.cumsum(shift)
+    return at[other_year], seconds - np.cumsum(shift) if jumps.any() else seconds
 
 
 def _month_and_day(seconds: Floats) -> NDArray[np.int64]:

@@ -103,7 +103,8 @@ def _role(table: Table, at: int, given: bool) -> str:
     rises = np.diff(values)
     if all(_COMPACT.fullmatch(f"{value:.0f}") for value in values):
         return "date"
-    serial = timely and values.min() > 10_000 and values.max() < 80_000 and (rises <= 1).any()
+    daily = 2 * np.sum(np.abs(rises) <= 1) > rises.size  # A spreadsheet counts in days.
+    serial = timely and daily and values.min() > 10_000 and values.max() < 80_000
     if serial or (values.min() > 1e8 and (timely or rises.all())):
         return "epoch"
     if part == "hour" or values.max() <= _LARGEST.get(part, -1):

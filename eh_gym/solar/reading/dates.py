@@ -57,4 +57,4 @@ def _days(dates: np.ndarray, dayfirst: bool) -> Floats:
     year = np.where(year < 100, year + np.where(year < 50, 2000, 1900), year)
     written = (year * 10_000 + month * 100 + day).astype(str)
     days = pd.to_datetime(written, format="%Y%m%d", errors="coerce")
-    return ((days - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy()
+    return (days.to_numpy("M8[D]") - np.datetime64(0, "D")) / np.timedelta64(1, "D")

@@ -19,9 +19,8 @@ from .sheets import Sheet, sheet_of
 from .text import text_sheet
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
-_JSON = re.compile(
-    rb'[^\w"{[]*(?:(?<=``|//).*\n[^\w"{[]*)*(\{\s*["}]|\[\s*([\[\]{"nN]|[-+\de.]+\s*[,\]]))'
-)
+_WRAPPING = rb"[\xbb-\xff\s]*+((```|//).*+\s*+)*+"  # A byte-order mark, a fence or a comment.
+_JSON = re.compile(_WRAPPING + rb'(\{\s*["}]|\[\s*([\[\]{"nN]|[-+\de.]+\s*[,\]]))')
 _FOREIGN = re.compile(r"\*[UC]0001|%PDF|application/vnd|\s*$")  # BSRN, PDF, OpenDocument, nothing.
 
 

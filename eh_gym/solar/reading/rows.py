@@ -20,7 +20,7 @@ _DEVICE = re.compile(
 
 def read_columns(table: Table, columns: list[int]) -> Cells:
     """With the others that `data_rows` needs."""
-    wanted = sorted({0, 1, _width(table) - 1, _width(table), *devices(table), *columns})
+    wanted = sorted({0, _width(table) - 1, _width(table), *devices(table), *columns})
     whole = table.sheet.read(wanted)
     total = is_total([whole[0][-1]]) and not is_total(table.sample[0][:1])
     end = -1 if total else None  # Its cells may add up the times too.
@@ -44,20 +44,25 @@ def devices(table: Table) -> list[int]:
 
 def data_rows(table: Table, cells: Cells, timed: np.ndarray | None) -> np.ndarray:
     """Their positions in `cells`. They are the `timed` ones, or without times any with numbers."""
-    above = [[*row, *[""] * (max(cells) + 1)] for row in table.sheet.head[: table.start]]
-    headers, lost, notes = {tuple(row[at] for at in cells) for row in above}, [], table.notes
-    filled = np.any([column != "" for column in cells.values()], axis=0)
-    keep = filled.copy() if timed is None else filled & timed
-    for at in np.flatnonzero(filled if timed is None else filled & ~timed):
-        row = [column[at] for column in cells.values()]
-        if tuple(row) in headers or is_comment(row) or is_total(row):
+    above = [row + [""] * (max(cells) + 1) for row in table.sheet.head[: table.start]]
+    headers, lost, notes = [[plain(row[at]) for at in cells] for row in above], [], table.notes
+    plainly = np.char.isdigit(cells[0].astype("U1")) if timed is None else timed
+    filled = plainly.copy()
+    filled[~plainly] = np.any([column[~plainly] != "" for column in cells.values()], axis=0)
+    keep = filled.copy() if timed is None else timed.copy()
+    for at in np.flatnonzero(filled & ~plainly):
+        row = [plain(column[at]) for column in cells.values()]
+        kinds = set(map(kind_of, row))
+        if row in headers or is_comment(row) or is_total(row):
             keep[at] = False
-        elif timed is not None and plain(row[0]) == table.names[0] != "":
+        elif timed is not None and row[0] == table.names[0] != "":
             notes.warnings.append(f"another table begins in row {table.start + at + 1}")
             keep[at:] = False
             break
-        elif timed is not None and NUMBER in map(kind_of, row):
+        elif timed is not None and NUMBER in kinds:
             lost.append((at, " ".join(row).rstrip()))
+        elif len(table.names) > 1 and kinds == {TEXT, EMPTY}:  # A title.
+            keep[at] = False
     for at in np.flatnonzero(keep)[::-1]:  # A footer may have a time, but it has no reading.
         kinds = {kind_of(column[at]) for column in cells.values()}
         if kinds & {NUMBER, MISSING} or (STAMP in kinds and keep[at - 1]):
@@ -72,7 +77,9 @@ def data_rows(table: Table, cells: Cells, timed: np.ndarray | None) -> np.ndarra
     if timed is None and 0 < np.count_nonzero(~filled[: rows[-1]]) < rows.size - 1:
         notes.warnings.append("skipped empty rows, so later hours shift: write NaN for a gap")
     extra = cells[_width(table)]
-    if beyond := [at for at in rows[extra[rows] != ""] if kind_of(extra[at]) == NUMBER]:
+    if beyond := [
+        at for at in np.flatnonzero(keep & (extra != "")) if kind_of(extra[at]) == NUMBER
+    ]:
         raise ValueError(
             f"row {table.start + beyond[0] + 1} has more cells than its header: quote "
             "numbers that hold a comma, or separate the cells with semicolons"

@@ -1,10 +1,12 @@
 """Dates and times as people write them. pandas fails on 24:00, and inverts the sign of UTC+1."""
 
 import re
+from array import array
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import count
 
 import numpy as np
-import pandas as pd
 
 from ..trace import HOUR
 from ..units import plain
@@ -72,23 +74,23 @@ def _time(text: str) -> tuple[float, float]:
     return seconds if minute < "60" and second < "61" else np.nan, offset
 
 
-def read_times(cells: Iterable[str]) -> np.ndarray:
-    """Two rows: seconds from midnight, which are NaN for no time, and seconds ahead of UTC."""
-    codes, texts = pd.factorize(np.asarray(cells, object))
-    return np.array([_time(text) for text in texts]).T.take(codes, axis=1)
+def read_stamps(cells: Iterable[str], dated: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """The dates, and two rows of seconds: from midnight (NaN for no time), and ahead of UTC.
 
-
-def read_stamps(cells: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The dates, and what `read_times` gives. A date is parsed once for all its rows."""
-    dates, starts, rests, written, size, timed = [], [], [], "\0", 0, False
+    Each date and each time of day is parsed once. Unless `dated`, the cells hold only times.
+    """
+    dates, starts, written, size, timed = [], [], "\0" * dated, 0, not dated
+    rests: dict[str, int] = defaultdict(count().__next__)
+    codes = array("i")  # Of each row's rest, in little memory.
     for cell in cells:
         if cell.startswith(written) and (timed or cell == written):
-            rests.append(cell[size:] or "0")
+            codes.append(rests[cell[size:] or "0" * dated])
             continue
         date, rest = _split(cell := plain(cell))
         size, timed = len(cell) - len(rest), bool(rest)
         written = cell[:size] if date else "\0"
         dates.append(date)
-        starts.append(len(rests))
-        rests.append(rest or "0" * bool(date))
-    return np.repeat(dates, np.diff([*starts, len(rests)])), read_times(rests)
+        starts.append(len(codes))
+        codes.append(rests[rest or "0" * bool(date)])
+    times = np.array([_time(rest) for rest in rests]).T.take(codes, axis=1)
+    return np.repeat(np.array(dates, int), np.diff([*starts, len(codes)])), times

@@ -38,11 +38,12 @@ class Table(NamedTuple):
         if column is None:
             return ()
         wanted = " ".join(plain(str(column)).split())
-        for simple in (str, str.casefold, lambda name: without_unit(name).casefold()):
-            found = [at for at, x in enumerate(self.names) if simple(x) in (wanted, wanted.lower())]
-            if len(found) > 1 and isinstance(column, str):
+        for simple in (str, str.casefold, without_unit) if isinstance(column, str) else ():
+            own = wanted if simple is str else wanted.casefold()
+            found = [at for at, name in enumerate(self.names) if simple(name) == own]
+            if len(found) > 1:
                 raise ValueError(f"{column!r} names {self.describe(found)}: give a position")
-            if found and isinstance(column, str):
+            if found:
                 return (found[0],)
         if wanted in map(str, range(len(self.names))):
             return (int(wanted),)
@@ -56,10 +57,10 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     data = _data_rows(sheet.head, kinds)
     above = [[" ".join(plain(cell).split()) for cell in row] for row in sheet.head[: data[0]]]
     rows, width = [sheet.head[at] for at in data], max(len(kinds[at]) for at in data)
-    check_size(width, "columns")
     known = known_names(above, rows[0])
     names, units = (known.copy(), []) if known else _header(above, rows, width, sheet.delimiter)
     names += [""] * (width - len(names))
+    check_size(len(names), "columns")
     units = [*(units or sheet.units)][: len(names)]
     headings = [f"{x} ({unit})" if unit else x for x, unit in zip_longest(names, units)]
     sample = [list(cells[1:]) for cells in zip_longest(names, *rows, fillvalue="")][: len(names)]
@@ -67,15 +68,18 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     if years and width > 3 and not any(names):
         raise ValueError("its columns need names: add a header such as Year,Month,Day,Hour,GHI")
     columns = list(map("".join, zip(*(kinds[x].ljust(len(names)) for x in data), strict=True)))
-    lines = [" ".join(row) for row in above if not set(names) <= {"", *row}]
-    for at, (upper, lower) in enumerate(pairwise(above)):  # Metadata: names above their values.
-        paired = 1 < len(kinds[at]) == len(kinds[at + 1])
-        if paired and NUMBER not in kinds[at] and NUMBER in kinds[at + 1]:
-            lines = [line for line in lines if line not in (" ".join(upper), " ".join(lower))]
-            lines += map(" ".join, zip(upper, lower, strict=False))
-    remarks = [line[:2000] for line in (*lines, *map(plain, sheet.remarks))]
+    remarks = [line[:2000] for line in (*_lines(above, kinds, names), *map(plain, sheet.remarks))]
     notes = Notes([], {"sheet": sheet.name, "encoding": sheet.encoding})
     return Table(sheet, data[0], names, headings, sample, columns, remarks, options, notes)
+
+
+def _lines(above: list[Row], kinds: list[str], names: Row) -> list[str]:
+    """The text above the header. A row of names above their values gives a line for each."""
+    lines = [[" ".join(row)] * (not set(names) <= {"", *row}) for row in above]
+    for at, (upper, lower) in enumerate(pairwise(kinds[: len(above)])):
+        if 1 < len(upper) == len(lower) and NUMBER not in upper and NUMBER in lower:
+            lines[at : at + 2] = [[], [*map(" ".join, zip(*above[at : at + 2], strict=False))]]
+    return [line for some in lines for line in some]
 
 
 def _data_rows(head: list[Row], kinds: list[str]) -> list[int]:
@@ -90,7 +94,7 @@ def _data_rows(head: list[Row], kinds: list[str]) -> list[int]:
     if not weights[typical] or (sum(like.values()) < 4 and TEXT * 3 in kinds[max(like)]):
         text = next((" ".join(row) for row in reversed(head) if any(row)), "")
         raise ValueError(f"it has no rows of numbers, and ends with {quoted(text)}")
-    # So may a lone row be, so find two in a row and go upwards.
+    # A lone row of the typical kind may be metadata too, so find two in a row and go upwards.
     twins = (a for a, b in pairwise(like) if kinds[a] == typical and like[b])
     anchor = next(twins, kinds.index(typical))
     header = max((at for at in like if at < anchor and not like[at]), default=-1)
@@ -124,14 +128,14 @@ def _header(above: list[Row], data: list[Row], width: int, delimiter: str) -> tu
         row = line.split("\0")
         row = [""] * (width - len(row)) * (width - len(row) <= unnamed) + row
         cells = [row[at] for at in valued or {1} if at < len(row) and row[at]]
-        if (is_total(row[:1]) and NUMBER in map(kind_of, cells)) or (
-            delimiter == " " and len(row) != width
-        ):
+        total = is_total(row[:1]) and NUMBER in map(kind_of, cells)
+        if total or (delimiter == " " and len(row) != width):
             continue
         notes = sum(bool(is_unit(cell) or _FILLER.fullmatch(cell)) for cell in cells)
         titled = any(is_time_name(cell) and not is_unit(cell) for cell in row)  # As in "Date,kW".
         if cells and notes >= 0.6 * len(cells) and not titled:
-            units = row if any(map(unit_in, cells)) or not units else units
+            if any(map(unit_in, cells)) or (not units and any(map(is_unit, cells))):
+                units = row
         elif 2 * len(cells) + (len(row) > 1) > len(valued) or (cells and len(row) >= width):
-            return row, [cell.strip("[]() ") * is_unit(cell) for cell in units]
+            return row, [cell.strip("[]() ") for cell in units]
     return units, []

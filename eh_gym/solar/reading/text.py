@@ -14,13 +14,24 @@ from .formats import tmy2_as_csv
 from .sheets import HEAD_ROWS, Row, Sheet, sheet_of
 
 _ONE_COLUMN = "\x1f"  # A delimiter that no file holds.
+_BLOCK = 1 << 18
 _AS_WRITTEN = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+
+
+class _Stream(io.TextIOBase):
+    """Texts, one after another. A StringIO would copy them at four bytes a character."""
+
+    def __init__(self, *texts: str) -> None:
+        self._parts = (x[at : at + _BLOCK] for x in texts for at in range(0, len(x), _BLOCK))
+
+    def read(self, size: int | None = -1, /) -> str:
+        return next(self._parts, "")
 
 
 def text_sheet(text: str, decimal: str | None) -> Sheet:
     text = tmy2_as_csv(text.replace("\0", ""))
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    filled = [line.strip()[:2000] for line in text[: 1 << 18].split("\n") if line.strip()]
+    filled = [line.strip()[:2000] for line in text[:_BLOCK].split("\n") if line.strip()]
     # The first lines, and a spread of later ones in case those are all preamble.
     delimiter = _delimiter(filled[:40] + filled[40 :: len(filled) // 40 + 1], decimal)
     if delimiter == _ONE_COLUMN:
@@ -32,7 +43,7 @@ def text_sheet(text: str, decimal: str | None) -> Sheet:
 
     def read(columns: list[int]) -> list[np.ndarray]:
         header = delimiter.join(map(str, range(columns[-1] + 2)))  # It pads the short rows.
-        file, sep = io.BytesIO(f"{header}\n{text}".encode()), delimiter.replace(" ", r"\s+")
+        file, sep = _Stream(f"{header}\n", text), delimiter.replace(" ", r"\s+")
         # pandas looks for repeats in a column of objects, which is slow where there are none.
         unlike = {x: str for x in columns if len({(*row[x : x + 1],) for row in head}) > 900}
         types = {"converters": unlike, "dtype": dict.fromkeys(set(columns) - set(unlike), object)}

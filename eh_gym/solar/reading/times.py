@@ -18,7 +18,7 @@ from .clock import Clock, is_dated, time_of_day
 from .dates import to_days
 from .formats import CLOSED
 from .rows import Cells, data_rows
-from .stamps import NO_YEAR, month_named, read_stamps, read_times
+from .stamps import NO_YEAR, month_named, read_stamps
 from .table import Table
 from .zones import LOCAL, stated_offset, zone_of
 
@@ -29,7 +29,10 @@ def place_rows(table: Table, clock: Clock, cells: Cells) -> tuple[np.ndarray, Ti
     notes.taken["time_column"] = "+".join(table.names[x] or f"column {x}" for x in parts.values())
     dates, start, time, offsets = _read_clock(table, parts, cells)
     rows = data_rows(table, cells, ~np.isnan(start + time) if parts else None)
-    dates, start, time, offsets = dates[rows], start[rows], time[rows], offsets[rows]
+    for at in set(parts.values()) - {len(table.names) - 1}:
+        del cells[at]  # A text for each row takes more memory than all else.
+    if rows.size < dates.size:
+        dates, start, time, offsets = dates[rows], start[rows], time[rows], offsets[rows]
     units = [time_unit(table.headings[at]) for at in parts.values()]
     if set(parts) <= {"number", "count"} and not any(units):
         return rows, _without_times(table, parts, time)
@@ -46,9 +49,10 @@ def place_rows(table: Table, clock: Clock, cells: Cells) -> tuple[np.ndarray, Ti
     elif shift is None and (shift := stated_offset(table, parts.values(), seconds.min())):
         notes.taken["time_column"] += f", moved by the {shift:+g} h that the file states"
     closing = options.stamps == "end" if options.stamps else _closing(table, parts, time)
-    if is_dated(parts) and not np.ptp(seconds % DAY):
+    if is_dated(parts) and not np.ptp(time):
         seconds, closing = _within_days(seconds, options.step), False
-    line = arrange(seconds + HOUR * (shift or 0), closing)
+    seconds += HOUR * (shift or 0)
+    line = arrange(seconds, closing)
     if options.step is not None and abs(options.step.total_seconds() - line.step) > 1e-3:
         apart = f"{timedelta(seconds=line.step)} apart, not {options.step}"
         raise ValueError(f"its times are {apart}: step is for files without times")
@@ -65,7 +69,7 @@ def _read_clock(table: Table, parts: dict[str, int], cells: Cells) -> tuple[np.n
     dates, (start, time, offsets) = np.zeros(cells[0].size, int), np.zeros((3, cells[0].size))
     numbers = {x: _numbers(cells[parts[x]]) for x in set(parts) - {"date", "time", "epoch"}}
     if "date" in parts:
-        dates, (time, offsets) = read_stamps(cells[parts["date"]].tolist())
+        dates, (time, offsets) = read_stamps(cells[parts["date"]])
         time[(time >= DAY + HOUR) | (dates == 0)] = np.nan
         time[cells[parts["date"]] == ""] = 0 if len(parts) > 1 else np.nan  # Merged cells.
     elif "epoch" in parts:
@@ -87,14 +91,14 @@ def _read_clock(table: Table, parts: dict[str, int], cells: Cells) -> tuple[np.n
         if "year" in parts:
             dates = np.nan_to_num(numbers["year"].clip(0, NO_YEAR) * 10_000 + 101).astype(int)
     if "time" in parts:
-        of_day, offsets = read_times(cells[parts["time"]])
+        of_day, offsets = read_stamps(cells[parts["time"]], dated=False)[1]
         time = of_day + time * 0
     elif role := next((role for role in ("hour", "number", "count") if role in parts), ""):
         counts, unit = numbers[role] + (start + time) * 0, time_unit(table.headings[parts[role]])
         time = counts * (unit or 1)
-        if (is_dated(parts) and not unit) or (unit == HOUR and np.nanmax(counts) >= 100):
+        if (is_dated(parts) and not unit) or (unit == HOUR and (counts >= 100).any()):
             time = time if np.isnan(of_day := time_of_day(counts)).all() else of_day
-        if np.nanmax(time) > DAY:  # It counts from a start, so the date adds nothing.
+        if (time > DAY).any():  # It counts from a start, so the date adds nothing.
             dates, start = dates * 0, start * 0
         time = np.round(time, 0 if role == "hour" else 6)
         time += 60 * numbers.get("minute", 0) + numbers.get("second", 0)

@@ -18,8 +18,8 @@ from .rows import Cells
 from .table import Table
 
 Columns = tuple[int, ...]  # Several are added up.
-_OPEN = re.compile(r"(?m)^\W*[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")  # Decimals, or thousands?
-_DECIMAL = re.compile(r"(?m)^\W*(?:0|\d{4,}|\d+[.,]\d{3}|\d+(?![.,]\d{3}\b))([.,])\d+(?![\d.,:])")
+_OPEN = re.compile(r"(?m)^\W{0,3}[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")  # Decimals, or thousands?
+_DECIMAL = re.compile(r"(?m)^\W?(?:0|\d{4,}|\d+[.,]\d{3}|\d+(?![.,]\d{3}\b))([.,])\d+(?![\d.,:])")
 _SAID = re.compile(r"(?<![\w.])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\d:/%]|-\d)")  # Unlike a date.
 _PLACE = re.compile(r"zone|utc|\b(tz|lat|lon)")
 _ABSENT = re.compile(
@@ -36,7 +36,7 @@ class Reading(NamedTuple):
 def unit_of(table: Table, at: int) -> str:
     """From the header, else from a legend above or below the data, else from the format."""
     name, text = re.escape(table.names[at] or "\0"), "\n".join(table.remarks)
-    legends = re.findall(rf"(?im)^\W*(?:\d+\. )?{name}[\s:.].*[(\[](.*)[)\]]", text)
+    legends = re.findall(rf"(?im)^\W{{0,9}}(?:\d+\. )?{name}[\s:.].*[(\[](.*)[)\]]", text)
     legends += re.findall(rf"(?i)\b{name} (?:in|units) (\S+)", text)
     legends += re.findall(r"(?im)^(?:[#\s]*|\w+\.)units?\b\W*(.{1,12})$", text)
     legends += [unit for names, unit in UNITS.items() if re.fullmatch(names, table.names[at])]
@@ -49,7 +49,10 @@ def make_trace(table: Table, columns: Columns, cells: Cells, line: Timeline | No
     parts, units = zip(*(_readings(table, at, cells[at]) for at in columns), strict=True)
     if len(set(units)) > 1:
         raise ValueError(f"cannot add columns in the units {listed(map(repr, units))}")
-    values, name = np.sum(parts, axis=0), "+".join(filter(None, (table.names[x] for x in columns)))
+    values, name = (
+        sum(parts[1:], parts[0]),
+        "+".join(filter(None, (table.names[x] for x in columns))),
+    )
     step = table.options.step or ASSUMED_STEP
     trace = line.trace(values, units[0], name) if line else Trace(values, step, units[0], name)
     return Reading(trace, table.notes)
@@ -58,7 +61,7 @@ def make_trace(table: Table, columns: Columns, cells: Cells, line: Timeline | No
 def _readings(table: Table, at: int, cells: np.ndarray) -> tuple[Floats, str]:
     options, notes, name = table.options, table.notes, f"column {table.describe([at])}"
     codes, texts = pd.factorize(cells)
-    distinct, unit = read_numbers(texts, options.decimal or _decimal_mark(table, "\n".join(texts)))
+    distinct, unit = read_numbers(texts, options.decimal or _decimal_mark(table, texts))
     distinct[np.isinf(distinct)], unit = np.nan, unit or unit_of(table, at)
     if odd := [text for text in texts[np.isnan(distinct)] if kind_of(text) in (TEXT, STAMP)]:
         notes.warnings.append(f"took text such as {quoted(odd[0])} in {name} as missing")
@@ -78,15 +81,15 @@ def _readings(table: Table, at: int, cells: np.ndarray) -> tuple[Floats, str]:
     return values, unit
 
 
-def _decimal_mark(table: Table, texts: str) -> str:
+def _decimal_mark(table: Table, distinct: np.ndarray) -> str:
     """It matters only for a cell such as 1,234. Other cells may tell, or other columns."""
-    delimiter = table.sheet.delimiter
+    texts, delimiter = "\n".join(map(str.strip, distinct)), table.sheet.delimiter
     if not (unsure := _OPEN.search(texts)):
         return "," if texts.count(",") > texts.count(".") else "."
-    others = "\n".join(cell for column in table.sample for cell in column[:200])
+    others = "\n".join(cell.strip() for column in table.sample for cell in column[:200])
     marks = set(_DECIMAL.findall(texts[:100_000]) or _DECIMAL.findall(others))
     # Beside 987, 1.234 looks like a thousand. Where all have three decimals, it does not.
-    grouped = re.search(r"(?m)^\W*[1-9]\d\d(?![\d.,])", texts)
+    grouped = re.search(r"(?m)^\W?[1-9]\d\d(?![\d.,])", texts)
     if not marks and grouped and delimiter == ",":
         marks = {"."}
     elif not marks and not grouped and (unsure[1] == "." or delimiter == ";"):

@@ -46,6 +46,8 @@ SAVED = {
     "an empty row": with_row(",,"),
     "a comment": with_row("# cleaned the dome, 5, 5"),
     "a repeated header": with_row(HEADER),
+    "two files joined": with_row("\ufeff" + HEADER),
+    "a banner": ("/" * 60 + "\n") * 40 + PLAIN,
     "a subtotal": with_row("Total,,5000"),
     "totals": PLAIN + "\nSum,,17000\n,4.5,240\nExported by the portal, 2023\n",
     "padding": PLAIN + "\0" * 500,
@@ -96,6 +98,11 @@ def test_utf_8_is_never_taken_for_a_code_page(read, cell, count):
     assert (trace.column, trace.values.tolist()) == ("Süd", SUN[9:][:count].tolist())
 
 
+def test_a_title_among_rows_without_times(read):
+    rows = lines("{v},21")
+    assert_is_sun(read("\n".join(["ghi,temp", *rows[:24], "Second day", *rows[24:]])))
+
+
 def test_between_spaces_a_short_row_has_no_reading(read):
     rows = lines(lambda t, v, i: f"{t} {v} 21" if i != 12 else f"{t} 21")
     values = read("\n".join(["date time ghi temp", *rows])).values
@@ -132,7 +139,7 @@ def test_text_in_place_of_a_number_is_reported(read, header):
 
 
 def test_a_row_without_a_time_is_reported(read):
-    with pytest.warns(UserWarning, match="'2023-03-14 5:61 4.5 700' in row 32"):
+    with pytest.warns(UserWarning, match="'2023-03-14 5:61 700' in row 32"):
         assert_is_sun(read(with_row("2023-03-14 5:61,4.5,700")))
 
 
