@@ -76,7 +76,7 @@ def warnings_about(trace: Trace, hours: Hours) -> list[str]:
     if trace._starts is None or hours.values.size < 48:
         return []
     values, clock = np.nan_to_num(hours.values), hours.start_hour + np.arange(hours.values.size)
-    if has_nights(timed_trace(hours.values, clock * float(HOUR), HOUR, "", "")) is False:
+    if has_nights(timed_trace(hours.values, clock.astype(float) * HOUR, HOUR, "", "")) is False:
         return ["it has no nights, or is dark on most days"]
     centre = values @ np.exp(2j * np.pi * (clock + 0.5) / 24)
     noon = float(np.angle(centre) * 12 / np.pi % 24)  # The energy's mean time of day.

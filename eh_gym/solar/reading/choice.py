@@ -45,8 +45,7 @@ def choose(table: Table, clock: Clock) -> Reading:
     ranks, cumulative = candidates(table, clock), table.options.cumulative
     groups = {rank: [*equals] for rank, equals in groupby(ranks, ranks.__getitem__)}
     best = sum(_worth_reading(table, groups[min(groups)]), ())
-    cells = read_columns(table, [*clock.parts.values(), *best[:_MOST_AT_ONCE]])
-    rows, line = place_rows(table, clock, cells)
+    cells, rows, line = place_rows(table, clock, best[:_MOST_AT_ONCE])
     # A lone column without a name is like an array: there is nothing to mistake it for.
     lone = len(ranks) == 1 and not any(table.names)
     spare: dict[Columns, Reading] = {}  # Counters, or the others where a counter is asked for.
@@ -56,7 +55,7 @@ def choose(table: Table, clock: Clock) -> Reading:
         if not 0 < len(group := _worth_reading(table, equals)) <= _MOST_AT_ONCE:
             raise _ambiguous(table, equals, sure=not rank.unsure)
         if unread := [at for x in group for at in x if at not in cells]:
-            cells |= read_columns(table, unread)
+            cells |= read_columns(table, unread)[0]
         own = {at: column_of(table, cells, at)[rows] for columns in group for at in columns}
         found = {columns: make_trace(table, columns, own, line) for columns in group}
         taken: dict[Columns, Reading] = {}

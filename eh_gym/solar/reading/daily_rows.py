@@ -30,7 +30,7 @@ def one_row_a_time(sheet: Sheet) -> Sheet:
     # Beside the readings stand the date and the device, and perhaps the day's own energy.
     ranks = {at: rank_of(name, unit_in(name)) for at, name in enumerate(names) if at not in times}
     labels = [at for at, rank in ranks.items() if rank.quantity >= Quantity.UNKNOWN]
-    days = np.array(sheet.read(list(range(len(names))))).T[top + 1 :]
+    days = np.vstack([*sheet.read(list(range(len(names))))])[top + 1 :]
     days = days[(days != "").any(axis=1)]
     clock = np.tile(np.array(names, object)[times], len(days))
     rows = np.column_stack([days[:, labels].repeat(len(times), 0), clock, days[:, times].ravel()])

@@ -66,7 +66,7 @@ def _sheets(file: Any, options: Options) -> list[Sheet]:
         text = file.read().decode(encoding, "replace").removeprefix("\ufeff")
     else:  # Any code page will do for digits. Valid UTF-8 wins, however odd its signs look.
         fits = from_bytes(file.read(), cp_isolation=_ENCODINGS, threshold=np.inf)
-        best = max(fits, key=lambda fit: fit.encoding == "utf_8" and fit.multi_byte_usage > 0)
+        best = max(fits, key=lambda fit: fit.encoding == "utf_8" and not fit.raw.isascii())
         text, encoding = str(best), best.encoding.replace("_", "-")
     head = text[:1000].rstrip("\0")
     if _FOREIGN.match(head) or len(re.findall("[\0-\x08\x0e-\x19]", head)) > 0.02 * len(head):

@@ -9,6 +9,7 @@ from ..names import words
 from ..options import listed, quoted
 from ..units import plain
 from .cells import EMPTY, MISSING, NUMBER, STAMP, TEXT, is_comment, is_total, kind_of, read_numbers
+from .stamps import read_stamps
 from .table import Table
 
 Cells = dict[int, np.ndarray]  # Whole columns, from the first data row.
@@ -18,13 +19,20 @@ _DEVICE = re.compile(
 )
 
 
-def read_columns(table: Table, columns: list[int]) -> Cells:
-    """With the others that `data_rows` needs."""
+def read_columns(
+    table: Table, columns: list[int], date: int | None = None
+) -> tuple[Cells, np.ndarray]:
+    """These and the others that `data_rows` needs, and the stamps of the column `date`."""
     wanted = sorted({0, _width(table) - 1, _width(table), *devices(table), *columns})
-    whole = table.sheet.read(wanted)
-    total = is_total([whole[0][-1]]) and not is_total(table.sample[0][:1])
-    end = -1 if total else None  # Its cells may add up the times too.
-    return {at: cells[table.start : end] for at, cells in zip(wanted, whole, strict=True)}
+    blocks, stamps = [], [np.zeros((3, 0))]
+    for block in table.sheet.read(wanted):
+        if date is not None:  # A text for each row would take more memory than all else.
+            stamps.append(read_stamps(texts := block[:, wanted.index(date)]))
+            texts[stamps[-1][1] >= 0] = "0:00"
+        blocks.append(block)
+    total = is_total(blocks[-1][-1, :1].tolist()) and not is_total(table.sample[0][:1])
+    rows = slice(table.start, -1 if total else None)  # A total may add up the times too.
+    return dict(zip(wanted, np.vstack(blocks)[rows].T, strict=True)), np.hstack(stamps)[:, rows]
 
 
 def column_of(table: Table, cells: Cells, at: int) -> np.ndarray:
@@ -60,7 +68,7 @@ def data_rows(table: Table, cells: Cells, timed: np.ndarray | None) -> np.ndarra
             keep[at:] = False
             break
         elif timed is not None and NUMBER in kinds:
-            lost.append((at, " ".join(row).rstrip()))
+            lost.append(at)
         elif len(table.names) > 1 and kinds == {TEXT, EMPTY}:  # A title.
             keep[at] = False
     for at in np.flatnonzero(keep)[::-1]:  # A footer may have a time, but it has no reading.
@@ -69,12 +77,13 @@ def data_rows(table: Table, cells: Cells, timed: np.ndarray | None) -> np.ndarra
             break
         keep[at] = False
     rows = np.flatnonzero(keep)
-    if lost := [(at, text) for at, text in lost if at < rows.max(initial=0) or text[0].isdigit()]:
-        example = f"such as {quoted(lost[0][1])} in row {table.start + lost[0][0] + 1}"
+    last = rows.max(initial=0)
+    if lost := [at for at in lost if at < last or cells[0][at][:1].isdigit()]:
+        example = f"such as row {table.start + lost[0] + 1}"
         notes.warnings.append(f"skipped rows ({len(lost):,}) with no readable time, {example}")
     if not rows.size or len(lost) > max(10, rows.size / 10):
         raise ValueError(f"too many rows are lost: {''.join(notes.warnings[-1:])}")
-    if timed is None and 0 < np.count_nonzero(~filled[: rows[-1]]) < rows.size - 1:
+    if timed is None and 0 < np.count_nonzero(~filled[:last]) < rows.size - 1:
         notes.warnings.append("skipped empty rows, so later hours shift: write NaN for a gap")
     extra = cells[_width(table)]
     if beyond := [

@@ -1,6 +1,6 @@
 """Cells of text: the one form in which text files, JSON and workbooks reach the reader."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ Row = list[str]
 
 class Sheet(NamedTuple):
     head: list[Row]
-    read: Callable[[list[int]], list[np.ndarray]]  # Whole columns, by rising positions.
+    read: Callable[[list[int]], Iterable[np.ndarray]]  # Some columns, in blocks of rows.
     name: str = ""
     delimiter: str = ""
     encoding: str = ""
@@ -28,8 +28,8 @@ def sheet_of(values: np.ndarray, **about: Any) -> Sheet:
     texts = np.frompyfunc(_as_text, 1, 1)
 
     def read(columns: list[int]) -> list[np.ndarray]:
-        empty = np.full(len(values), "", object)
-        return [texts(values[:, at]) if at < values.shape[1] else empty for at in columns]
+        padded = np.column_stack([values, np.full(len(values), "", object)])
+        return [texts(padded.take(columns, axis=1, mode="clip"))]
 
     return Sheet(texts(values[:HEAD_ROWS]).tolist(), read, **about)
 

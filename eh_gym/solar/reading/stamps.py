@@ -1,5 +1,6 @@
 """Dates and times as people write them. pandas fails on 24:00, and inverts the sign of UTC+1."""
 
+import functools
 import re
 from array import array
 from collections import defaultdict
@@ -8,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from ..trace import HOUR
+from ..trace import DAY, HOUR
 from ..units import plain
 
 # A date is one number, such as 20240131, and 0 is none. It is negative where the month and the
@@ -65,6 +66,13 @@ def _split(cell: str) -> tuple[int, str]:
 
 def _time(text: str) -> tuple[float, float]:
     """Seconds from midnight, and seconds ahead of UTC."""
+    if text[8:9] == "." and (fraction := text[9:].rstrip("Z")).isdecimal():  # Seldom the same.
+        return _cached_time(text[:8])[0] + int(fraction[:9]) / 10 ** len(fraction[:9]), 0
+    return _cached_time(text)
+
+
+@functools.lru_cache(DAY)
+def _cached_time(text: str) -> tuple[float, float]:
     if not (match := _TIME.fullmatch(plain(text))):
         return np.nan, 0
     hour, _, minute, second, half, sign, hours, minutes = match.groups("0")
@@ -74,8 +82,8 @@ def _time(text: str) -> tuple[float, float]:
     return seconds if minute < "60" and second < "61" else np.nan, offset
 
 
-def read_stamps(cells: Iterable[str], dated: bool = True) -> tuple[np.ndarray, np.ndarray]:
-    """The dates, and two rows of seconds: from midnight (NaN for no time), and ahead of UTC.
+def read_stamps(cells: Iterable[str], dated: bool = True) -> np.ndarray:
+    """Three rows: the date, the seconds from midnight (NaN for no stamp), and those ahead of UTC.
 
     Each date and each time of day is parsed once. Unless `dated`, the cells hold only times.
     """
@@ -93,4 +101,6 @@ def read_stamps(cells: Iterable[str], dated: bool = True) -> tuple[np.ndarray, n
         starts.append(len(codes))
         codes.append(rests[rest or "0" * bool(date)])
     times = np.array([_time(rest) for rest in rests]).T.take(codes, axis=1)
-    return np.repeat(np.array(dates, int), np.diff([*starts, len(codes)])), times
+    days = np.repeat(dates, np.diff([*starts, len(codes)])) if dated else np.zeros(len(codes))
+    times[0, dated & ((days == 0) | (times[0] >= DAY + HOUR))] = np.nan
+    return np.vstack([days, times])

@@ -41,19 +41,18 @@ def text_sheet(text: str, decimal: str | None) -> Sheet:
     if len(wide) == 1 and len(wide[0]) >= 24 and len(filled) < 24:  # A row vector.
         return sheet_of(np.array(wide, object).T, delimiter=delimiter)
 
-    def read(columns: list[int]) -> list[np.ndarray]:
+    def read(columns: list[int]) -> Iterator[np.ndarray]:
         header = delimiter.join(map(str, range(columns[-1] + 2)))  # It pads the short rows.
         file, sep = _Stream(f"{header}\n", text), delimiter.replace(" ", r"\s+")
         # pandas looks for repeats in a column of objects, which is slow where there are none.
         unlike = {x: str for x in columns if len({(*row[x : x + 1],) for row in head}) > 900}
         types = {"converters": unlike, "dtype": dict.fromkeys(set(columns) - set(unlike), object)}
+        shape = {"sep": sep, "usecols": columns, "index_col": False, "chunksize": 60_000}
         try:
-            frame = pd.read_csv(
-                file, sep=sep, usecols=columns, index_col=False, **types, **_AS_WRITTEN
-            )
+            for frame in pd.read_csv(file, **shape, **types, **_AS_WRITTEN):
+                yield frame.to_numpy(object, copy=True)
         except pd.errors.ParserError as error:
             raise ValueError(f"a quote is never closed: {str(error).split(': ')[-1]}") from None
-        return [cells.to_numpy(object) for _, cells in frame.items()]
 
     footer = re.split(r"(?m)^([-\"\s]*\d|.*\d[,;|\t]+-?\d).*$", text[-5000:])[-1]
     return Sheet(head, read, delimiter=delimiter, remarks=tuple(footer.split("\n")))

@@ -1,6 +1,7 @@
 """Reads a clock, and puts each data row in its interval of time."""
 
 import re
+from collections.abc import Iterable
 from datetime import timedelta
 
 import numpy as np
@@ -17,25 +18,26 @@ from .cells import TEXT, read_numbers
 from .clock import Clock, is_dated, time_of_day
 from .dates import to_days
 from .formats import CLOSED
-from .rows import Cells, data_rows
+from .rows import Cells, data_rows, read_columns
 from .stamps import NO_YEAR, month_named, read_stamps
 from .table import Table
 from .zones import LOCAL, stated_offset, zone_of
 
 
-def place_rows(table: Table, clock: Clock, cells: Cells) -> tuple[np.ndarray, Timeline | None]:
-    """The data rows, and their times. None where they simply follow each other."""
+def place_rows(
+    table: Table, clock: Clock, columns: Iterable[int]
+) -> tuple[Cells, np.ndarray, Timeline | None]:
+    """The cells of some columns, the data rows, and their times: None where they simply follow."""
     parts, options, notes = clock.parts, table.options, table.notes
     notes.taken["time_column"] = "+".join(table.names[x] or f"column {x}" for x in parts.values())
-    dates, start, time, offsets = _read_clock(table, parts, cells)
+    cells, stamps = read_columns(table, [*columns, *parts.values()], parts.get("date"))
+    dates, start, time, offsets = _read_clock(table, parts, cells, stamps)
     rows = data_rows(table, cells, ~np.isnan(start + time) if parts else None)
-    for at in set(parts.values()) - {len(table.names) - 1}:
-        del cells[at]  # A text for each row takes more memory than all else.
     if rows.size < dates.size:
         dates, start, time, offsets = dates[rows], start[rows], time[rows], offsets[rows]
     units = [time_unit(table.headings[at]) for at in parts.values()]
     if set(parts) <= {"number", "count"} and not any(units):
-        return rows, _without_times(table, parts, time)
+        return cells, rows, _without_times(table, parts, time)
     heading = " ".join(f"{table.headings[at]} {table.sample[at][0]}" for at in parts.values())
     if dates.any():
         seconds = to_days(dates, heading, options.dayfirst, notes) * DAY + start + time
@@ -61,16 +63,17 @@ def place_rows(table: Table, clock: Clock, cells: Cells) -> tuple[np.ndarray, Ti
     if closing is None and line.runs_to_midnight() and not explained:
         cure = f"settle it with {option('stamps', 'start')} or {option('stamps', 'end')}"
         notes.warnings.append(f"took stamps as starts, though the last is at midnight: {cure}")
-    return rows, line
+    return cells, rows, line
 
 
-def _read_clock(table: Table, parts: dict[str, int], cells: Cells) -> tuple[np.ndarray, ...]:
+def _read_clock(
+    table: Table, parts: dict[str, int], cells: Cells, stamps: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """Each row's date, the seconds to its day and in it (NaN: no time), and its UTC offset."""
     dates, (start, time, offsets) = np.zeros(cells[0].size, int), np.zeros((3, cells[0].size))
     numbers = {x: _numbers(cells[parts[x]]) for x in set(parts) - {"date", "time", "epoch"}}
     if "date" in parts:
-        dates, (time, offsets) = read_stamps(cells[parts["date"]])
-        time[(time >= DAY + HOUR) | (dates == 0)] = np.nan
+        dates, time, offsets = stamps[0].astype(int), stamps[1], stamps[2]
         time[cells[parts["date"]] == ""] = 0 if len(parts) > 1 else np.nan  # Merged cells.
     elif "epoch" in parts:
         counts = read_numbers(cells[parts["epoch"]])[0]
@@ -91,7 +94,7 @@ def _read_clock(table: Table, parts: dict[str, int], cells: Cells) -> tuple[np.n
         if "year" in parts:
             dates = np.nan_to_num(numbers["year"].clip(0, NO_YEAR) * 10_000 + 101).astype(int)
     if "time" in parts:
-        of_day, offsets = read_stamps(cells[parts["time"]], dated=False)[1]
+        of_day, offsets = read_stamps(cells[parts["time"]], dated=False)[1:]
         time = of_day + time * 0
     elif role := next((role for role in ("hour", "number", "count") if role in parts), ""):
         counts, unit = numbers[role] + (start + time) * 0, time_unit(table.headings[parts[role]])

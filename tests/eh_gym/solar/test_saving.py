@@ -1,12 +1,15 @@
 """One table, as people and their programs save it."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eh_gym.solar import as_sunlight
 from eh_gym.solar.reading.cells import read_numbers
-from tests.eh_gym.solar.support import SUN, assert_is_sun, lines, table
+from tests.eh_gym.solar.support import SUN, assert_is_sun, lines, sun, table
 
 HEADER = "Time,Température (°C),GHI (W/m²)"
 ROWS = lines("{t},4.5,{v}")
@@ -98,6 +101,15 @@ def test_utf_8_is_never_taken_for_a_code_page(read, cell, count):
     assert (trace.column, trace.values.tolist()) == ("Süd", SUN[9:][:count].tolist())
 
 
+def test_a_file_of_several_blocks_keeps_its_fractions_of_a_second(read):
+    values, step = sun(2, 1500), timedelta(seconds=2.4)
+    rows = lines(lambda t, v, i: f"{t.isoformat(timespec='milliseconds')}Z,{v}", values, step)
+    trace = read("\n".join(["time,ghi", *rows[:65_000], "", "time,ghi", *rows[65_000:]]))
+    np.testing.assert_array_equal(trace.values, values)
+    assert trace.step == step
+    np.testing.assert_allclose(as_sunlight(trace).values, values.reshape(48, -1).mean(axis=1))
+
+
 def test_a_title_among_rows_without_times(read):
     rows = lines("{v},21")
     assert_is_sun(read("\n".join(["ghi,temp", *rows[:24], "Second day", *rows[24:]])))
@@ -139,7 +151,7 @@ def test_text_in_place_of_a_number_is_reported(read, header):
 
 
 def test_a_row_without_a_time_is_reported(read):
-    with pytest.warns(UserWarning, match="'2023-03-14 5:61 700' in row 32"):
+    with pytest.warns(UserWarning, match="no readable time, such as row 32"):
         assert_is_sun(read(with_row("2023-03-14 5:61,4.5,700")))
 
 

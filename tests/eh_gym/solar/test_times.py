@@ -78,8 +78,8 @@ def test_any_moment_agrees_with_strptime(moments, pattern):
     cells = [f"{moment:{pattern}}" for moment in moments]
     epoch, dayfirst = datetime(1970, 1, 1), pattern.startswith("%d")
     expected = [(datetime.strptime(cell, pattern) - epoch).total_seconds() for cell in cells]
-    dates, (seconds, _) = read_stamps(cells)
-    days = [to_days(date[None], "", dayfirst, Notes())[0] for date in dates]
+    dates, seconds, _ = read_stamps(cells)
+    days = [to_days(date[None], "", dayfirst, Notes())[0] for date in dates.astype(int)]
     np.testing.assert_allclose(86_400 * np.array(days) + seconds, expected, rtol=0, atol=1e-5)
 
 
