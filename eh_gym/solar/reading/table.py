@@ -129,7 +129,8 @@ def _header(above: list[Row], data: list[Row], width: int, delimiter: str) -> tu
         row = [""] * (width - len(row)) * (width - len(row) <= unnamed) + row
         cells = [row[at] for at in valued or {1} if at < len(row) and row[at]]
         total = is_total(row[:1]) and NUMBER in map(kind_of, cells)
-        if total or (delimiter == " " and len(row) != width):
+        remark = len(row) == 1 and ": " in line and not unit_in(line)  # As in "Source: roof".
+        if total or remark or (delimiter == " " and len(row) != width):
             continue
         notes = sum(bool(is_unit(cell) or _FILLER.fullmatch(cell)) for cell in cells)
         titled = any(is_time_name(cell) and not is_unit(cell) for cell in row)  # As in "Date,kW".

@@ -150,7 +150,7 @@ def _without_times(table: Table, parts: dict[str, int], counts: Floats) -> Timel
         if unread and not options.step:
             cure = f"write them as 2024-01-31 13:00, or if no row is missing, {spacing_cure(0)}"
             raise ValueError(f"cannot read times such as {quoted(cells[0])}: {cure}")
-    first = table.sample[0][0] in ("0", "-") and counts.size % 24 == 1 < counts.size
+    first = table.sample[0][0] in ("0", "-", "NaN") and counts.size % 24 == 1 < counts.size
     if len(table.names) == 1 and (first or re.search(r"\d[.,]\d+$", table.names[0])):
         table.notes.warnings.append("its first row may be a header or a reading: check it")
     rises, usual = np.diff(counts), usual_step(counts)

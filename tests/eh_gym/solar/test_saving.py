@@ -159,6 +159,9 @@ def test_bare_columns(read):
     bare = table("", "{v}")
     assert_is_sun(read("Roof\n" + bare + "\nTotal: 5\nMeasured in March\n"))
     assert_is_sun(read("Roof\n" + bare.replace(".", ",")))
+    assert_is_sun(read("# Exported: 2023-04-01\n# Source: roof\n" + bare))
+    with pytest.warns(UserWarning, match="may be a header"):
+        assert read('Report\n""\n' + bare).values.size == 73
     assert_is_sun(read(bare.replace(".0", "").replace(".", ",")))
     assert_is_sun(read(bare.replace(".", ","), decimal=","))
     assert_is_sun(read(bare.replace(".", ",")))
