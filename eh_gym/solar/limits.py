@@ -1,5 +1,7 @@
 """How large a solar file may be."""
 
+from .trace import DAY
+
 LIMITS = {
     "bytes in a file": 2_000_000_000,  # Ten years of one-minute rows, 380 bytes each.
     "bytes in a line": 1_000_000,
@@ -22,5 +24,5 @@ def check_size(count: int, what: str) -> None:
 
 
 def check_span(seconds: float) -> None:
-    if seconds > MAX_YEARS * 366 * 86_400:
+    if seconds > MAX_YEARS * 366 * DAY:
         raise ValueError(f"the trace spans over {MAX_YEARS} years: check its dates and its step")

@@ -36,9 +36,10 @@ def find_clock(table: Table) -> Clock:
     roles = {at: role for at in order if (role := _role(table, at, at in given))}
     first, other = (LOCAL, UTC) if table.options.utc_offset is None else (UTC, LOCAL)
     choices = ({first}, {first, ""}, {other}, {other, ""}, {first, other, ""})
-    pools = [[at for at in roles if zone_of(table, at) in zones] for zones in choices]
+    zones = {at: zone_of(table, at) for at in (*roles, *given)}
+    pools = [[at for at in roles if zones[at] in choice] for choice in choices]
     if given:  # A time of day that is named alone takes its date from the same clock.
-        alike = [at for at in roles if zone_of(table, at) == zone_of(table, given[0])]
+        alike = [at for at in roles if zones[at] == zones[given[0]]]
         pools = [[*given], [*given, *alike]]
     clocks = [_combine(table, {at: roles[at] for at in pool if at in roles}) for pool in pools]
     clocks = [parts for parts in clocks if set(given) <= set(parts.values())]
@@ -66,9 +67,8 @@ def _combine(table: Table, pool: dict[int, str]) -> dict[str, int]:
     )
     time = [] if date and time == ["count"] else time
     days = _detail(table, *(found[role] for role in date))
-    if {*date} & {"date", "epoch"} and days > 0.6 * _detail(
-        table, *(found[role] for role in date + time)
-    ):
+    moments = _detail(table, *(found[role] for role in date + time))
+    if {*date} & {"date", "epoch"} and days > 0.6 * moments:
         time = []  # The date has its own.
     if date and not time and 4 * days < len(table.sample[0]):
         # Whatever its name, a column that steps evenly through each day is the time.

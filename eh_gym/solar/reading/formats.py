@@ -14,7 +14,7 @@ _CRN = ["Station id", "UTC date", "UTC time", "Local date", "Local time ending",
 _CRN += ["Longitude", "Latitude", "Temperature"]
 _CRN_SUN = {23: 10, 38: 13}  # By the number of columns: five-minute and hourly files.
 _TMY2 = re.compile(r'(?m)^[ "]*' + r"(\d\d)" * 4 + r"(\d{4})" * 2 + r"(\d{4})[A-Z?]\d" * 3 + ".*")
-# DWD, PVGIS and NSRDB.
+# By the column's name, in DWD's files and in PVGIS'.
 UNITS = {r"[GD]S_10|F[GD]_(LBERG|STRAHL)": "J/cm2", r"G[bdr]?\([hin]\)": "W/m2"}
 # Campbell's files, and a column of Open-Meteo's means, of DWD's hourly sums or of TMY3.
 CLOSED = re.compile(

@@ -23,10 +23,11 @@ def read_columns(
     table: Table, columns: list[int], date: int | None = None
 ) -> tuple[Cells, np.ndarray]:
     """These and the others that `data_rows` needs, and the stamps of the column `date`."""
-    wanted = sorted({0, _width(table) - 1, _width(table), *devices(table), *columns})
+    width = _width(table)
+    wanted = sorted({0, width - 1, width, *devices(table), *columns})
     blocks, stamps = [], [np.zeros((3, 0))]
     for block in table.sheet.read(wanted):
-        if date is not None:  # A text for each row would take more memory than all else.
+        if date is not None:  # Stamps that were read share one text, to save their memory.
             stamps.append(read_stamps(texts := block[:, wanted.index(date)]))
             texts[stamps[-1][1] >= 0] = "0:00"
         blocks.append(block)
@@ -86,9 +87,8 @@ def data_rows(table: Table, cells: Cells, timed: np.ndarray | None) -> np.ndarra
     if timed is None and 0 < np.count_nonzero(~filled[:last]) < rows.size - 1:
         notes.warnings.append("skipped empty rows, so later hours shift: write NaN for a gap")
     extra = cells[_width(table)]
-    if beyond := [
-        at for at in np.flatnonzero(keep & (extra != "")) if kind_of(extra[at]) == NUMBER
-    ]:
+    wide = np.flatnonzero(keep & (extra != ""))
+    if beyond := [at for at in wide if kind_of(extra[at]) == NUMBER]:
         raise ValueError(
             f"row {table.start + beyond[0] + 1} has more cells than its header: quote "
             "numbers that hold a comma, or separate the cells with semicolons"

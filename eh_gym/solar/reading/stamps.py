@@ -2,12 +2,10 @@
 
 import functools
 import re
-from array import array
-from collections import defaultdict
 from collections.abc import Iterable
-from itertools import count
 
 import numpy as np
+import pandas as pd
 
 from ..trace import DAY, HOUR
 from ..units import plain
@@ -26,6 +24,7 @@ _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _YEAR = r"(?:[-/.,_ ]+(?:de )?(?P<year>\d{4}|\d\d)(?![\d:]| ?[ap]m)\.?|\.?(?=,? +\d\d?(:| ?[ap]m)))"
 _FORMS = (
     r"(?P<year>\d{4})[-/._ 年년] ?(?P<month>\d\d?)[-/._ 月월] ?(?P<day>\d\d?)(?!\d)[.日일]?",
+    # `kind_of` asks with every digit written as 1.
     r"(?P<year>(?:19|20|11)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:\.0$)?",
     rf"(?P<month>\d\d?) ?(?P<open>[-/._ ]) ?(?P<day>\d\d?){_YEAR}",
     rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}",
@@ -82,25 +81,25 @@ def _cached_time(text: str) -> tuple[float, float]:
     return seconds if minute < "60" and second < "61" else np.nan, offset
 
 
-def read_stamps(cells: Iterable[str], dated: bool = True) -> np.ndarray:
-    """Three rows: the date, the seconds from midnight (NaN for no stamp), and those ahead of UTC.
+def read_times(cells: Iterable[str]) -> np.ndarray:
+    """Two rows: the seconds from midnight, which are NaN for no time, and those ahead of UTC."""
+    codes, texts = pd.factorize(np.asarray(cells, object))
+    return np.array([_time(text) for text in texts]).T.take(codes, axis=1)
 
-    Each date and each time of day is parsed once. Unless `dated`, the cells hold only times.
-    """
-    dates, starts, written, size, timed = [], [], "\0" * dated, 0, not dated
-    rests: dict[str, int] = defaultdict(count().__next__)
-    codes = array("i")  # Of each row's rest, in little memory.
+
+def read_stamps(cells: Iterable[str]) -> np.ndarray:
+    """Three rows: the date, and those of `read_times`. A date is parsed once for all its rows."""
+    dates, starts, rests, written, size, timed = [], [], [], "\0", 0, False
     for cell in cells:
         if cell.startswith(written) and (timed or cell == written):
-            codes.append(rests[cell[size:] or "0" * dated])
+            rests.append(cell[size:] or "0")
             continue
         date, rest = _split(cell := plain(cell))
         size, timed = len(cell) - len(rest), bool(rest)
         written = cell[:size] if date else "\0"
         dates.append(date)
-        starts.append(len(codes))
-        codes.append(rests[rest or "0" * bool(date)])
-    times = np.array([_time(rest) for rest in rests]).T.take(codes, axis=1)
-    days = np.repeat(dates, np.diff([*starts, len(codes)])) if dated else np.zeros(len(codes))
-    times[0, dated & ((days == 0) | (times[0] >= DAY + HOUR))] = np.nan
+        starts.append(len(rests))
+        rests.append(rest or "0")
+    days, times = np.repeat(dates, np.diff([*starts, len(rests)])), read_times(rests)
+    times[0, (days == 0) | (times[0] >= DAY + HOUR)] = np.nan
     return np.vstack([days, times])

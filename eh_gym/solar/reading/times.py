@@ -19,7 +19,7 @@ from .clock import Clock, is_dated, time_of_day
 from .dates import to_days
 from .formats import CLOSED
 from .rows import Cells, data_rows, read_columns
-from .stamps import NO_YEAR, month_named, read_stamps
+from .stamps import NO_YEAR, month_named, read_times
 from .table import Table
 from .zones import LOCAL, stated_offset, zone_of
 
@@ -94,7 +94,7 @@ def _read_clock(
         if "year" in parts:
             dates = np.nan_to_num(numbers["year"].clip(0, NO_YEAR) * 10_000 + 101).astype(int)
     if "time" in parts:
-        of_day, offsets = read_stamps(cells[parts["time"]], dated=False)[1:]
+        of_day, offsets = read_times(cells[parts["time"]])
         time = of_day + time * 0
     elif role := next((role for role in ("hour", "number", "count") if role in parts), ""):
         counts, unit = numbers[role] + (start + time) * 0, time_unit(table.headings[parts[role]])

@@ -2,6 +2,7 @@
 
 import re
 from copy import deepcopy
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from ..options import Notes, listed, option, quoted
 from ..sunlight import Floats
 from ..timeline import Timeline
-from ..trace import ASSUMED_STEP, LOW_MARKERS, Trace, drop_markers
+from ..trace import LOW_MARKERS, Trace, drop_markers
 from ..units import folded, unit_in
 from .cells import STAMP, TEXT, kind_of, read_numbers
 from .formats import UNITS
@@ -49,11 +50,9 @@ def make_trace(table: Table, columns: Columns, cells: Cells, line: Timeline | No
     parts, units = zip(*(_readings(table, at, cells[at]) for at in columns), strict=True)
     if len(set(units)) > 1:
         raise ValueError(f"cannot add columns in the units {listed(map(repr, units))}")
-    values, name = (
-        sum(parts[1:], parts[0]),
-        "+".join(filter(None, (table.names[x] for x in columns))),
-    )
-    step = table.options.step or ASSUMED_STEP
+    values = sum(parts[1:], parts[0])
+    name = "+".join(table.names[at] for at in columns if table.names[at])
+    step = table.options.step or timedelta(hours=1)
     trace = line.trace(values, units[0], name) if line else Trace(values, step, units[0], name)
     return Reading(trace, table.notes)
 
