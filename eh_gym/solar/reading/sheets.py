@@ -1,5 +1,6 @@
 """Cells of text: the one form in which text files, JSON and workbooks reach the reader."""
 
+import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -22,7 +23,13 @@ class Sheet(NamedTuple):
     units: tuple[str, ...] = ()
 
 
-def sheet_of(values: np.ndarray, **about: Any) -> Sheet:
+def footer_of(text: str) -> tuple[str, ...]:
+    """The lines below the last one that looks like data."""
+    footer = re.split(r"(?m)^([-\"\s]*\d|.*\d[,;|\t]+-?\d).*$", text[-5000:])[-1]
+    return tuple(footer.split("\n"))
+
+
+def sheet_of(values: np.ndarray, remarks: tuple[str, ...] = (), **about: Any) -> Sheet:
     """From a 2-D array of texts, numbers and times."""
     check_size(len(values), "rows")
     texts = np.frompyfunc(_as_text, 1, 1)
@@ -31,7 +38,8 @@ def sheet_of(values: np.ndarray, **about: Any) -> Sheet:
         padded = np.column_stack([values, np.full(len(values), "", object)])
         return [texts(padded.take(columns, axis=1, mode="clip"))]
 
-    return Sheet(texts(values[:HEAD_ROWS]).tolist(), read, **about)
+    remarks += footer_of("\n".join("\t".join(filter(None, row)) for row in texts(values[-100:])))
+    return Sheet(texts(values[:HEAD_ROWS]).tolist(), read, remarks=remarks, **about)
 
 
 def _as_text(value: object) -> str:

@@ -126,7 +126,8 @@ def _header(above: list[Row], data: list[Row], width: int, delimiter: str) -> tu
         if delimiter == " ":  # A unit in brackets belongs to the word before it.
             line = re.sub(r"(?<![)\]])\0(?=[(\[])", " ", line.lstrip("#%\0"))
         row = line.split("\0")
-        row = [""] * (width - len(row)) * (width - len(row) <= unnamed) + row
+        short = width - len(row if delimiter == " " else written)
+        row = [""] * short * (short <= unnamed) + row
         cells = [row[at] for at in valued or {1} if at < len(row) and row[at]]
         total = is_total(row[:1]) and NUMBER in map(kind_of, cells)
         remark = len(row) == 1 and ": " in line and not unit_in(line)  # As in "Source: roof".

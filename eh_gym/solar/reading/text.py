@@ -11,7 +11,7 @@ import pandas as pd
 
 from .cells import NUMBER, STAMP, kind_of
 from .formats import tmy2_as_csv
-from .sheets import HEAD_ROWS, Row, Sheet, sheet_of
+from .sheets import HEAD_ROWS, Row, Sheet, footer_of, sheet_of
 
 _ONE_COLUMN = "\x1f"  # A delimiter that no file holds.
 _BLOCK = 1 << 18
@@ -54,8 +54,7 @@ def text_sheet(text: str, decimal: str | None) -> Sheet:
         except pd.errors.ParserError as error:
             raise ValueError(f"a quote is never closed: {str(error).split(': ')[-1]}") from None
 
-    footer = re.split(r"(?m)^([-\"\s]*\d|.*\d[,;|\t]+-?\d).*$", text[-5000:])[-1]
-    return Sheet(head, read, delimiter=delimiter, remarks=tuple(footer.split("\n")))
+    return Sheet(head, read, delimiter=delimiter, remarks=footer_of(text))
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

@@ -156,3 +156,7 @@ def test_the_series_with_nights_beside_flags_and_counts_that_have_them_too(read,
         return f"{t},{21 + i % 3},{40 + i % 5},{v},{int(v > 400)},{255 * (v > 99)},{v // 300}"
 
     assert_is_sun(read(table(f"time,Temperature,Humidity,{name},Motion,Door,People", row)))
+
+
+def test_an_empty_last_name_does_not_shift_the_header_over_row_numbers(read):
+    assert_is_sun(read(table("id,ghi,temp,", lambda t, v, i: f"{i + 1},{v},21,{t}")))

@@ -132,3 +132,10 @@ def test_a_stray_cell_that_is_out_of_range(read):
     for value in (1685577600000, -1e12):
         with pytest.raises(ValueError, match="it is damaged"):
             read(with_cell(value, "[h]:mm"))
+
+
+def test_a_footer_speaks_of_the_data_as_in_a_text_file(read):
+    rows = [DATA[0], *([t + HOUR, v] for t, v in PAIRS), [], ["Times mark the end of the interval"]]
+    assert_is_sun(read(workbook(Data=rows)))
+    with pytest.raises(ValueError, match="--missing 800"):
+        read(workbook(Data=[DATA[0], [PAIRS[0][0], 800], *PAIRS[1:], ["No data: 800"]]))
