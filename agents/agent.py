@@ -39,13 +39,20 @@ class Agent:
         True
     """
 
-    _widens = False  # It gives the "link" or "handover" action, though it has only its first part.
+    _wider: str | None = None  # the mode that it gives, where that has more parts than its own
 
     def __init__(self, run: Run, network: Network, played: Scenario | None = None) -> None:
         self.scenario, self.action = run.scenario, run.action
         self._run, self._network = run, network
         self._player = self.causal(played or run.scenario)
         self._shapes = {k: box.shape for k, box in observation_space(self._player.scenario).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("_widens", False):  # as 0.2.0 stored `_wider`
+            state["_wider"] = (
+                "handover" if state["_player"].scenario.station_distance is not None else "link"
+            )
+        vars(self).update(state)
 
     def causal(self, scenario: Scenario) -> AgentPolicy:
         """The form in which `compare` plays it.
@@ -82,7 +89,8 @@ class Agent:
 
     def _fitted(self, scenario: Scenario, mode: str) -> "Agent":
         agent = Agent(self._run, self._network, scenario)
-        agent._widens = mode != self.action and speaks(scenario, self.action, mode)
+        if mode != self.action and speaks(scenario, self.action, mode):
+            agent._wider = mode
         return agent
 
     def __call__(self, observation: Observation, action_masks: np.ndarray | None = None) -> Any:
@@ -112,7 +120,8 @@ class Agent:
             raise ValueError("give action_masks to a maskable-ppo agent, and to no other")
         masks = None if action_masks is None else np.atleast_2d(action_masks)
         actions = self._player.decide(batch, masks)
-        actions = widened(self._player.scenario, actions) if self._widens else actions
+        if self._wider:
+            actions = widened(self._player.scenario, actions, self.action, self._wider)
         return actions[0] if single else actions
 
     def _digest(self) -> str:

@@ -8,7 +8,7 @@ from eh_gym._utils.files import PathLike
 from eh_gym.baselines.evaluation.policies.loading import refuse_namesake
 from eh_gym.scenario.features import (
     CELL,
-    LINK_TRAFFIC,
+    LATE_OR_NOISY,
     NEED,
     NETWORK,
     SUNLIGHT,
@@ -30,7 +30,7 @@ _ENV_IDS = {
     SUNLIGHT: "EHOFDMASolar-v0",
     NEED: "EHOFDMAHybrid-v0",
     TRAFFIC: "EHOFDMATraffic-v0",
-    LINK_TRAFFIC: "EHOFDMALink-v0",
+    (TRAFFIC, LATE_OR_NOISY): "EHOFDMALink-v0",
     NETWORK: "EHOFDMANetwork-v0",
 }
 

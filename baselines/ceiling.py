@@ -53,7 +53,8 @@ from .optimal.water_filling import SLOPE, WATTS, add_circuit, fill_hull, join, r
 _WITHIN = 32  # harvests in each state of the chain
 _SUPPORTED = (
     *(features.CELL, features.CHANNEL, features.FULL_BUFFER, features.NEED),
-    *(features.GRID, features.BATTERY_LOSSES, features.CIRCUIT, *features.ALL_LINKS),
+    *(features.GRID, features.BATTERY_LOSSES, features.CIRCUIT),
+    *(features.LINKS, features.LATE_OR_NOISY),
 )
 _HARVESTS = 96  # samples of each TTI
 _CHANNELS = (4, 8, 16, 32)  # Wide channels vary less, and so do with fewer.

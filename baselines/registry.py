@@ -12,10 +12,9 @@ from eh_gym.scenario.features import (
     FULL_BUFFER,
     GRID,
     HYBRID,
-    LINK_TRAFFIC,
+    LATE_OR_NOISY,
     LOSSES,
     NETWORK,
-    ONE_STATION,
     PAPER,
     QOS,
     QUEUES,
@@ -74,7 +73,7 @@ BASELINES = {
     "shortest-packet": Baseline("traffic.classical:ShortestPacket", QUEUES),
     "drift-plus-penalty": Baseline("traffic.classical:DriftPlusPenalty", QUEUES),
     "traffic-online": Baseline("traffic.online:TrafficOnline", QUEUES),
-    "link-online": Baseline("traffic.online:LinkOnline", ONE_STATION),
+    "link-online": Baseline("traffic.online:LinkOnline", QUEUES),
     "network-online": Baseline("traffic.online:NetworkOnline", QUEUES, needs=NETWORK),
 }
 _SCHEDULERS = (
@@ -120,7 +119,7 @@ USUAL = {
         pictured=("proportional-fair", "traffic-online"),
         best=(),
     ),
-    LINK_TRAFFIC: Usual(
+    (TRAFFIC, LATE_OR_NOISY): Usual(
         episodes=1000,
         references=("link-online",),
         rivals=("link-online",),

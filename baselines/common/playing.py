@@ -1,13 +1,14 @@
 """What a causal policy is, and how any policy's decisions are played and counted."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from eh_gym.envs.cells import Cells
-from eh_gym.envs.networks import cells_of
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.scenario.scenario import Scenario
@@ -18,9 +19,16 @@ from .schedule import Plan, Schedule
 class View:
     """The current TTI of B cells, and nothing that follows it."""
 
-    def __init__(self, cells: Cells) -> None:
-        self.present, self.observe, self.masks = cells.present, cells.observe, cells.masks
-        self.sent = cells.user_rates.copy  # (B, J): the bits of the TTI before, if there was one
+    def __init__(self, cells: Cells, per_station: bool) -> None:
+        self.present = partial(cells.present, per_station)
+        self.observe, self.masks = cells.observe, cells.masks
+        self._ledger, self._ttis = cells.ledger, cells.ttis
+
+    def sent(self) -> np.ndarray:
+        """(B·K, J): the bits that each station's users received in the TTI before, if any."""
+        rates = self._ledger.station_rates
+        lines = (self._ttis - 1) % rates.shape[1]
+        return rates[np.arange(len(rates)), lines].reshape(-1, rates.shape[3])
 
 
 class Causal(ABC):
@@ -45,7 +53,7 @@ class Causal(ABC):
 
     def play(self, cells: Cells) -> np.ndarray:
         """Its actions for the present TTI, with a row for each of the cells or networks."""
-        actions = self.act(View(cells.stations if self.per_station else cells))
+        actions = self.act(View(cells, self.per_station))
         return np.ascontiguousarray(actions, np.float64).reshape(cells.size, -1)
 
 
@@ -78,8 +86,7 @@ class Playback:
     extras: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        assert self.cells.log is not None
-        self.scenario, self.log = self.cells.scenario, self.cells.log
+        self.scenario, self.log = self.cells.scenario, self.cells.ledger
         # (B, J): each user's bits that count, which with traffic are those of whole packets.
         queues = self.cells.queues
         self.user_rates = (
@@ -88,9 +95,7 @@ class Playback:
 
     def total(self, name: str) -> np.ndarray:
         """Each episode's sum of one field of the TTIs' outcomes, added up as a loop would."""
-        return (
-            self.log.outcome[name].reshape(self.cells.size, -1).cumsum(axis=1, dtype=float)[:, -1]
-        )
+        return self.log.outcome[name].cumsum(axis=1, dtype=float)[:, -1]
 
     def of_queues(self, name: str) -> np.ndarray:
         """One of the queues' totals, such as "dropped"."""
@@ -116,33 +121,46 @@ def altered_actions(states: np.ndarray) -> dict[str, np.ndarray]:
 
 def play(policy: Causal, batch: Batch) -> Playback:
     """A causal policy on episodes side by side."""
-    cells = cells_of(policy.scenario, batch, record=True)
+    cells = Cells(policy.scenario, batch, record=True)
     for _ in range(policy.scenario.n_ttis):
         cells.step(policy.mode, policy.play(cells))
-    return Playback(cells, altered_actions(cells.state))
+    return Playback(cells, altered_actions(cells.stations))
 
 
-def play_back(
-    scenario: Scenario, batch: Batch, allocations: np.ndarray, choices: np.ndarray | None
-) -> Playback:
-    """Users and levels that are already chosen, (B, T, 2, N). Raises `Overdrawn`.
+def play_back(scenario: Scenario, batch: Batch, decisions: Mapping[str, np.ndarray]) -> Playback:
+    """Episodes from what was `Cells.decided` in them. Raises `Overdrawn`.
 
-    `choices` (B, T, J) are the margins or the serving stations that were played. An offline solver
-    has None, and the true gains. A network's allocations are (B, K, T, 2, N).
+    An offline solver gives only the "allocation" (B, T, K, 2, N), and plays the true gains.
     """
-    cells = cells_of(scenario, batch, record=True, exact=choices is None)
-    cells.replay(allocations, choices)
-    played = Playback(cells)
-    if np.count_nonzero(repaired := played.log.outcome["repaired"]):
+    cells = Cells(scenario, batch, record=True, exact="margins" not in decisions)
+    if cells.handovers and "serving" not in decisions:
+        decisions = {**decisions, "serving": _implied(scenario, decisions["allocation"])}
+    cells.replay(decisions)
+    if np.count_nonzero(repaired := cells.ledger.outcome["repaired"]):
         tti = np.argwhere(repaired)[0, -1]
         raise Overdrawn(f"the solver's schedule overdraws the battery in TTI {tti}")
-    return played
+    return Playback(cells)
+
+
+def _implied(scenario: Scenario, allocation: np.ndarray) -> np.ndarray:
+    """(B, T, J): each user is with the last station that sent to it."""
+    size, n_ttis, k = allocation.shape[:3]
+    sends = np.zeros((size, n_ttis, scenario.n_users, k), bool)
+    row, tti, station, n = np.nonzero(allocation[:, :, :, 1])
+    sends[row, tti, allocation[row, tti, station, 0, n], station] = True
+    if len(both := np.argwhere(sends.sum(axis=3) > 1)):
+        _, tti, user = both[0]
+        raise ValueError(
+            f"two stations send to user {user} in TTI {tti}, but only one may serve it"
+        )
+    sent = sends.any(axis=3)
+    last = np.where(sent, np.arange(n_ttis)[:, None], sent.argmax(axis=1)[:, None])
+    return np.take_along_axis(sends.argmax(axis=3), np.maximum.accumulate(last, axis=1), axis=1)
 
 
 def replay(scenario: Scenario, episode: Episode, plan: Plan) -> Schedule:
     """The same for an offline solver's plan of one episode."""
-    allocations = np.empty((1, scenario.n_ttis, 2, scenario.n_subcarriers))
-    allocations[0, :, 0], allocations[0, :, 1] = plan.users, plan.mcs
     batch = Batch.empty(scenario, 1)
     batch.put(scenario, 0, episode)
-    return play_back(scenario, batch, allocations, None).schedule(0, plan.bound, plan.proven)
+    decisions = {"allocation": np.stack([plan.users, plan.mcs], axis=1)[None, :, None]}
+    return play_back(scenario, batch, decisions).schedule(0, plan.bound, plan.proven)

@@ -276,7 +276,7 @@ def _drawn(source: Source, seed: int, count: int) -> list[Episode]:
         with tempfile.TemporaryFile() as file:
             return np.asarray(np.memmap(file, one.dtype, "w+", shape=(count, *one.shape[1:])))
 
-    batch, rows = Batch(*map(room, Batch.empty(source.scenario, 1))), np.arange(count)
+    batch, rows = Batch.empty(source.scenario, 1).each(room), np.arange(count)
     source.fill(np.full(count, fold(seed), np.uint64), rows, rows, batch)
     return [batch.episode(row) for row in range(count)]
 

@@ -17,6 +17,7 @@ import numpy as np
 from eh_gym import __version__
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike, atomic, check_writable
+from eh_gym.envs.world import DECISIONS
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.source import Batch, Source
@@ -36,7 +37,6 @@ _GAINS_IN_A_CHUNK, _MOST_EPISODES = 600_000, 250
 _MOST_SOLVED = 20  # in a chunk, by a user's solver, which may take seconds for each
 _CHECKED, _CHECKED_FOR_A_SOLVER = 16, 2  # episodes that both a worker and this process play
 _MOST_KNOWN_BYTES, _MOST_KNOWN = 16_000_000, 4000  # Each chunk keeps its scenario alive.
-_DECISIONS = ("allocations", "choices")  # These take much room, and only own measures need them.
 _KEPT_BACK = (
     "was played in order in this process, and no checkpoint keeps it. If its episodes do not "
     "affect each other, Policy(f, independent=True) lets jobs and scheduler take it, and with a "
@@ -91,10 +91,9 @@ def _results(player: Player, chunk: Chunk, batch: Batch) -> Arrays:
     played, s = player.play(batch, chunk.seed, chunk.numbers.start), chunk.scenario
     arrays = collect(played) | played.extras | {"offered": batch.arrivals.sum(axis=1)}
     if chunk.with_decisions:
+        arrays |= {name: getattr(played.log, name) for name in played.cells.decided}
         smallest = np.min_scalar_type(max(s.n_users, len(s.mcs_rates)))
-        arrays["allocations"] = played.log.allocation.astype(smallest)
-        if (choices := played.cells.logged_choices) is not None:
-            arrays["choices"] = choices
+        arrays["allocation"] = arrays["allocation"].astype(smallest)
     return arrays
 
 
@@ -207,7 +206,8 @@ class Runner:
         self._tell()
 
     def _take(self, player: Player, chunk: Chunk, arrays: Arrays) -> None:
-        kept = {name: values for name, values in arrays.items() if name not in _DECISIONS}
+        # Decisions take much room, and only own measures need them.
+        kept = {name: values for name, values in arrays.items() if name not in DECISIONS}
         if self.measures and not isinstance(player, Bound):
             kept |= _measured(chunk, arrays, self.measures)
         self._parts[player][chunk.numbers.start] = kept
@@ -272,7 +272,7 @@ def _alike(one: Arrays, other: Arrays) -> bool:
 def _measured(chunk: Chunk, arrays: Arrays, measures: OwnMeasures) -> Arrays:
     """The user's measures of what a player allocated. They are NaN where there is no schedule."""
     found, batch = Arrays(), chunk.batch()
-    played = play_back(chunk.scenario, batch, arrays["allocations"], arrays.get("choices"))
+    played = play_back(chunk.scenario, batch, {x: arrays[x] for x in DECISIONS if x in arrays})
     for name, function in measures.items():
         values = found[f"own.{name}"] = np.full(len(chunk.numbers), np.nan)
         for row in np.flatnonzero(~np.isnan(arrays["rates"])).tolist():

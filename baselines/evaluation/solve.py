@@ -145,7 +145,7 @@ def controller(
         if isinstance(player, Online):
             causal.seed(seed, cells.rows + cells.size * next(calls))
             return causal.mode, causal.play(cells)
-        if not cells.state["tti"].any():
+        if not cells.ttis.any():
             own.reset()
         return own.ask(cells)
 
@@ -158,7 +158,7 @@ def controller(
         elif mode == "budget":  # Watts above what there is lie past the box.
             actions = actions.clip(-1, 1)
         if played in WIDER and played != mode:
-            actions = widened(s, actions)
+            actions = widened(s, actions, mode, played)
         return actions.astype(space.dtype).reshape(space.shape)[()]
 
     return act

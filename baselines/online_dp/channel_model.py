@@ -156,7 +156,7 @@ def _sample(scenario: Scenario) -> np.ndarray:
     else:
         s = s.replace(split="train")
     count = int(np.clip(4_000_000 // math.prod(s.shape), 1, 400))
-    gains = Source(s).draw(RESERVED_SEEDS, 0, count).gains
+    gains = Source(s).draw(RESERVED_SEEDS, 0, count).gains[:, 0]
     unit = best_of(physics_of(s), gains.reshape(-1, *s.shape[1:]))[1]
     return unit.reshape(gains.shape[:3])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from eh_gym._utils import checks
-from eh_gym.scenario.features import CELL, GRID, LINK_TRAFFIC, SUNLIGHT, has
+from eh_gym.scenario.features import CELL, GRID, LATE_OR_NOISY, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 TUNED_FILE = Path(__file__).with_name("tuned.json")  # scripts/tune_traffic.py writes it.
@@ -50,7 +50,9 @@ def table_of(name: str, scenario: Scenario) -> str:
         name += WITHOUT_TRAFFIC
     if has(scenario, SUNLIGHT):  # Nights change the constants more than failed blocks do.
         return name + WITH_SUNLIGHT
-    return name + WITH_LINKS if has(scenario, LINK_TRAFFIC) and name + WITH_LINKS in TUNED else name
+    return (
+        name + WITH_LINKS if has(scenario, LATE_OR_NOISY) and name + WITH_LINKS in TUNED else name
+    )
 
 
 def constants_of(name: str, scenario: Scenario, options: Mapping[str, object]) -> SimpleNamespace:

@@ -9,7 +9,7 @@ import multiprocessing
 import shutil
 import sys
 from collections.abc import Callable, Iterable
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -20,11 +20,14 @@ from numba.core import event
 import eh_gym
 
 F = TypeVar("F", bound=Callable[..., object])
+T = TypeVar("T")
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 # No fastmath, so kernels round alike on every processor. No threads, so fork is safe.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _LAYERS = ("baselines", "agents")  # In a checkout, these lie beside the package's own folder.
+
+_compiled: dict[tuple[object, ...], Callable] = {}
 
 
 def kernel(function: F) -> F:
@@ -35,6 +38,26 @@ def kernel(function: F) -> F:
 def lean(function: F) -> F:
     """Compile a function that creates no array, and so need not count references."""
     return _compile(function, _nrt=False)
+
+
+def inner(function: F) -> F:
+    """As `lean`, for a function that only kernels call. It compiles sooner."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def bound(function: Callable[..., T], *arguments: object, then: object) -> Callable[..., T]:
+    """A kernel with its first `arguments` filled in. The last one will be like `then`.
+
+    Numba would take longer to find the types of many arrays than to play a TTI. So this finds them
+    once for each class of argument, whose arrays must always be alike in type and axes, and in C
+    order.
+    """
+    if INTERPRETED:
+        return partial(function, *arguments)
+    if (key := (function, *map(type, arguments))) not in _compiled:
+        types = tuple(map(numba.typeof, (*arguments, then)))
+        _compiled[key] = function.compile(types)  # type: ignore[attr-defined]
+    return partial(_compiled[key], *arguments)
 
 
 def record_type(fields: Iterable[tuple[object, ...]]) -> np.dtype:

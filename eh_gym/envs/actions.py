@@ -1,39 +1,60 @@
 """The action modes: their spaces, their checks, and the allocation that each action stands for."""
 
 from copy import copy
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from eh_gym._utils import checks
-from eh_gym._utils.compilation import lean
-from eh_gym.radio.bids import Auction, load_bids, trim
+from eh_gym._utils.compilation import inner
+from eh_gym.radio.bids import Auction, backlog, load_bids, trim
 from eh_gym.radio.bit_loader import load
 from eh_gym.radio.physics import PER_BIT, Physics, best_users, unit_power
-from eh_gym.radio.queues import backlog
-from eh_gym.radio.weighted_loader import load_weighted
-from eh_gym.scenario.features import FEATURES, default_mode, modes_of, usual_mode
+from eh_gym.radio.weighted_loader import Weighing, load_weighted
+from eh_gym.scenario.features import FEATURES, default_mode, full_mode, modes_of, usual_mode
 from eh_gym.scenario.scenario import Scenario, station_axis
 
-WIDER = ("link", "handover")  # Kernels get these as the modes that they begin with.
-MODES = ("budget", "discrete", "power", "allocation", "weighted", "bid", *WIDER)
-BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID, *_ = range(len(MODES))
+PLAIN = ("budget", "discrete", "power", "allocation", "weighted", "bid")
+WIDER = ("link", "handover", "full")  # These add parts to the scenario's usual action.
+MODES = (*PLAIN, *WIDER)
+BUDGET, DISCRETE, POWER, ALLOCATION, WEIGHTED, BID, RECORDED = range(len(PLAIN) + 1)
 BUDGET_STEPS = 20
 _LABEL = "eh_gym_label"
 _ROUNDING = 1e-6  # An action this far outside its box does not count as clipped.
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
-Scratch = tuple[np.ndarray, np.ndarray] | None  # for "weighted": the weights (J,), and `room_for`
+
+class Parts(NamedTuple):
+    """One station's action: a plain one, then any margins, then any offsets.
+
+    A part that the action lacks begins where the next one does.
+    """
+
+    mode: int  # of the plain action
+    margins: int  # the place of its first entry
+    offsets: int
+    width: int
+
+
+@lru_cache(maxsize=64)
+def parts_of(scenario: Scenario, mode: str) -> Parts:
+    n, j = scenario.n_subcarriers, scenario.n_users
+    plain = usual_mode(scenario) if mode in WIDER else mode
+    sizes = {"power": n, "allocation": 2 * n, "weighted": 1 + j, "bid": 1 + 2 * j}
+    margins = sizes.get(plain, 1)
+    offsets = margins + j * (mode in ("link", "full"))
+    return Parts(PLAIN.index(plain), margins, offsets, offsets + j * (mode in ("handover", "full")))
 
 
 def mode_of(scenario: Scenario, action: str | None) -> str:
+    """Where the scenario has fewer than two parts, "full" is another name for a simpler mode."""
     if action is None:
         return default_mode(scenario)
-    if checks.choice("action mode", action, MODES) == "link":
-        if station_axis(scenario):
-            raise ValueError("a network cannot have imperfect links: use another action")
-    elif action not in modes_of(scenario):
+    if checks.choice("action mode", action, MODES) == "full":
+        return full_mode(scenario)
+    if action != "link" and action not in modes_of(scenario):
         needed = next(feature.name for feature in FEATURES if action in feature.modes)
         env_id = "EHOFDMANetwork-v0" if action == "handover" else "EHOFDMATraffic-v0"
         raise ValueError(f"action={action!r} needs {needed}: use {env_id}, or another action")
@@ -66,25 +87,23 @@ def _plain_space(scenario: Scenario, mode: str) -> spaces.Space:
         )
     if mode == "allocation":
         return spaces.MultiDiscrete(([j] * n + [len(scenario.mcs_rates)] * n) * k)
-    sizes = {"budget": 1, "power": n, "weighted": 1 + j, "bid": 1 + 2 * j}
-    first = begins_with(scenario, mode)
-    return spaces.Box(-1.0, 1.0, (k * (sizes[first] + j * (first != mode)),), np.float32)
-
-
-def begins_with(scenario: Scenario, mode: str) -> str:
-    """The mode to which "link" and "handover" add an entry for each user. Any other is itself."""
-    return usual_mode(scenario) if mode == "link" else "bid" if mode == "handover" else mode
+    return spaces.Box(-1.0, 1.0, (k * parts_of(scenario, mode).width,), np.float32)
 
 
 def speaks(scenario: Scenario, mode: str, played: str) -> bool:
     """Whether `widened` makes actions of `mode` fit an environment whose mode is `played`."""
-    return mode in (played, begins_with(scenario, played))
+    same_start = parts_of(scenario, mode).mode == parts_of(scenario, played).mode
+    return same_start and (mode in (played, *PLAIN) or played == "full")
 
 
-def widened(scenario: Scenario, actions: np.ndarray) -> np.ndarray:
-    """Rows of actions with a 0 for each user added, which moves no margin and no user."""
-    own = actions.reshape(len(actions) * scenario.n_stations, -1)
-    return np.pad(own, [(0, 0), (0, scenario.n_users)]).reshape(len(actions), -1)
+def widened(scenario: Scenario, actions: np.ndarray, mode: str, played: str) -> np.ndarray:
+    """Rows of actions with 0 for each part that they lack, which moves no margin and no user."""
+    given, whole = parts_of(scenario, mode), parts_of(scenario, played)
+    own = actions.reshape(-1, given.width)
+    wide = np.zeros((len(own), whole.width), actions.dtype)
+    wide[:, : given.offsets] = own[:, : given.offsets]
+    wide[:, whole.offsets :][:, : given.width - given.offsets] = own[:, given.offsets :]
+    return wide.reshape(len(actions), -1)
 
 
 def as_rows(action: object, shape: tuple[int, ...], rows: int) -> np.ndarray:
@@ -112,11 +131,7 @@ def numbers_of(value: object) -> np.ndarray | None:
     return array if array.dtype.kind in "fiub" else None
 
 
-class InvalidAction(ValueError):
-    position: int  # in the flat actions
-
-
-def refusal(scenario: Scenario, mode: str, actions: np.ndarray, position: int) -> InvalidAction:
+def refusal(scenario: Scenario, mode: str, actions: np.ndarray, position: int) -> ValueError:
     """The error for the entry that `first_invalid` found."""
     row, column = divmod(position, actions.shape[1])
     value = actions[row, column]
@@ -124,34 +139,31 @@ def refusal(scenario: Scenario, mode: str, actions: np.ndarray, position: int) -
     if len(actions) > 1:
         where += f" of environment {row}"
     if np.isnan(value):
-        error = InvalidAction(f"{where} is NaN")
-    else:
-        space: Any = action_space(scenario, mode)
-        most = BUDGET_STEPS if mode == "discrete" else space.nvec[column] - 1
-        error = InvalidAction(f"{where} must be a whole number from 0 to {most}, not {value:g}")
-    error.position = position
-    return error
+        return ValueError(f"{where} is NaN")
+    space: Any = action_space(scenario, mode)
+    most = BUDGET_STEPS if mode == "discrete" else space.nvec[column] - 1
+    return ValueError(f"{where} must be a whole number from 0 to {most}, not {value:g}")
 
 
-@lean
-def first_invalid(physics: Physics, mode: int, n_users: int, actions: np.ndarray) -> int:
+@inner
+def first_invalid(physics: Physics, parts: Parts, n_users: int, actions: np.ndarray) -> int:
     """The flat position of the first entry that no clipping can mend, or -1."""
-    width = actions.shape[1]
-    for row in range(len(actions)):
-        for column in range(width):
-            value = actions[row, column]
+    values = actions.flat
+    for first in range(0, actions.size, max(parts.width, 1)):
+        for column in range(parts.width):
+            value = values[first + column]
             valid = not np.isnan(value)
-            if mode == DISCRETE:
+            if parts.mode == DISCRETE:
                 valid = 0 <= value <= BUDGET_STEPS and value == np.floor(value)
-            elif mode == ALLOCATION:
-                most = n_users - 1 if 2 * column < width else physics.top
+            elif parts.mode == ALLOCATION:
+                most = n_users - 1 if 2 * column < parts.width else physics.top
                 valid = 0 <= value <= most and value == np.floor(value)
             if not valid:
-                return row * width + column
+                return first + column
     return -1
 
 
-@lean
+@inner
 def is_clipped(mode: int, action: np.ndarray) -> bool:
     largest = 0.0
     if mode != DISCRETE and mode != ALLOCATION:
@@ -160,12 +172,12 @@ def is_clipped(mode: int, action: np.ndarray) -> bool:
     return largest > 1 + _ROUNDING
 
 
-@lean
+@inner
 def _clip(value: float) -> float:
     return min(max(value, -1.0), 1.0)
 
 
-@lean
+@inner
 def decode(
     physics: Physics,
     mode: int,
@@ -175,20 +187,22 @@ def decode(
     users: np.ndarray,
     mcs: np.ndarray,
     unit: np.ndarray,
-    scratch: Scratch,
+    weighing: Weighing | None,
 ) -> None:
     """Fill `users`, `mcs` and `unit` (N,) with what an action asks for.
 
-    Only "weighted" needs `scratch`. Without it, that mode's loader is not compiled.
+    Only "weighted" needs `weighing`. Without it, that mode's loader is not compiled.
     """
     count, available = len(users), battery + physics.grid
-    share = action[0] / BUDGET_STEPS if mode == DISCRETE else (_clip(action[0]) + 1) / 2
-    if mode == ALLOCATION:
+    if mode in (ALLOCATION, RECORDED):
         for n in range(count):
-            users[n], mcs[n] = int(action[n]), int(action[count + n])
+            if mode == ALLOCATION:
+                users[n], mcs[n] = int(action[n]), int(action[count + n])
             unit[n] = unit_power(physics, gains[n, users[n]])
-    elif scratch is not None and mode == WEIGHTED:
-        weights, room = scratch
+        return
+    share = action[0] / BUDGET_STEPS if mode == DISCRETE else (_clip(action[0]) + 1) / 2
+    if weighing is not None and mode == WEIGHTED:
+        weights, room = weighing.weights, weighing.room
         for j in range(len(weights)):
             weights[j] = 10.0 ** _clip(action[1 + j])
         load_weighted(physics, gains, weights, share * available, users, mcs, unit, room)
@@ -204,7 +218,7 @@ def decode(
         load(physics, PER_BIT, unit, unit, share * available, mcs)
 
 
-@lean
+@inner
 def decode_queued(
     physics: Physics,
     mode: int,
@@ -214,26 +228,30 @@ def decode_queued(
     users: np.ndarray,
     mcs: np.ndarray,
     unit: np.ndarray,
-    scratch: Scratch,
+    weighing: Weighing | None,
     unsent: np.ndarray,
+    served: np.ndarray,
     auction: Auction,
 ) -> None:
-    """As `decode`, for users with queues. Only "allocation" may send more than a queue holds."""
+    """As `decode`, for the queues that a station has `served`. "allocation" may send past them."""
     trial = auction.trial
+    if mode in (ALLOCATION, RECORDED):
+        decode(physics, mode, action, gains, battery, users, mcs, unit, weighing)
+        return
     if mode == BID:
-        load_bids(physics, auction, action, gains, unsent, battery)
+        load_bids(physics, auction, action, gains, unsent, served, battery)
     else:
         seen = auction.waiting_gains
         for j in range(len(unsent)):
-            waiting = mode == ALLOCATION or backlog(unsent, j) > 0
+            waiting = served[j] and backlog(unsent, j) > 0
             for n in range(len(mcs)):
                 seen[n, j] = gains[n, j] * waiting
-        decode(physics, mode, action, seen, battery, trial[0], trial[1], unit, scratch)
-        for j in range(0 if mode == ALLOCATION else len(unsent)):
+        decode(physics, mode, action, seen, battery, trial[0], trial[1], unit, weighing)
+        for j in range(len(unsent)):
             bits = 0.0
             for n in range(len(mcs)):
                 bits += physics.rates[trial[1, n]] * (trial[0, n] == j)
-            trim(physics, j, bits, float(backlog(unsent, j)), unit, trial[0], trial[1])
+            trim(physics, j, bits, float(backlog(unsent, j) * served[j]), unit, trial[0], trial[1])
     for n in range(len(mcs)):
         users[n], mcs[n] = trial[0, n], trial[1, n]
         unit[n] = unit_power(physics, gains[n, users[n]])

@@ -13,7 +13,6 @@ from eh_gym._utils import checks
 from eh_gym.envs import actions
 from eh_gym.envs.arguments import NoEpisode, generator_of, storable
 from eh_gym.envs.cells import Cells
-from eh_gym.envs.networks import cells_of
 from eh_gym.episodes.review import FirstEpisodes, review
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
@@ -63,8 +62,8 @@ class CellsInPlay:
         self.render_mode = render_mode
         self._viewer = make_viewer(scenario, render_mode)
         self._source = Source(scenario, generator_of(generator))
-        self._cells = cells_of(scenario, Batch.empty(scenario, size), render_mode is not None)
-        if self._action_mode == "link":
+        self._cells = Cells(scenario, Batch.empty(scenario, size), render_mode is not None)
+        if self._action_mode in ("link", "full"):
             self._cells.add_links()
         self._keys = info_keys(scenario)
         self._first_episodes: FirstEpisodes | None = None
@@ -132,20 +131,15 @@ class CellsInPlay:
 
     def _details(self) -> dict[str, np.ndarray]:
         """The keys of `info` that are not part of the outcome, with a row for each cell."""
-        cells = self._cells
+        cells, latest = self._cells, self._cells.latest
         if not self._full_info:
-            return {"user_rates": cells.user_rates} if "cost" in self._keys else {}
-        details = {
-            "user_rates": cells.user_rates,
-            "users": cells.allocation[..., 0, :],
-            "mcs": cells.allocation[..., 1, :],
-            "battery": cells.state["battery"],
-        }
+            return {"user_rates": latest.user_rates} if "cost" in self._keys else {}
+        own = {"users": latest.allocation[:, :, 0], "mcs": latest.allocation[:, :, 1]}
+        own["battery"] = cells.stations["battery"]
         if cells.links is not None:
-            details |= {"margins": cells.latest.margins, "failed": cells.latest.failed}
-        elif cells.choices is not None:
-            details["serving"] = cells.choices
-        return details
+            own |= {"margins": latest.margins, "failed": latest.failed}
+        details = {"user_rates": latest.user_rates} | {k: cells.squeezed(x) for k, x in own.items()}
+        return details | {"serving": latest.serving} if cells.handovers else details
 
 
 def _frozen(keyword: str) -> str:

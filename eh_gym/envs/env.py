@@ -9,7 +9,7 @@ from eh_gym.envs import actions, arguments
 from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
-from eh_gym.envs.step import OUTCOME
+from eh_gym.envs.world import OUTCOME
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.refusals import playable
@@ -153,7 +153,7 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         if not self._full_info:
             return self._observe(), {}
         cells.forget_step(cells.rows)
-        return self._observe(), self._info(cells.outcome.item(0))
+        return self._observe(), self._info(cells.latest.outcome.item(0))
 
     def step(self, action: object) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one TTI.
@@ -176,7 +176,7 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         cells.step(self._action_mode, actions.as_rows(action, self._shape, 1))
         if self._referee is not None:
             self._referee.on_step(cells)
-        outcome: Any = cells.outcome.item(0)
+        outcome: Any = cells.latest.outcome.item(0)
         reward, done = outcome[_REWARD], outcome[_DONE]
         self._playing = not done
         return self._observe(), reward, done, False, self._info(outcome)
@@ -224,5 +224,5 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             for key, rows in self._details().items():
                 info[key] = rows[0].copy() if rows.ndim > 1 else rows.item(0)
         elif "cost" in info:
-            info["user_rates"] = self._cells.user_rates.flatten()
+            info["user_rates"] = self._cells.latest.user_rates.flatten()
         return info

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from eh_gym._utils.compilation import kernel, lean
+from eh_gym._utils.compilation import inner, lean
 from eh_gym._utils.elementary import log
 from eh_gym._utils.lanes import prefetch
-from eh_gym.radio.links import ACKS, NACKS
+from eh_gym.envs.world import World
+from eh_gym.radio.handover import Handovers
+from eh_gym.radio.links import ACKS, NACKS, Links, believe
 from eh_gym.radio.physics import Physics, physics_of
+from eh_gym.radio.queues import SIZE, UNSENT, Queues
 from eh_gym.radio.state import State, States
 from eh_gym.scenario.diagnosis import CHANNEL_RANGE
 from eh_gym.scenario.features import LINKS, NETWORK, observation_keys
@@ -29,22 +32,22 @@ _ANGLES = 2 * np.pi * np.arange(24) / 24
 CLOCK = np.stack([np.sin(_ANGLES), np.cos(_ANGLES)], axis=1).astype(np.float32)
 
 
-def observation_space(scenario: Scenario) -> spaces.Dict:
-    n, j, stations = scenario.n_subcarriers, scenario.n_users, station_axis(scenario)
+def _shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
+    """Of each key at one station."""
+    n, j = scenario.n_subcarriers, scenario.n_users
     queues = j, int(per_user(scenario).deadlines.max())
     shapes = {"channel": (n, j), "time_of_day": (2,), "unsent": queues, "packet_size": queues}
     shapes |= dict.fromkeys(("need", *LINKS.observation, *NETWORK.observation), (j,))
+    return {key: shapes.get(key, (1,)) for key in Shown._fields}
+
+
+def observation_space(scenario: Scenario) -> spaces.Dict:
+    shapes, stations = _shapes(scenario), station_axis(scenario)
     boxes: dict[str, spaces.Space] = {
-        key: spaces.Box(-(key in _SIGNED), 1.0, (*stations, *shapes.get(key, (1,))), np.float32)
+        key: spaces.Box(-(key in _SIGNED), 1.0, (*stations, *shapes[key]), np.float32)
         for key in observation_keys(scenario)
     }
     return spaces.Dict(boxes)
-
-
-def largest_margin(scenario: Scenario) -> float:
-    """The dB that 1 stands for in `margin`."""
-    physics = physics_of(scenario)
-    return float(max(physics["most_margin"], -physics["least_margin"]))
 
 
 def scaled_channel(scenario: Scenario, gains: np.ndarray, probe_power: float) -> np.ndarray:
@@ -84,6 +87,7 @@ def unscale(scenario: Scenario, observations: Observation) -> States:
     gains = np.exp(channel / _PER_NEPER) * (s.noise_power / s.probe_power) * (channel != -1)
     shares = observations.get("need", np.zeros((len(channel), 1)))
     sine, cosine = observations.get("time_of_day", CLOCK[np.zeros(len(channel), int)]).T
+    largest_margin = physics_of(s)["largest_margin"]
     margins, served, strength = map(observations.get, ("margin", "served", "strength"))
     return State(
         tti=np.rint((1 - column("time_left")) * s.n_ttis).astype(np.int64),
@@ -95,7 +99,7 @@ def unscale(scenario: Scenario, observations: Observation) -> States:
         awake=observations.get("awake", np.zeros((len(channel), 1)))[:, 0] > 0,
         unsent=whole("unsent", largest_packet(s)),
         packet_size=whole("packet_size", largest_packet(s)),
-        margins=None if margins is None else margins.astype(np.float64) * largest_margin(s),
+        margins=None if margins is None else margins.astype(np.float64) * largest_margin,
         acks=whole("acks", s.n_subcarriers),
         nacks=whole("nacks", s.n_subcarriers),
         served=None if served is None else served > 0,
@@ -116,19 +120,37 @@ def are_over(observations: Observation) -> np.ndarray:
     return left.reshape(len(left), -1)[:, 0] == 0
 
 
-def share_spans(scenario: Scenario, count: int) -> list[tuple[str, slice]]:
-    """Where `observe` puts each small entry of `count` cells' observations, in one flat array."""
-    keys = enumerate(("battery", "harvest", "time_left", "awake", "need"))
-    spans = {key: slice(k * count, None if key == "need" else (k + 1) * count) for k, key in keys}
-    return [(key, spans[key]) for key in observation_keys(scenario) if key in spans]
+class Shown(NamedTuple):
+    """Every key that an observation may have, as (B, K, ...). An absent one has no rows."""
+
+    battery: np.ndarray
+    harvest: np.ndarray
+    time_left: np.ndarray
+    channel: np.ndarray
+    need: np.ndarray
+    time_of_day: np.ndarray
+    awake: np.ndarray
+    unsent: np.ndarray
+    packet_size: np.ndarray
+    margin: np.ndarray
+    acks: np.ndarray
+    nacks: np.ndarray
+    served: np.ndarray
+    strength: np.ndarray
+
+    @classmethod
+    def empty(cls, scenario: Scenario, size: int) -> "Shown":
+        keys, k = observation_keys(scenario), scenario.n_stations
+        shapes = _shapes(scenario).items()
+        return cls(**{x: np.empty((size * (x in keys), k, *own), np.float32) for x, own in shapes})
 
 
-@lean
+@inner
 def _share(value: float, scale: float) -> float:
     return min(value / scale, 1.0) if value > 0 else 0.0
 
 
-@lean
+@inner
 def _scale_channel(physics: Physics, gains: np.ndarray, channel: np.ndarray) -> None:
     probe, true, seen = physics.probe, gains.flat, channel.flat
     for k in range(gains.size):
@@ -139,76 +161,79 @@ def _scale_channel(physics: Physics, gains: np.ndarray, channel: np.ndarray) -> 
 
 @lean
 def observe(
-    constants: np.ndarray,
-    gains: np.ndarray,
-    harvest: np.ndarray,
-    state: np.ndarray,
-    need: np.ndarray,
-    minimums: np.ndarray,
-    shares: np.ndarray,
-    channel: np.ndarray,
+    world: World,
+    queues: Queues | None,
+    links: Links | None,
+    handovers: Handovers | None,
+    shown: Shown,
 ) -> None:
-    """Fill `channel` (B, N, J), and `shares` as `share_spans` has it.
-
-    `gains` are (B, T, N, J), or (B, 1, N, J) for the present TTI alone.
-    """
-    physics = constants[0]
-    count, n_ttis = harvest.shape
-    width, n_needs = gains.shape[2] * gains.shape[3], len(minimums)
-    for row in range(count):
-        tti = state[row].tti
-        shares[row] = _share(state[row].battery, physics.capacity)
-        shares[2 * count + row] = (n_ttis - tti) / n_ttis
-        shares[3 * count + row] = state[row].awake
-        for j in range(n_needs):
-            shares[4 * count + row * n_needs + j] = need[row, j] / max(minimums[j], 1e-300)
-        if tti < n_ttis:
-            shares[count + row] = _share(harvest[row, tti], physics.max_harvest)
-            now = min(tti, gains.shape[1] - 1)
-            prefetch(gains, ((row + 2) * gains.shape[1] + now) * width, width)
-            _scale_channel(physics, gains[row, now], channel[row])
-        else:
-            shares[count + row] = 0.0
-            channel[row] = -1.0
-
-
-@lean
-def observe_queues(packets: np.ndarray, largest: float, shares: np.ndarray) -> None:
-    """Fill `shares` (2, B, J·D) from `packets` (B, 2, J·D)."""
-    for row in range(packets.shape[0]):
-        for part in range(2):
-            bits, seen = packets[row, part], shares[part, row]
-            for k in range(len(bits)):
-                seen[k] = min(bits[k] * (1 / largest), 1.0)
-
-
-@lean
-def observe_links(
-    margins: np.ndarray, blocks: np.ndarray, largest: float, n_subcarriers: int, shares: np.ndarray
-) -> None:
-    """Fill `shares` (3, B, J) with `margin`, `acks` and `nacks`."""
-    for row in range(margins.shape[0]):
-        for j in range(margins.shape[1]):
-            shares[0, row, j] = margins[row, j] / largest
-            shares[1, row, j] = blocks[row, ACKS, j] / n_subcarriers
-            shares[2, row, j] = blocks[row, NACKS, j] / n_subcarriers
-
-
-@kernel
-def observe_stations(serving: np.ndarray, strengths: np.ndarray, shares: np.ndarray) -> None:
-    """Fill `shares` (2, B·K, J) with `served` and `strength`, from `strengths` (B, K, J)."""
-    size, k, n_users = strengths.shape
-    best, ratios = np.empty(n_users), np.empty((k, n_users))
+    size, n_stations, n_ttis = world.harvest.shape
+    physics = world.constants[0]
     for row in range(size):
-        best[:] = 1e-300
-        for station in range(k):
+        tti = world.ttis[row]
+        for k, station in enumerate(world.stations[row]):
+            harvest = world.harvest[row, k, tti] if tti < n_ttis else 0.0
+            shown.battery[row, k, 0] = _share(station.battery, physics.capacity)
+            shown.harvest[row, k, 0] = _share(harvest, physics.max_harvest)
+            shown.time_left[row, k, 0] = (n_ttis - tti) / n_ttis
+            if len(shown.awake):
+                shown.awake[row, k, 0] = station.awake
+            for j in range(len(world.min_rates) if len(shown.need) else 0):
+                shown.need[row, k, j] = world.need[row, j] / max(world.min_rates[j], 1e-300)
+            for part in range(2 if len(shown.time_of_day) else 0):
+                shown.time_of_day[row, k, part] = CLOCK[(world.start_hour[row] + tti) % 24, part]
+            channel = shown.channel[row, k]
+            if tti == n_ttis:
+                channel[:] = -1.0
+            elif links is None:
+                ahead = ((row * n_stations + k + 2) * n_ttis + tti) * channel.size
+                prefetch(world.gains, ahead, channel.size)
+                _scale_channel(physics, world.gains[row, k, tti], channel)
+            else:
+                believe(links.heard[row, k], links.margins[row, k], links.believed[row, k])
+                _scale_channel(physics, links.believed[row, k], channel)
+    if queues is not None:
+        _observe_queues(physics, queues, shown)
+    if links is not None:
+        _observe_links(physics, links, shown)
+    if handovers is not None and queues is not None:
+        _observe_stations(queues.served, handovers.strengths, shown)
+
+
+@inner
+def _observe_queues(physics: Physics, queues: Queues, shown: Shown) -> None:
+    """A station sees empty queues for the users that it does not serve."""
+    size, n_stations, n_users, longest = shown.unsent.shape
+    for row in range(size):
+        for k in range(n_stations):
             for j in range(n_users):
-                best[j] = max(best[j], strengths[row, station, j])
-        for station in range(k):
+                scale = queues.served[row, k, j] / physics.largest_packet
+                unsent, sizes = queues.packets[row, UNSENT, j], queues.packets[row, SIZE, j]
+                for place in range(longest):
+                    shown.unsent[row, k, j, place] = min(unsent[place] * scale, 1.0)
+                    shown.packet_size[row, k, j, place] = min(sizes[place] * scale, 1.0)
+
+
+@inner
+def _observe_links(physics: Physics, links: Links, shown: Shown) -> None:
+    size, n_stations, n_users = shown.margin.shape
+    for row in range(size):
+        for k in range(n_stations):
             for j in range(n_users):
-                shares[0, row * k + station, j] = serving[row, j] == station
-                own = max(strengths[row, station, j], 1e-300)
-                ratios[station, j] = max(own / best[j], 1 / _MOST_SNR)
-        seen, flat = shares[1, row * k : (row + 1) * k].flat, ratios.flat
-        for place in range(ratios.size):
-            seen[place] = log(flat[place]) * _PER_NEPER
+                shown.margin[row, k, j] = links.margins[row, k, j] / physics.largest_margin
+                shown.acks[row, k, j] = links.blocks[row, k, ACKS, j] / links.heard.shape[2]
+                shown.nacks[row, k, j] = links.blocks[row, k, NACKS, j] / links.heard.shape[2]
+
+
+@inner
+def _observe_stations(served: np.ndarray, strengths: np.ndarray, shown: Shown) -> None:
+    size, n_stations, n_users = strengths.shape
+    for row in range(size):
+        for j in range(n_users):
+            best = 1e-300
+            for k in range(n_stations):
+                best = max(best, strengths[row, k, j])
+            for k in range(n_stations):
+                ratio = max(max(strengths[row, k, j], 1e-300) / best, 1 / _MOST_SNR)
+                shown.served[row, k, j] = served[row, k, j]
+                shown.strength[row, k, j] = log(ratio) * _PER_NEPER

@@ -84,13 +84,14 @@ class EHOFDMAParallelEnv(ParallelEnv):
 
     def _infos(self, info: dict[str, Any]) -> ByStation:
         """Each station's own part of the Gymnasium environment's `info`."""
-        stations = self._core._cells.stations
-        own = {key: stations.outcome[key].tolist() for key in self._keys if key in info}
-        own |= {key: info[key] for key in ("users", "mcs") if key in info}
+        cells = self._core._cells
+        outcomes = cells.latest.station_outcomes[0]
+        own = {key: outcomes[key].tolist() for key in self._keys if key in info}
+        own |= {key: info[key] for key in ("users", "mcs", "margins", "failed") if key in info}
         if "user_rates" in info:
-            own["user_rates"] = stations.user_rates.copy()
+            own["user_rates"] = cells.latest.station_rates[0].copy()
         if "battery" in info:
-            own["battery"] = stations.state["battery"].tolist()
+            own["battery"] = cells.stations["battery"][0].tolist()
         return {
             name: info | {key: values[k] for key, values in own.items()}
             for k, name in enumerate(self.possible_agents)

@@ -1,276 +1,301 @@
-"""The TTI: decide, pay, receive, serve the queues, reward.
+"""The TTI: transmit, receive, settle and reward.
 
-Every environment, baseline and replayed schedule goes through `step`. What a feature adds travels
-in one group. The arrays that every scenario has are passed singly, since grouping them costs one
-environment a tenth of its speed.
+Every environment, baseline and replayed schedule goes through `step`. Only `settle` changes the
+state. A part that a scenario lacks is None, and then no code for it is compiled.
 """
-
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from eh_gym._utils.compilation import lean, record_type
+from eh_gym._utils.compilation import inner, lean
 from eh_gym._utils.lanes import prefetch
-from eh_gym.envs.actions import Scratch, decode, decode_queued, first_invalid, is_clipped
-from eh_gym.radio.bids import Auction
+from eh_gym.envs.actions import RECORDED, Parts, decode, decode_queued, first_invalid, is_clipped
+from eh_gym.envs.world import Ledger, Record, World
+from eh_gym.radio.bids import backlog
 from eh_gym.radio.bit_loader import repair
-from eh_gym.radio.links import OFFSET_DB, Links, acknowledge, adapt, believe
-from eh_gym.radio.physics import (
-    Physics,
-    carry,
-    charge,
-    consumption,
-    discharge,
-    physics_now,
-    transmit_power,
-)
-from eh_gym.radio.queues import UNSENT, Queues, age, backlog, serve
-from eh_gym.scenario.scenario import Scenario
-
-Record = Any  # One element of an array of STATE or OUTCOME, whose fields are its attributes.
-
-STATE = record_type(
-    [
-        ("tti", "i8"),
-        ("battery", "f8"),
-        ("spilled", "f8"),  # of this TTI's harvest, to be reported with its outcome
-        ("lost", "f8"),  # likewise
-        ("n_clipped", "i8"),  # the episode's actions that lay outside their box
-        ("n_repaired", "i8"),  # and those that asked for more than there was
-        ("awake", "?"),
-    ]
-)
-OUTCOME = record_type(
-    [
-        ("battery", "f8"),  # as the TTI began
-        ("spent", "f8"),
-        ("grid", "f8"),
-        ("spilled", "f8"),
-        ("lost", "f8"),
-        ("rate", "f8"),  # the bits that were received
-        ("delivered", "f8"),  # those that count: all of them, or with traffic whole packets
-        ("dropped", "f8"),
-        ("cost", "f8"),
-        ("reward", "f8"),
-        ("repaired", "?"),
-        ("done", "?"),
-    ]
-)
-
-
-class Ledger(NamedTuple):
-    """What TTIs gave. Its first axes are (B,) for one TTI of B cells, or (B, T) for episodes."""
-
-    outcome: np.ndarray  # of OUTCOME
-    allocation: np.ndarray  # (..., 2, N): users and MCS levels
-    user_rates: np.ndarray  # (..., J): the bits that each user received
-    queued: np.ndarray  # (..., J): its unsent bits as the TTI began; (..., 0) if nobody asks
-    margins: np.ndarray  # (..., J), in dB as played; (..., 0) on perfect links
-    failed: np.ndarray  # (..., N): whether each block failed; (..., 0) on perfect links
-
-    @classmethod
-    def empty(cls, scenario: Scenario, axes: tuple[int, ...], with_queued: bool) -> "Ledger":
-        n, j = scenario.n_subcarriers, scenario.n_users
-        queued = np.zeros((*axes, j if with_queued else 0), np.int64)
-        allocation = np.zeros((*axes, 2, n), np.int64)
-        no_links = np.zeros((*axes, 0)), np.zeros((*axes, 0), bool)
-        return cls(np.zeros(axes, OUTCOME), allocation, np.zeros((*axes, j)), queued, *no_links)
-
-    def with_links(self) -> "Ledger":
-        failed = np.zeros_like(self.allocation[..., 0, :], bool, "C")
-        return self._replace(margins=np.zeros_like(self.user_rates), failed=failed)
-
-
-# Where a TTI's margins come from: the outer loop, that and the end of the action, or the ledger.
-OUTER_LOOP, OFFSETS, AS_PLAYED = range(3)
+from eh_gym.radio.handover import Handovers, assign, choose, measure
+from eh_gym.radio.links import Links, acknowledge, adapt, believe, hear, set_margins
+from eh_gym.radio.physics import Physics, carry, charge, consumption, discharge, physics_now
+from eh_gym.radio.queues import SIZE, UNSENT, Queues, age, serve
+from eh_gym.radio.weighted_loader import Weighing
 
 
 @lean
-def _arrive(physics: Physics, cell: Record, left: float, harvest: float) -> None:
-    cell.battery, cell.spilled = charge(physics, left, harvest)
-    cell.lost = (1 - physics.efficiency) * harvest
+def step(
+    world: World,
+    ledger: Ledger,
+    queues: Queues | None,
+    links: Links | None,
+    handovers: Handovers | None,
+    weighing: Weighing | None,
+    parts: Parts,
+    actions: np.ndarray,
+) -> int:
+    """Play actions (B, K·A) in each unfinished episode and return -1, or point at a bad entry.
+
+    With RECORDED parts it plays whole episodes, whose decisions are in the ledger already.
+    """
+    invalid = first_invalid(world.constants[0], parts, len(world.min_rates), actions)
+    if invalid >= 0:
+        return invalid
+    for _ in range(world.harvest.shape[2] if parts.mode == RECORDED else 1):
+        transmit(world, ledger, queues, links, weighing, parts, actions)
+        if links is not None and parts.mode != RECORDED:
+            receive(world, ledger, links)
+        settle(world, ledger, queues, links, handovers, parts, actions)
+    return -1
 
 
-@lean
-def begin(
-    constants: np.ndarray,
-    rows: np.ndarray,
-    harvest: np.ndarray,
-    state: np.ndarray,
-    need: np.ndarray,
-    min_rates: np.ndarray,
+@inner
+def transmit(
+    world: World,
+    ledger: Ledger,
+    queues: Queues | None,
+    links: Links | None,
+    weighing: Weighing | None,
+    parts: Parts,
+    actions: np.ndarray,
 ) -> None:
-    """Put the cells of `rows` in their first TTI."""
-    physics = constants[0]
-    for row in rows:
-        cell = state[row]
-        cell.tti, cell.awake, cell.n_clipped, cell.n_repaired = 0, False, 0, 0
-        _arrive(physics, cell, physics.initial, harvest[row, 0])
-        for j in range(len(min_rates)):
-            need[row, j] = min_rates[j]
+    """Each station turns its action into users, levels and powers that it can pay for."""
+    size, n_stations, n_ttis = world.harvest.shape
+    for row in range(size):
+        tti = world.ttis[row]
+        line = min(tti, ledger.outcome.shape[1] - 1)
+        for k in range(n_stations if tti < n_ttis else 0):
+            station, outcome = world.stations[row, k], ledger.station_outcomes[row, line, k]
+            physics, battery = physics_now(world.constants, station.awake), station.battery
+            action = actions[row, k * parts.width : (k + 1) * parts.width]
+            users, mcs = ledger.allocation[row, line, k, 0], ledger.allocation[row, line, k, 1]
+            gains, unit = world.gains[row, k, tti], world.unit
+            following = ((row * n_stations + k + 1) * n_ttis + tti) * gains.size
+            if links is None:
+                prefetch(world.gains, following, gains.size)
+            else:
+                gains, margins = links.believed[row, k], ledger.margins[row, line, k]
+                if parts.mode != RECORDED:
+                    set_margins(
+                        links.margins[row, k], action[parts.margins : parts.offsets], margins
+                    )
+                believe(links.heard[row, k], margins, gains)
+            if queues is None:
+                decode(physics, parts.mode, action, gains, battery, users, mcs, unit, weighing)
+            else:
+                decode_queued(
+                    physics, parts.mode, action, gains, battery, users, mcs, unit, weighing,
+                    queues.packets[row, UNSENT], queues.served[row, k], queues.auction,
+                )  # fmt: skip
+            outcome.repaired = repair(physics, unit, battery, mcs)
+            power, radiated = ledger.power[row, line, k], 0.0
+            for n in range(len(mcs)):
+                power[n] = physics.snr[np.uintp(mcs[n])] * unit[n]
+                radiated += power[n]
+            outcome.spent = consumption(physics, radiated)
 
 
-@lean
-def _set_margins(source: int, action: np.ndarray, margins: np.ndarray, played: np.ndarray) -> None:
-    for j in range(0 if source == AS_PLAYED else len(margins)):
-        entry = action[len(action) - len(margins) + j] if source == OFFSETS else 0.0
-        played[j] = margins[j] + OFFSET_DB * min(max(entry, -1.0), 1.0)
+@inner
+def receive(world: World, ledger: Ledger, links: Links) -> None:
+    """A block fails if its true gain is under the one that its power was set for."""
+    size, n_stations, n_ttis, n_subcarriers, n_users = world.gains.shape
+    for row in range(size):
+        tti, grid = world.ttis[row], n_subcarriers * n_users
+        line = min(tti, ledger.outcome.shape[1] - 1)
+        for k in range(n_stations if tti < n_ttis else 0):
+            prefetch(world.gains, (((row + 4) * n_stations + k) * n_ttis + tti) * grid, grid)
+            users, mcs = ledger.allocation[row, line, k, 0], ledger.allocation[row, line, k, 1]
+            for n in range(n_subcarriers):
+                gain = world.gains[row, k, tti, n, users[n]]
+                believed = links.believed[row, k, n, users[n]]
+                ledger.failed[row, line, k, n] = mcs[n] > 0 and gain < believed
 
 
-@lean
-def _pay(
-    physics: Physics,
-    cell: Record,
-    unit: np.ndarray,
-    mcs: np.ndarray,
-    harvest: np.ndarray,
-    outcome: Record,
+@inner
+def settle(
+    world: World,
+    ledger: Ledger,
+    queues: Queues | None,
+    links: Links | None,
+    handovers: Handovers | None,
+    parts: Parts,
+    actions: np.ndarray,
 ) -> None:
-    """Cut the levels back to what there is, spend it, and take in the next TTI's harvest."""
-    outcome.battery, outcome.spilled = cell.battery, cell.spilled
-    outcome.repaired = repair(physics, unit, cell.battery, mcs)
-    spent = consumption(physics, transmit_power(physics, unit, mcs))
-    outcome.spent, outcome.grid = spent, min(spent, physics.grid)
-    left = carry(physics, cell.battery, spent)
-    outcome.lost = cell.lost + (discharge(physics, cell.battery, spent) - left)
-    cell.tti, cell.awake = cell.tti + 1, spent > 0
-    outcome.done = cell.tti == len(harvest)
-    _arrive(physics, cell, left, 0.0 if outcome.done else harvest[cell.tti])
+    """Charge the batteries, count the bits that arrived, and move on to the next TTI."""
+    size, n_stations, n_ttis = world.harvest.shape
+    physics = world.constants[0]
+    for row in range(size):
+        tti = world.ttis[row]
+        if tti == n_ttis:
+            continue
+        line, last = min(tti, ledger.outcome.shape[1] - 1), tti + 1 == n_ttis
+        outcomes, rates = ledger.station_outcomes[row, line], ledger.station_rates[row, line]
+        for k in range(n_stations):
+            station, failed = world.stations[row, k], ledger.failed[row, line, k]
+            users, mcs = ledger.allocation[row, line, k, 0], ledger.allocation[row, line, k, 1]
+            action = actions[row, k * parts.width : (k + 1) * parts.width]
+            station.n_clipped += is_clipped(parts.mode, action)
+            _pay(physics, station, 0.0 if last else world.harvest[row, k, tti + 1], outcomes[k])
+            _count_bits(physics, users, mcs, failed, rates[k], outcomes[k])
+            if links is not None:
+                acknowledge(users, mcs, failed, links.blocks[row, k])
+                adapt(physics, links.blocks[row, k], links.margins[row, k])
+        if queues is not None:
+            prefetch(
+                world.arrivals, ((row + 2) * n_ttis + tti + 1) * rates.shape[1], rates.shape[1]
+            )
+            for j in range(ledger.queued.shape[2]):
+                ledger.queued[row, line, j] = backlog(queues.packets[row, UNSENT], j)
+            _serve_queues(queues, row, world.arrivals[row], tti, rates, outcomes)
+        if links is not None and not last:
+            hear(world.reports, row, tti + 1, links)
+        if handovers is not None and queues is not None:
+            for j in range(rates.shape[1]):
+                ledger.serving[row, line, j] = queues.serving[row, j]
+            for j in range(0 if last else rates.shape[1]):
+                if parts.mode == RECORDED:
+                    chosen = ledger.serving[row, line + 1, j]
+                else:
+                    chosen = choose(
+                        handovers.strengths[row], j, actions[row], parts.offsets, parts.width
+                    )
+                assign(queues, row, j, chosen)
+            if not last:
+                measure(world.reports, row, tti + 1, handovers.strengths[row])
+        world.ttis[row], outcomes[0].done = tti + 1, last
+        _reward(
+            physics, len(world.unit), rates, world.need[row], outcomes, ledger.user_rates[row, line]
+        )
+        ledger.outcome[row, line] = outcomes[0]
+        _add_to(ledger.outcome[row, line], outcomes[1:])
 
 
-@lean
-def _receive(
-    physics: Physics, users: np.ndarray, mcs: np.ndarray, user_rates: np.ndarray, outcome: Record
-) -> None:
-    """Credit each user with the bits that are sent to it."""
-    for j in range(len(user_rates)):
-        user_rates[j] = 0.0
-    rate = 0
-    for n in range(len(mcs)):
-        bits = physics.rates[np.uintp(mcs[n])]
-        user_rates[np.uintp(users[n])] += bits
-        rate += bits
-    outcome.rate = outcome.delivered = rate
+@inner
+def _arrive(physics: Physics, station: Record, left: float, harvest: float) -> None:
+    station.battery, station.spilled = charge(physics, left, harvest)
+    station.lost = (1 - physics.efficiency) * harvest
 
 
-@lean
-def _lose(
+@inner
+def _pay(physics: Physics, station: Record, next_harvest: float, outcome: Record) -> None:
+    """Take what was spent from the grid and the battery, and let the next harvest in."""
+    outcome.battery, outcome.spilled = station.battery, station.spilled
+    outcome.grid = min(outcome.spent, physics.grid)
+    left = carry(physics, station.battery, outcome.spent)
+    outcome.lost = station.lost + (discharge(physics, station.battery, outcome.spent) - left)
+    station.awake = outcome.spent > 0
+    station.n_repaired += outcome.repaired
+    _arrive(physics, station, left, next_harvest)
+
+
+@inner
+def _count_bits(
     physics: Physics,
     users: np.ndarray,
     mcs: np.ndarray,
     failed: np.ndarray,
-    user_rates: np.ndarray,
+    rates: np.ndarray,
     outcome: Record,
 ) -> None:
-    """Take the bits of the failed blocks away again."""
+    """Credit each user with the bits that it has received from one station."""
+    for j in range(len(rates)):
+        rates[j] = 0.0
+    total = 0
     for n in range(len(mcs)):
-        bits = physics.rates[np.uintp(mcs[n])] * failed[n]
-        user_rates[np.uintp(users[n])] -= bits
-        outcome.rate -= bits
-    outcome.delivered = outcome.rate
+        bits = 0 if failed[n] else physics.rates[np.uintp(mcs[n])]
+        rates[np.uintp(users[n])] += bits
+        total += bits
+    outcome.rate = outcome.delivered = total
 
 
-@lean
+@inner
 def _serve_queues(
     queues: Queues,
     row: int,
     arrivals: np.ndarray,
     tti: int,
-    user_rates: np.ndarray,
-    queued: np.ndarray,
-    outcome: Record,
+    rates: np.ndarray,
+    outcomes: np.ndarray,
 ) -> None:
     """Give the received bits to the oldest packets, drop the late ones and take in the new."""
-    deadlines, packets = queues.deadlines, queues.packets[row]
-    for j in range(len(queued)):
-        queued[j] = backlog(packets[UNSENT], j)
-    delivered, delays = queues.delivered[row], queues.delays[row]
-    outcome.delivered = serve(deadlines, packets, user_rates, delivered, delays)
-    outcome.dropped = age(deadlines, packets, arrivals, tti, queues.dropped[row])
+    packets, last = queues.packets[row], tti + 1 == len(arrivals)
+    for outcome in outcomes:
+        outcome.delivered = outcome.dropped = 0.0
+    for j, deadline in enumerate(queues.deadlines):
+        k = queues.serving[row, j]
+        bits = int(rates[k, j]) * queues.served[row, k, j]
+        delivered = serve(packets, j, deadline, bits, queues.delays[row])
+        dropped = age(packets, j, deadline, last)
+        if not last:
+            packets[UNSENT, j, deadline - 1] = packets[SIZE, j, deadline - 1] = arrivals[tti + 1, j]
+        queues.delivered[row, j] += delivered
+        queues.dropped[row, j] += dropped
+        outcomes[k].delivered += delivered
+        outcomes[k].dropped += dropped
 
 
-@lean
+@inner
 def _reward(
-    physics: Physics, n_subcarriers: int, user_rates: np.ndarray, need: np.ndarray, outcome: Record
+    physics: Physics,
+    n_subcarriers: int,
+    rates: np.ndarray,
+    need: np.ndarray,
+    outcomes: np.ndarray,
+    user_rates: np.ndarray,
 ) -> None:
     """(delivered − qos_penalty × the last TTI's shortfall) / (N × the top MCS rate)."""
     lacking = 0.0
     for j in range(len(need)):
+        user_rates[j] = rates[0, j]
+        for k in range(1, len(rates)):
+            user_rates[j] += rates[k, j]
         need[j] = max(need[j] - user_rates[j], 0.0)
         lacking += need[j]
-    shortfall = lacking * outcome.done
-    outcome.cost = shortfall + outcome.dropped
+    shortfall = lacking * outcomes[0].done / len(outcomes)
     most = n_subcarriers * physics.rates[physics.top]
-    outcome.reward = (outcome.delivered - physics.penalty * shortfall) / most
+    for outcome in outcomes:
+        outcome.cost = shortfall + outcome.dropped
+        outcome.reward = (outcome.delivered - physics.penalty * shortfall) / most
+
+
+@inner
+def _add_to(total: Record, outcomes: np.ndarray) -> None:
+    for own in outcomes:
+        total.battery += own.battery
+        total.spent += own.spent
+        total.grid += own.grid
+        total.spilled += own.spilled
+        total.lost += own.lost
+        total.rate += own.rate
+        total.delivered += own.delivered
+        total.dropped += own.dropped
+        total.cost += own.cost
+        total.reward += own.reward
+        total.repaired |= own.repaired
 
 
 @lean
-def step(
-    constants: np.ndarray,
-    mode: int,
-    actions: np.ndarray,
-    all_gains: np.ndarray,
-    harvests: np.ndarray,
-    state: np.ndarray,
-    need: np.ndarray,
-    outcomes: np.ndarray,
-    allocations: np.ndarray,
-    all_rates: np.ndarray,
-    unit: np.ndarray,
-    scratch: Scratch,
-    traffic: Any,
-    imperfect: Any,
-) -> int:
-    """Advance each unfinished cell and return -1, or change nothing and point at a bad action.
-
-    The gains and harvests are a `Batch`'s, and the three arrays after `need` a `Ledger`'s. Those
-    and `actions` have as many rows for each cell as there are TTIs to play. `unit` and
-    `scratch` are room for `decode`. `traffic` is the arrivals, `queued`, the `Queues` and the
-    `Auction`. `imperfect` is the reports, where the margins come from, the ledger's `margins` and
-    `failed`, and the `Links`. Either may be None, and then no code for it is compiled.
-    """
-    _, n_ttis, n_subcarriers, n_users = all_gains.shape
-    invalid = first_invalid(constants[0], mode, n_users, actions)
-    if invalid >= 0:
-        return invalid
-    count = len(actions) // len(state)
-    for row in range(len(state)):
-        cell = state[row]
-        for line in range(row * count, row * count + min(count, n_ttis - cell.tti)):
-            tti, physics = cell.tti, physics_now(constants, cell.awake)
-            action, gains, battery = actions[line], all_gains[row, tti], cell.battery
-            users, mcs = allocations[line, 0], allocations[line, 1]
-            outcome, user_rates = outcomes[line], all_rates[line]
-            prefetch(all_gains, ((row + 1) * n_ttis + tti) * gains.size, gains.size)
-
-            if imperfect is not None:
-                reports, source, played, failed, parts = imperfect
-                links = Links(*parts)
-                prefetch(reports, ((row + 1) * n_ttis + tti) * gains.size, 2 * gains.size)
-                _set_margins(source, action, links.margins[row], played[line])
-                gains = links.believed[row, 0]
-                believe(reports[row, tti], played[line], gains)
-            if traffic is None:
-                decode(physics, mode, action, gains, battery, users, mcs, unit, scratch)
-            else:
-                queues, auction = Queues(*traffic[2]), Auction(*traffic[3])
-                unsent = queues.packets[row, UNSENT]
-                decode_queued(
-                    physics, mode, action, gains, battery, users, mcs, unit, scratch,
-                    unsent, auction,
-                )  # fmt: skip
-            _pay(physics, cell, unit, mcs, harvests[row], outcome)
-            _receive(physics, users, mcs, user_rates, outcome)
-            if imperfect is not None:
-                acknowledge(all_gains[row, tti], gains, users, mcs, failed[line], links.blocks[row])
-                _lose(physics, users, mcs, failed[line], user_rates, outcome)
-                adapt(physics, links.blocks[row], links.margins[row])
-                believe(reports[row, min(tti + 1, n_ttis - 1)], links.margins[row], gains)
-            if traffic is not None:
-                arrivals, queued = traffic[0][row], traffic[1][line]
-                _serve_queues(queues, row, arrivals, tti, user_rates, queued, outcome)
-            _reward(physics, n_subcarriers, user_rates, need[row], outcome)
-
-            cell.n_clipped += is_clipped(mode, action)
-            cell.n_repaired += outcome.repaired
-    return -1
+def begin(
+    world: World,
+    queues: Queues | None,
+    links: Links | None,
+    handovers: Handovers | None,
+    rows: np.ndarray,
+) -> None:
+    """Put the episodes of `rows` in their first TTI."""
+    physics = world.constants[0]
+    for row in rows:
+        world.ttis[row] = 0
+        for k, station in enumerate(world.stations[row]):
+            station.awake, station.n_clipped, station.n_repaired = False, 0, 0
+            _arrive(physics, station, physics.initial, world.harvest[row, k, 0])
+        for j, rate in enumerate(world.min_rates):
+            world.need[row, j] = rate
+        if queues is not None:
+            packets = queues.packets[row]
+            packets[:] = queues.delivered[row] = queues.dropped[row] = queues.delays[row] = 0
+            for j, deadline in enumerate(queues.deadlines):
+                packets[:, j, deadline - 1] = world.arrivals[row, 0, j]
+        if links is not None:
+            links.margins[row], links.blocks[row] = physics.first_margin, 0
+            hear(world.reports, row, 0, links)
+        if handovers is not None and queues is not None:
+            measure(world.reports, row, 0, handovers.strengths[row])
+            for j in range(len(world.min_rates)):
+                assign(queues, row, j, choose(handovers.strengths[row], j, world.unit, 0, 0))

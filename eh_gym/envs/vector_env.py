@@ -164,11 +164,11 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         if not self._started.all() or (disabled and not played.all()):
             raise EpisodeOver("an episode is over or has not begun: call reset() before step()")
         cells.step(self._action_mode, as_rows(actions, self._shape, self.num_envs))
-        rewards, terminated = cells.outcome["reward"] * played, cells.outcome["done"] & played
+        outcome = cells.latest.outcome
+        rewards, terminated = outcome["reward"] * played, outcome["done"] & played
         done, truncated = terminated, np.zeros(self.num_envs, bool)
         if self._limit is not None:
-            ttis = cells.state["tti"].reshape(self.num_envs, -1)[:, 0]  # Stations keep in step.
-            truncated = (ttis >= self._limit) & played
+            truncated = (cells.ttis >= self._limit) & played
             done = terminated | truncated
         same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
         restarting = done if same_step else self._over
@@ -241,7 +241,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
 
     def _info(self, mask: np.ndarray) -> dict[str, Any]:
         """The latest outcomes in Gymnasium's layout, where `_key` marks the rows that count."""
-        rows = {key: self._cells.outcome[key] for key in self._keys} | self._details()
+        outcome = self._cells.latest.outcome
+        rows = {key: outcome[key] for key in self._keys} | self._details()
         if mask.all():
             info = {key: each.copy() for key, each in rows.items()}
         else:

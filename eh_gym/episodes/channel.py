@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from eh_gym._utils.compilation import lean
+from eh_gym._utils.compilation import lean, record_type
 from eh_gym._utils.elementary import log
 from eh_gym.episodes.random_streams import (
     ANGLES,
@@ -24,6 +24,10 @@ _WORKING_SIZE = 2**20  # complex values in hand at once, where the episode's sha
 
 # Past this many Doppler cycles in a TTI, the powers of two TTIs correlate by less than 0.003.
 _MEMORYLESS = 50
+# `inner` and `outer` are the squares of the ring's radii, in reference distances.
+_LAW = record_type(
+    [(name, "f8") for name in ("inner", "outer", "gain", "exponent", "shadowing_db")]
+)
 
 
 class Channel:
@@ -31,13 +35,11 @@ class Channel:
 
     def __init__(self, scenario: Scenario) -> None:
         s = scenario
-        self._law = (
-            (s.min_distance / s.reference_distance) ** 2,
-            (s.cell_radius / s.reference_distance) ** 2,
-            s.reference_gain,
-            s.path_loss_exponent,
-            s.shadowing_db,
-        )
+        self._law = np.zeros(1, _LAW)
+        self._law["inner"] = (s.min_distance / s.reference_distance) ** 2
+        self._law["outer"] = (s.cell_radius / s.reference_distance) ** 2
+        self._law["gain"], self._law["exponent"] = s.reference_gain, s.path_loss_exponent
+        self._law["shadowing_db"] = s.shadowing_db
         self._sites = sites_of(s) / s.reference_distance
         independent = s.doppler is None and s.delay_spread is None
         self._fading = None if independent else Fading(s)
@@ -68,29 +70,29 @@ class Channel:
 
 @lean
 def _mean_gains(
-    law: tuple[float, ...],
+    laws: np.ndarray,
     sites: np.ndarray,
     seeds: np.ndarray,
     indices: np.ndarray,
     means: np.ndarray,
 ) -> None:
     """Each user's gain before fading, (B, J), for users uniform over their rings' areas."""
-    inner, outer, reference_gain, exponent, shadowing_db = law
+    law = laws[0]
     for i in range(len(seeds)):
         station = i % len(sites)
         positions = stream(seeds[i - station], indices[i], POSITIONS)
         shadows = stream(seeds[i], indices[i], SHADOWING)
         for user in range(means.shape[1]):
-            squared = inner + (outer - inner) * uniform(positions, user)
+            squared = law.inner + (law.outer - law.inner) * uniform(positions, user)
             if len(sites) > 1 and user % len(sites) != station:
                 angle = 2 * math.pi * uniform(stream(seeds[i - station], indices[i], ANGLES), user)
                 way = sites[user % len(sites)] - sites[station] + cmath.rect(squared**0.5, angle)
-                squared = max(way.real**2 + way.imag**2, inner)
-            means[i, user] = reference_gain * squared ** (-exponent / 2)
-            if shadowing_db > 0:
+                squared = max(way.real**2 + way.imag**2, law.inner)
+            means[i, user] = law.gain * squared ** (-law.exponent / 2)
+            if law.shadowing_db > 0:
                 radius = math.sqrt(-2 * log(uniform(shadows, 2 * user)))
                 normal = radius * math.cos(2 * math.pi * uniform(shadows, 2 * user + 1))
-                means[i, user] *= 10.0 ** (shadowing_db * normal / 10)
+                means[i, user] *= 10.0 ** (law.shadowing_db * normal / 10)
 
 
 @lean

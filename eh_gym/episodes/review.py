@@ -32,8 +32,7 @@ def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) 
         return [warning]
     gains = harvest = arrivals = unused = None
     if own is not None:
-        # A network's stations are rows of a batch, and the second axis of a recording's TTIs.
-        gains, harvest = np.moveaxis(own.gains, -3, 1), own.harvest
+        gains, harvest = own.gains.swapaxes(1, 2), own.harvest
         arrivals = own.arrivals if s.has_traffic else None
     elif s.recording is not None:
         replay = replay_of(s)
@@ -77,7 +76,7 @@ class FirstEpisodes:
     def warnings(self, batch: Batch, rows: np.ndarray) -> list[str]:
         s, found = self._scenario, []
         if len(rows) and not self._offered:
-            found = review(s, Batch(*(part[rows[:64]] for part in batch)))
+            found = review(s, batch.each(lambda part: part[rows[:64]]))
         self._offered += batch.arrivals[rows].sum(axis=(1, 2)).tolist()
         return found + warnings_about_counts(s, np.array(self._offered))
 

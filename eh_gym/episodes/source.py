@@ -1,7 +1,7 @@
 """Where episodes come from: the scenario's models, a recording, or the user's own generator."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,34 +17,39 @@ from eh_gym.episodes.reports import draw_reports, seed_of
 from eh_gym.episodes.traffic import draw_arrivals
 from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.features import LATE_OR_NOISY, SUNLIGHT, has
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario, station_axis
 
 Generator = Callable[[Scenario, np.random.Generator], Episode | Mapping[str, Any]]
 
 # Seeds from here up are kept for fitting, training and validation, so no test episode is seen.
 RESERVED_SEEDS = 2**62
+_ARRAYS = ("gains", "harvest", "start_hour", "arrivals", "reports")
 
 
 @dataclass(slots=True, eq=False)
 class Batch:
-    """Episodes side by side. Iterating gives its arrays.
+    """Episodes side by side. Iterating gives its arrays."""
 
-    A network's gains are (B, K, T, N, J) and its harvest (B, K, T), so that a station is a row.
-    """
-
-    gains: np.ndarray  # (B, T, N, J)
-    harvest: np.ndarray  # (B, T)
+    gains: np.ndarray  # (B, K, T, N, J)
+    harvest: np.ndarray  # (B, K, T)
     start_hour: np.ndarray  # (B,)
     arrivals: np.ndarray  # (B, T, J), or (B, T, 0) without traffic
-    reports: np.ndarray  # (B, T, N, J), or (B, T, N, 0) as long as they are all the true gains
+    reports: np.ndarray  # as gains, or with no users as long as they are all the true gains
+    is_network: bool  # Its `Episode`s keep the axis of K.
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Batch":
         t, n, j = scenario.n_ttis, scenario.n_subcarriers, scenario.n_users
-        arrivals = np.zeros((size, t, j if scenario.has_traffic else 0), np.int64)
-        reports = np.zeros((size, t, n, j if has(scenario, LATE_OR_NOISY) else 0))
-        hours, ttis = np.zeros(size, np.int64), (size, *station_axis(scenario), t)
-        return cls(np.zeros((*ttis, n, j)), np.zeros(ttis), hours, arrivals, reports)
+        ttis = size, scenario.n_stations, t
+        return cls(
+            gains=np.zeros((*ttis, n, j)),
+            harvest=np.zeros(ttis),
+            start_hour=np.zeros(size, np.int64),
+            arrivals=np.zeros((size, t, j if scenario.has_traffic else 0), np.int64),
+            reports=np.zeros((*ttis, n, j if has(scenario, LATE_OR_NOISY) else 0)),
+            is_network=bool(station_axis(scenario)),
+        )
 
     @classmethod
     def of(cls, scenario: Scenario, episodes: list[Episode]) -> "Batch":
@@ -54,50 +59,62 @@ class Batch:
         return batch
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        return iter((self.gains, self.harvest, self.start_hour, self.arrivals, self.reports))
+        return (getattr(self, name) for name in _ARRAYS)
+
+    def each(self, change: Callable[[np.ndarray], np.ndarray]) -> "Batch":
+        """A batch with every array changed."""
+        changed: Fields = {name: change(getattr(self, name)) for name in _ARRAYS}
+        return replace(self, **changed)
 
     @property
     def reported(self) -> np.ndarray:
-        """What the station is told of the gains, (B, T, N, J)."""
+        """What the stations are told of the gains."""
         return self.reports if self.reports.size else self.gains
-
-    def by_station(self) -> "Batch":
-        """Networks' gains and harvests, with a row for each station. These get no packets."""
-        size, k, t, n, j = self.gains.shape
-        hours, arrivals = np.zeros(size * k, np.int64), np.zeros((size * k, t, j), np.int64)
-        gains, harvest = self.gains.reshape(-1, t, n, j), self.harvest.reshape(-1, t)
-        return Batch(gains, harvest, hours, arrivals, gains[..., :0])
-
-    def by_tti(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Views of one row's gains and harvest, with the axes of an `Episode`."""
-        gains = self.gains[row]
-        return gains.swapaxes(0, gains.ndim - 3), self.harvest[row].T
 
     def put(self, scenario: Scenario, row: int, episode: Episode) -> None:
         """Reports that a whole episode lacks are the scenario's, with errors of its own."""
         self.put_parts(row, episode)
         if episode.reported_gains is None and self.reports.size:
             which = np.array([seed_of(episode)], np.uint64), np.array([0]), np.array([row])
-            draw_reports(scenario, *which, self.gains, self.reports)
+            rows = _as_rows(self.gains), _as_rows(self.reports)
+            draw_reports(scenario, *_by_station(scenario, *which), *rows)
 
     def put_parts(self, row: int, episode: Episode) -> None:
-        gains, harvest = self.by_tti(row)
         if episode.gains is not None:
-            gains[:] = episode.gains
+            self._by_tti(self.gains[row])[:] = episode.gains
         if episode.harvest is not None:
-            harvest[:] = episode.harvest
+            self._by_tti(self.harvest[row])[:] = episode.harvest
         self.start_hour[row] = episode.start_hour
         if episode.arrivals is not None:
             self.arrivals[row] = episode.arrivals
         if episode.reported_gains is not None:
             if not self.reports.size:
                 self.reports = self.gains.copy()
-            self.reports[row] = episode.reported_gains
+            self._by_tti(self.reports[row])[:] = episode.reported_gains
 
     def episode(self, row: int) -> Episode:
         """A view of one row, which must not be written afterwards."""
-        others = [each[row] if each.size else None for each in (self.arrivals, self.reports)]
-        return episode_view(*self.by_tti(row), self.start_hour[row], *others)
+        gains, harvest = self._by_tti(self.gains[row]), self._by_tti(self.harvest[row])
+        arrivals = self.arrivals[row] if self.arrivals.size else None
+        reports = self._by_tti(self.reports[row]) if self.reports.size else None
+        return episode_view(gains, harvest, self.start_hour[row], arrivals, reports)
+
+    def _by_tti(self, part: np.ndarray) -> np.ndarray:
+        """A view of (K, T, ...) with the axes of an `Episode`."""
+        return part.swapaxes(0, 1) if self.is_network else part[0]
+
+
+def _as_rows(part: np.ndarray) -> np.ndarray:
+    """The models draw for each station as a row: (B·K, T, ...)."""
+    return part.reshape(-1, *part.shape[2:])
+
+
+def _by_station(
+    scenario: Scenario, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if (k := scenario.n_stations) == 1:
+        return seeds, indices, rows
+    return station_seeds(seeds, k), indices.repeat(k), (k * rows[:, None] + np.arange(k)).ravel()
 
 
 class Source:
@@ -170,12 +187,9 @@ class Source:
         rows: np.ndarray,
         out: Batch,
     ) -> None:
-        s, k, gains, harvest = self.scenario, self.scenario.n_stations, out.gains, out.harvest
-        own, each, places = seeds, indices, rows
-        if gains.ndim == 5:  # The models take a network's stations as rows.
-            own, each = station_seeds(seeds, k), indices.repeat(k)
-            places = (k * rows[:, None] + np.arange(k)).ravel()
-            gains, harvest = gains.reshape(-1, *gains.shape[2:]), harvest.reshape(-1, s.n_ttis)
+        s, k = self.scenario, self.scenario.n_stations
+        gains, harvest = _as_rows(out.gains), _as_rows(out.harvest)
+        own, each, places = _by_station(s, seeds, indices, rows)
         if "harvest" not in given:
             model = self.harvest = self.harvest or self._harvest_model()
             if isinstance(model, SolarHarvest):  # All stations have the same weather.
@@ -190,7 +204,7 @@ class Source:
         if "arrivals" not in given and s.has_traffic:
             draw_arrivals(s, seeds, indices, rows, out.start_hour, out.arrivals)
         if "reported_gains" not in given and out.reports.size:
-            draw_reports(s, seeds, indices, rows, out.gains, out.reports)
+            draw_reports(s, own, each, places, gains, _as_rows(out.reports))
 
     def _harvest_model(self) -> SolarHarvest | MarkovHarvest:
         if not has(self.scenario, SUNLIGHT):

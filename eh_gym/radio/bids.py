@@ -16,7 +16,6 @@ import numpy as np
 from eh_gym._utils.compilation import lean, record_type
 from eh_gym.radio.bit_loader import level_at
 from eh_gym.radio.physics import ON_HULL, PER_BIT, Physics, unit_power
-from eh_gym.radio.queues import backlog
 from eh_gym.scenario.scenario import Scenario, per_user
 
 SPAN = 100.0  # An action multiplies or divides the unit bid by up to this.
@@ -61,6 +60,15 @@ def bid_action(
     bids = np.hstack([due_bids, later_bids]) / bid_unit(scenario)
     entries = np.log(np.clip(bids, 0.5 / SPAN, SPAN)) / math.log(SPAN)
     return np.column_stack([np.where(wake, 1.0, -1.0), np.clip(entries, -1, 1)])
+
+
+@lean
+def backlog(unsent: np.ndarray, user: int) -> int:
+    """All the bits that one user has left to send, from `unsent` (J, D)."""
+    total = 0
+    for k in range(unsent.shape[1]):
+        total += unsent[user, k]
+    return total
 
 
 @lean
@@ -209,6 +217,7 @@ def load_bids(
     action: np.ndarray,
     gains: np.ndarray,
     unsent: np.ndarray,
+    served: np.ndarray,
     battery: float,
 ) -> None:
     """Fill the first two rows of `auction.trial` with users and levels.
@@ -216,13 +225,14 @@ def load_bids(
     A due packet that cannot be finished is worth nothing and blocks its queue, so its user leaves
     the auction, which is then held again.
     """
-    unit_bid, bidders, units, trial, _ = auction
-    count, users, mcs = len(bidders), trial[0], trial[1]
+    unit_bid, bidders, units = auction.unit_bid, auction.bidders, auction.work
+    count, users, mcs = len(bidders), auction.trial[0], auction.trial[1]
     available = battery + physics.grid - physics.circuit
     for j in range(count):
         bidder = bidders[j]
         bidder.due = bidder.total = 0.0
-        if action[0] < 0 or available <= 0 or unsent[j, 0] > len(mcs) * physics.rates[physics.top]:
+        too_large = unsent[j, 0] > len(mcs) * physics.rates[physics.top]
+        if action[0] < 0 or available <= 0 or too_large or not served[j]:
             continue
         bidder.due, bidder.total = unsent[j, 0], backlog(unsent, j)
         if bidder.total == 0:

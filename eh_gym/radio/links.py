@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eh_gym._utils.compilation import lean
+from eh_gym._utils.compilation import inner, kernel
+from eh_gym._utils.lanes import prefetch
 from eh_gym.radio.physics import Physics
 from eh_gym.scenario.scenario import Scenario
 
@@ -21,19 +22,44 @@ _NEPERS_PER_DB = math.log(10) / 10
 
 
 class Links(NamedTuple):
-    """What B stations know of their links as a TTI begins."""
+    """What the stations know of their links as a TTI begins."""
 
-    margins: np.ndarray  # (B, J), in dB: the outer loop's
-    blocks: np.ndarray  # (B, 2, J): each user's ACKS and NACKS in the TTI before
-    believed: np.ndarray  # (B, 1, N, J): this TTI's gains, as an episode of one TTI
+    margins: np.ndarray  # (B, K, J), in dB: the outer loop's
+    blocks: np.ndarray  # (B, K, 2, J): each user's ACKS and NACKS in the TTI before
+    heard: np.ndarray  # (B, K, N, J): this TTI's reports
+    believed: np.ndarray  # (B, K, N, J): room for them, less a margin
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Links":
-        n, j = scenario.n_subcarriers, scenario.n_users
-        return cls(np.zeros((size, j)), np.zeros((size, 2, j), np.int64), np.zeros((size, 1, n, j)))
+        stations, n, j = (size, scenario.n_stations), scenario.n_subcarriers, scenario.n_users
+        return cls(
+            margins=np.full((*stations, j), scenario.link_margin),
+            blocks=np.zeros((*stations, 2, j), np.int64),
+            heard=np.zeros((*stations, n, j)),
+            believed=np.zeros((*stations, n, j)),
+        )
 
 
-@lean
+@inner
+def hear(reports: np.ndarray, row: int, tti: int, links: Links) -> None:
+    """Take in one TTI of `reports` (B, K, T, N, J)."""
+    _, n_stations, n_ttis, _, _ = reports.shape
+    for k in range(n_stations):
+        now, heard = reports[row, k, tti].flat, links.heard[row, k].flat
+        prefetch(reports, (((row + 1) * n_stations + k) * n_ttis + tti) * len(now), len(now))
+        for place in range(len(now)):
+            heard[place] = now[place]
+
+
+@inner
+def set_margins(outer: np.ndarray, entries: np.ndarray, played: np.ndarray) -> None:
+    """The outer loop's margins (J,), and what the action's `entries` add, if it has any."""
+    for j in range(len(outer)):
+        entry = min(max(entries[j], -1.0), 1.0) if len(entries) else 0.0
+        played[j] = outer[j] + OFFSET_DB * entry
+
+
+@inner
 def believe(reports: np.ndarray, margins: np.ndarray, believed: np.ndarray) -> None:
     """Lower one TTI's reports (N, J) by each user's margin."""
     for j in range(len(margins)):
@@ -42,41 +68,28 @@ def believe(reports: np.ndarray, margins: np.ndarray, believed: np.ndarray) -> N
             believed[n, j] = reports[n, j] * factor
 
 
-@lean
-def acknowledge(
-    gains: np.ndarray,
-    believed: np.ndarray,
-    users: np.ndarray,
-    mcs: np.ndarray,
-    failed: np.ndarray,
-    blocks: np.ndarray,
-) -> None:
-    """Mark the subcarriers whose block `failed` (N,), and count each user's `blocks` (2, J)."""
+@kernel
+def believed_gains(heard: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """`believe` for all stations: (B, K, N, J)."""
+    believed = np.empty_like(heard)
+    for row in range(heard.shape[0]):
+        for k in range(heard.shape[1]):
+            believe(heard[row, k], margins[row, k], believed[row, k])
+    return believed
+
+
+@inner
+def acknowledge(users: np.ndarray, mcs: np.ndarray, failed: np.ndarray, blocks: np.ndarray) -> None:
+    """Count each user's received and failed `blocks` (2, J)."""
     for j in range(blocks.shape[1]):
         blocks[ACKS, j] = blocks[NACKS, j] = 0
     for n in range(len(mcs)):
-        user, sent = users[n], mcs[n] > 0
-        failed[n] = sent and gains[n, user] < believed[n, user]
-        blocks[NACKS if failed[n] else ACKS, user] += sent
+        blocks[NACKS if failed[n] else ACKS, users[n]] += mcs[n] > 0
 
 
-@lean
+@inner
 def adapt(physics: Physics, blocks: np.ndarray, margins: np.ndarray) -> None:
     """The outer loop (OLLA), whose steps cancel where `target_bler` of the blocks fail."""
     for j in range(len(margins)):
         change = physics.olla_up * blocks[NACKS, j] - physics.olla_down * blocks[ACKS, j]
         margins[j] = min(max(margins[j] + change, physics.least_margin), physics.most_margin)
-
-
-@lean
-def start_links(
-    constants: np.ndarray, rows: np.ndarray, state: np.ndarray, reports: np.ndarray, parts: tuple
-) -> None:
-    """Give the cells of `rows` their first margins, and the gains that they then believe."""
-    margins, blocks, believed = parts
-    for row in rows:
-        for j in range(margins.shape[1]):
-            margins[row, j] = constants[0].first_margin
-            blocks[row, ACKS, j] = blocks[row, NACKS, j] = 0
-        tti = min(state[row].tti, reports.shape[1] - 1)
-        believe(reports[row, tti], margins[row], believed[row, 0])

@@ -8,7 +8,7 @@ import numpy as np
 from eh_gym._utils.checks import MAX_MCS_LEVELS
 from eh_gym._utils.compilation import lean, record_type
 from eh_gym._utils.lanes import LANES, column, count, lane, read, repeat, where
-from eh_gym.scenario.scenario import Scenario
+from eh_gym.scenario.scenario import Scenario, largest_packet
 
 Physics = Any  # One record of _FIELDS, which a kernel receives as a single pointer.
 
@@ -19,7 +19,7 @@ DEAREST = 1e200  # watts for a unit of SNR, which no price pays
 _MARGINS = -3.0, 15.0  # dB: the outer loop's range, unless `link_margin` lies outside it
 _SCALARS = (
     *("noise", "capacity", "initial", "grid", "efficiency", "keep", "circuit", "slack"),
-    *("max_harvest", "penalty", "probe"),
+    *("max_harvest", "penalty", "probe", "largest_packet", "largest_margin"),
     *("first_margin", "least_margin", "most_margin", "olla_up", "olla_down"),
 )
 _FIELDS = record_type(
@@ -67,6 +67,8 @@ def physics_of(scenario: Scenario, asleep: bool = False) -> Physics:
         "max_harvest": s.max_harvest,
         "penalty": s.qos_penalty,
         "probe": s.probe_power / s.noise_power,
+        "largest_packet": largest_packet(s),
+        "largest_margin": max(_MARGINS[1], abs(s.link_margin)),  # what 1 stands for in `margin`
         "first_margin": s.link_margin,
         "least_margin": min(_MARGINS[0], s.link_margin),
         "most_margin": max(_MARGINS[1], s.link_margin),

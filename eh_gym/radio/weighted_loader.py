@@ -1,6 +1,7 @@
 """Subcarrier assignment and bit loading for a weighted sum of the users' rates."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ _PRICES, _LOWEST, _SPACING = 2048, -8.0, 20 / 2048
 
 # The rows of a call's `room`. From _UNITS on, each is one user's `unit_power` on every subcarrier.
 _USERS, _POWERS, _UNITS = range(3)
+
+
+class Weighing(NamedTuple):
+    """Room for decoding a "weighted" action."""
+
+    weights: np.ndarray  # (J,)
+    room: np.ndarray  # from `room_for`
 
 
 @kernel

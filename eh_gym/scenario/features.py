@@ -14,6 +14,7 @@ from eh_gym.scenario.scenario import LINK_FIELDS, STATION_FIELDS, Scenario, per_
 from eh_gym.scenario.user_fields import TRAFFIC_FIELDS
 
 T = TypeVar("T")
+Key = TypeVar("Key")  # a feature, or a tuple of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Feature:
     test: Callable[[Scenario], bool] | None = None
     observation: tuple[str, ...] = ()  # the keys that it adds
     info: tuple[str, ...] = ()
-    modes: tuple[str, ...] = ()  # the action modes that it adds; the first becomes the default
+    modes: tuple[str, ...] = ()  # the action modes that it adds
 
 
 CELL = Feature(
@@ -74,12 +75,6 @@ TRAFFIC = Feature(
 LOAD_PROFILE = Feature("a load that follows the hour", fields=("load_profile",))
 LINKS = Feature("imperfect links", fields=LINK_FIELDS, observation=("margin", "acks", "nacks"))
 LATE_OR_NOISY = Feature("late or noisy reports", test=lambda s: bool(s.csi_delay or s.csi_error_db))
-# What EHOFDMALink-v0 is about. It has rules' constants, a reference and an agent of its own.
-LINK_TRAFFIC = Feature(
-    "traffic with late or noisy reports",
-    test=lambda s: s.has_traffic and bool(s.csi_delay or s.csi_error_db),
-)
-ALL_LINKS = (LINKS, LATE_OR_NOISY, LINK_TRAFFIC)
 NETWORK = Feature(
     "several stations",
     fields=STATION_FIELDS,
@@ -90,17 +85,16 @@ NETWORK = Feature(
 # From the general to the special: where two features bring different things, the later one wins.
 FEATURES = (
     *(CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS),
-    *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC, LINK_TRAFFIC),
+    *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC),
     *(LOAD_PROFILE, NETWORK),
 )
 # What code may support. On imperfect links, causal policies solve the paper's problem for the
 # believed gains, and offline ones for the true gains.
-_EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED, *ALL_LINKS)
+_EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED, LINKS, LATE_OR_NOISY)
 PAPER = (*_EPISODES, FULL_BUFFER)
 HYBRID = (*PAPER, GRID, QOS)
 LOSSES = (BATTERY_LOSSES, CIRCUIT)
-ONE_STATION = (*_EPISODES, GRID, *LOSSES, WAKING, TRAFFIC, LOAD_PROFILE)
-QUEUES = (*ONE_STATION, NETWORK)
+QUEUES = (*_EPISODES, GRID, *LOSSES, WAKING, TRAFFIC, LOAD_PROFILE, NETWORK)
 ALL_MODELS = (*QUEUES, FULL_BUFFER, QOS)  # Every feature so far, but none that is added later.
 
 
@@ -142,10 +136,14 @@ def has(scenario: Scenario, *features: Feature) -> bool:
     return not set(features).isdisjoint(features_of(scenario))
 
 
-def look_up(table: Mapping[Feature, T], *scenarios: Scenario) -> T:
-    """The entry of the most special feature that a scenario has. That of CELL is the default."""
+def look_up(table: Mapping[Key, T], *scenarios: Scenario) -> T:
+    """The entry of the most special feature, or tuple of them, that the scenarios have."""
     present = {feature for scenario in scenarios for feature in features_of(scenario)}
-    return next(table[each] for each in reversed(FEATURES) if each in table and each in present)
+    ranked = {}
+    for key, entry in table.items():
+        if present.issuperset(features := key if isinstance(key, tuple) else [key]):
+            ranked[tuple(sorted(map(FEATURES.index, features), reverse=True))] = entry
+    return ranked[max(ranked)]
 
 
 def unsupported(scenario: Scenario, supported: Container[Feature]) -> list[Feature]:
@@ -168,14 +166,24 @@ def info_keys(scenario: Scenario) -> list[str]:
 
 def modes_of(scenario: Scenario) -> list[str]:
     """The action modes that a scenario calls for. "link" can be played in any."""
-    modes = dict.fromkeys(mode for feature in features_of(scenario) for mode in feature.modes)
-    return [*modes, "link"] if scenario.link_action or has(scenario, LINKS) else [*modes]
+    modes = [mode for feature in features_of(scenario) for mode in feature.modes]
+    link = ["link"] if scenario.link_action or has(scenario, LINKS) else []
+    return list(dict.fromkeys([*modes, *link, full_mode(scenario)]))
 
 
 def usual_mode(scenario: Scenario) -> str:
-    """The action mode that "link" begins with."""
-    return [feature.modes[0] for feature in features_of(scenario) if feature.modes][-1]
+    """The plain action that "link", "handover" and "full" begin with."""
+    return look_up({CELL: "budget", NEED: "weighted", TRAFFIC: "bid"}, scenario)
+
+
+def full_mode(scenario: Scenario) -> str:
+    """The mode with a part for all that the scenario has."""
+    margins = scenario.link_action or has(scenario, LINKS)
+    if has(scenario, NETWORK):
+        return "full" if margins else "handover"
+    return "link" if margins else usual_mode(scenario)
 
 
 def default_mode(scenario: Scenario) -> str:
-    return "link" if scenario.link_action else usual_mode(scenario)
+    whole = scenario.link_action or has(scenario, NETWORK)
+    return full_mode(scenario) if whole else usual_mode(scenario)

@@ -170,7 +170,6 @@ def test_a_sweep_over_the_stations():
     ("policy", "env_id", "message"),
     [
         ("network-online", TRAFFIC, "needs several stations"),
-        ("link-online", NETWORK, "does not model several stations"),
         ("online-know", NETWORK, "does not model several stations"),
         (Policy(station, per_station=True), TRAFFIC, "per_station needs a network"),
         (Policy(lambda _: np.zeros(5), per_station=True), NETWORK, r"the shape \(55,\)"),

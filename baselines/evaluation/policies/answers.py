@@ -61,9 +61,9 @@ def checked_plan(answer: object, scenario: Scenario, episode: Batch) -> np.ndarr
             f"a policy that sees the episode must return (users, mcs), not {_described(answer)}"
         )
     chosen = _allocation(answer, scenario, scenario.shape[:-1])
-    chosen = chosen.swapaxes(0, chosen.ndim - 3)[None]  # A network's stations come first.
+    chosen = chosen.reshape(1, scenario.n_ttis, scenario.n_stations, 2, -1)
     try:
-        play_back(scenario, episode, chosen, None)
+        play_back(scenario, episode, {"allocation": chosen})
     except Overdrawn as error:
         raise ValueError(f"{error}, counting from 0") from None
     return chosen

@@ -59,8 +59,8 @@ class Solver(Player):
         return replay(self.scenario, episode, self.solve(self.scenario, episode, **self.options))
 
     def play(self, batch: Batch, seed: int, first: int) -> Playback:
-        count, n_ttis, n_subcarriers, _ = batch.gains.shape
-        allocations = np.zeros((count, n_ttis, 2, n_subcarriers))
+        count, _, n_ttis, n_subcarriers, _ = batch.gains.shape
+        allocations = np.zeros((count, n_ttis, 2, n_subcarriers), np.int64)
         bounds, proven, solved = np.full(count, np.nan), np.zeros(count, bool), np.ones(count, bool)
         for row in range(count):
             try:
@@ -72,7 +72,7 @@ class Solver(Player):
             else:
                 allocations[row, :, 0], allocations[row, :, 1] = plan.users, plan.mcs
                 bounds[row], proven[row] = np.nan if plan.bound is None else plan.bound, plan.proven
-        played = play_back(self.scenario, batch, allocations, None)
+        played = play_back(self.scenario, batch, {"allocation": allocations[:, :, None]})
         played.extras = {"bound": bounds, "proven": proven, "solved": solved}
         return played
 

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.world import DECISIONS
 from eh_gym.episodes.episode import Episode
 
 from .environments import core_of, is_a, layers
@@ -17,20 +18,22 @@ class Record:
     """What cells have played, as `play_back` takes it. A TTI that is not played is silent."""
 
     def __init__(self, cells: Cells) -> None:
-        s, self.ttis = cells.scenario, 0
-        self.allocations = np.zeros((*cells.batch.harvest.shape, 2, s.n_subcarriers), np.int64)
-        self.choices = np.zeros((cells.size, s.n_ttis, s.n_users))
-        self.state = cells.state.copy()
+        self.ttis, self.stations, self.decisions = 0, cells.stations.copy(), {}
+        for name in DECISIONS:
+            part = getattr(cells.ledger, name)
+            shape = cells.size, cells.scenario.n_ttis, *part.shape[2:]
+            self.decisions[name] = np.zeros(shape, part.dtype)
 
     def add(self, cells: Cells) -> None:
-        self.allocations[..., self.ttis, :, :] = cells.allocation
-        if cells.choices is not None:
-            self.choices[:, self.ttis] = cells.choices
-        self.ttis, self.state = self.ttis + 1, cells.state.copy()
+        latest = cells.latest
+        for name in cells.decided:
+            self.decisions[name][:, self.ttis] = getattr(latest, name)
+        self.ttis, self.stations = self.ttis + 1, cells.stations.copy()
 
     def closed(self) -> "Record":
-        """An episode that has ended early hands nobody over."""
-        self.choices[:, self.ttis :] = self.choices[:, self.ttis - 1, None]
+        """An episode that has ended early moves no margin, and hands nobody over."""
+        for part in (self.decisions["margins"], self.decisions["serving"]):
+            part[:, self.ttis :] = part[:, self.ttis - 1, None]
         return self
 
 

@@ -189,7 +189,7 @@ def mode_for(given: Policy, maker: Maker, action: str | None) -> str | None:
     """The mode that a model's action space names, or else fits. `action` is that of `compare`."""
     s, space = maker.scenario, given.policy.action_space
     if trained := label_of(space).get("action"):
-        if given.action not in (None, trained):
+        if given.action and mode_of(s, given.action) != trained:
             raise ValueError(
                 f"the model was trained with action={trained!r}, not {given.action!r}: leave "
                 "action out"

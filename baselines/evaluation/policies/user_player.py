@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -17,7 +18,6 @@ from eh_gym.envs.actions import action_space, as_rows
 from eh_gym.envs.arguments import NoEpisode
 from eh_gym.envs.base import NOT_IN_PLAY, episode_in_play
 from eh_gym.envs.cells import Cells
-from eh_gym.envs.networks import cells_of
 from eh_gym.envs.observations import Seen
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
@@ -111,18 +111,18 @@ class UserPlayer(Player):
         size = count if self.batched else 1
         with self._streams.in_use():
             for row in range(0, count, size):
-                episodes = Batch(*(part[row : row + size] for part in batch))
+                episodes = batch.each(itemgetter(slice(row, row + size)))
                 records += self._turn(episodes, seed, first + row)
-        allocations = np.concatenate([each.allocations for each in records])
-        choices = None if self.offline else np.concatenate([each.choices for each in records])
+        names = ["allocation"] if self.offline else records[0].decisions
+        decisions = {x: np.concatenate([each.decisions[x] for each in records]) for x in names}
         try:
-            played = play_back(self.scenario, batch, allocations, choices)
+            played = play_back(self.scenario, batch, decisions)
         except Overdrawn:
             raise ValueError(
                 f"{self.label} plays through code that changed the battery or the channel: change "
                 "the scenario instead, or give a generator"
             ) from None
-        played.extras = altered_actions(np.concatenate([each.state for each in records]))
+        played.extras = altered_actions(np.concatenate([each.stations for each in records]))
         early = any(each.ttis < self.scenario.n_ttis for each in records)
         played.extras |= {
             "ended_early": np.array([early]),
@@ -275,7 +275,7 @@ class CellsPlayer(UserPlayer):
         return self.mode, staged.action(as_rows(answer, shape, cells.size))
 
     def _run(self, batch: Batch, new_seed: int | None) -> list[Record]:
-        cells = cells_of(self.scenario, batch)
+        cells = Cells(self.scenario, batch)
         staged, record = Staged(cells, self._stages), Record(cells)
         self.reset()
         for _ in range(self.scenario.n_ttis):
@@ -290,8 +290,9 @@ class EpisodePlayer(UserPlayer):
     def _run(self, batch: Batch, new_seed: int | None) -> list[Record]:
         self.reset()
         # Torch writes even into a read-only array, and the others play this episode too.
-        own = Batch(*(part.copy() for part in batch)).episode(0)
-        record = Record(cells_of(self.scenario, batch))
-        record.allocations = checked_plan(self.policy(self.scenario, own), self.scenario, batch)
+        own = batch.each(np.copy).episode(0)
+        record = Record(Cells(self.scenario, batch))
+        answer = self.policy(self.scenario, own)
+        record.decisions["allocation"] = checked_plan(answer, self.scenario, batch)
         record.ttis = self.scenario.n_ttis
         return [record]

@@ -184,7 +184,7 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
         ),
         Measure(
             "asleep", ("Asleep", "(of TTIs)"), ".1%", "TTIs asleep (%)", place=33,
-            needs=(TRAFFIC,), collect=lambda played: _count(played.log.outcome["spent"] == 0),
+            needs=(TRAFFIC,), collect=_asleep,
             ratio=lambda asleep: Ratio(asleep / scenario.n_ttis / scenario.n_stations), paired=True,
         ),
         Measure(
@@ -207,9 +207,12 @@ def _count(flags: np.ndarray) -> np.ndarray:
     return np.count_nonzero(flags.reshape(len(flags), -1), axis=1)
 
 
+def _asleep(played: Playback) -> np.ndarray:
+    return _count(played.log.station_outcomes["spent"] == 0)
+
+
 def _handovers(played: Playback) -> np.ndarray:
-    serving = played.cells.logged_choices
-    assert serving is not None
+    serving = played.log.serving
     return _count(serving[:, 1:] != serving[:, :-1])
 
 

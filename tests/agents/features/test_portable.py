@@ -9,7 +9,7 @@ from eh_gym.agents.features.portable import portable_recipe
 from eh_gym.agents.features.portable.rate_curves import curves_of
 from eh_gym.baselines.common.playing import budget_action
 from eh_gym.envs.cells import Cells
-from eh_gym.episodes.source import Batch, Source
+from eh_gym.episodes.source import Source
 
 KINDS = [
     ("EHOFDMA-v0", "budget"),
@@ -69,9 +69,10 @@ def test_features_have_no_units(env_id, mode, k):
 def test_features_show_nothing_ahead(env_id, mode):
     s = Scenario.of(env_id)
     batch, other = Source(s).draw(1, 0, 4), Source(s).draw(2, 0, 4)
-    spliced = Batch(*(part.copy() for part in batch))
-    for name in ("gains", "harvest", "arrivals", "reports"):
-        getattr(spliced, name)[:, 3:] = getattr(other, name)[:, 3:]
+    spliced = batch.each(np.copy)
+    for name in ("gains", "harvest", "reports"):
+        getattr(spliced, name)[:, :, 3:] = getattr(other, name)[:, :, 3:]
+    spliced.arrivals[:, 3:] = other.arrivals[:, 3:]
     one, two = (features(s, mode, each)[0] for each in (batch, spliced))
     np.testing.assert_array_equal(one[:3], two[:3])
     assert not np.array_equal(one[3], two[3])
@@ -81,7 +82,7 @@ def test_features_show_nothing_ahead(env_id, mode):
 def test_a_cell_s_features_do_not_depend_on_its_neighbours(env_id, mode):
     s = Scenario.of(env_id)
     batch = Source(s).draw(1, 0, 3)
-    alone = features(s, mode, Batch(*(part[2:] for part in batch)))[0]
+    alone = features(s, mode, batch.each(lambda part: part[2:]))[0]
     np.testing.assert_allclose(features(s, mode, batch)[0][:, 2:], alone, atol=1e-5)
 
 

@@ -187,7 +187,7 @@ def test_no_recorded_episode_serves_two_splits(algorithm, tmp_path, monkeypatch,
         fill(self, seeds, indices, rows, out)
         use = "test" if seeds[0] < RESERVED_SEEDS else "train"
         use = "validation" if seeds[0] == VALIDATION_SEED else use
-        drawn.setdefault(use, set()).update(out.harvest[rows, 0])
+        drawn.setdefault(use, set()).update(out.harvest[rows, 0, 0])
 
     monkeypatch.setattr(Source, "fill", watch)
     more = ["--set", f"recording={tmp_path / 'mine.npz'}", "--episodes", "6"]

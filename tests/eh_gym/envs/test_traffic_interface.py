@@ -73,7 +73,7 @@ def test_an_entry_bids_the_unit_times_a_power_of_100(entry):
     gains = np.geomspace(1e-19, 1e-16, 12)[:, None] / bid
     supply = {"battery_capacity": 10**4, "max_harvest": 100, "grid_power": 50}
     env = begun([10**6, 0], "bid", gains, **supply)
-    env.unwrapped._cells.state["battery"] = 10**4  # A first charge would change the unit.
+    env.unwrapped._cells.stations["battery"] = 10**4  # A first charge would change the unit.
     info = env.step([0, -1, -1, entry, -1])[4]
     net = bid * np.array(s.mcs_rates) - np.array(s.mcs_snr) * s.noise_power / gains
     assert info["mcs"].tolist() == net.argmax(axis=1).tolist()

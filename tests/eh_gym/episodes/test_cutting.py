@@ -119,7 +119,7 @@ def test_packets_keep_their_hour_against_sunlight_of_their_split(tmp_path, n_tti
     s = Scenario.of(TRAFFIC, recording=path, split=split, **fields)
     assert sunlight_of(s).start_hour == 0
     batch = Source(s).draw(0, 0, 12)
-    played = batch.harvest.round().astype(int) - 1  # Each value names its hour of the trace.
+    played = batch.harvest[:, 0].round().astype(int) - 1  # Each value names its hour of the trace.
     assert ((played - batch.start_hour[:, None] - np.arange(n_ttis)) % 24 == 0).all()
     assert set((played % 24)[batch.arrivals.any(axis=2)].tolist()) == {12}
     assert set((played // 168 % 4 == 1).ravel().tolist()) == {split == "test"}

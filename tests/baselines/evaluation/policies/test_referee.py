@@ -39,7 +39,7 @@ class Restarts(gym.Wrapper):
 
 class Recharges(gym.Wrapper):
     def step(self, action):
-        self.unwrapped._cells.state["battery"] += 0.01
+        self.unwrapped._cells.stations["battery"] += 0.01
         return super().step(action)
 
 

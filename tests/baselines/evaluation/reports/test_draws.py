@@ -39,7 +39,7 @@ def solar():
 def test_a_draw_is_a_stretch_of_the_year(split, n_ttis):
     hours = np.arange(1, 8761.0)  # The harvest tells the hour.
     scenario = Scenario.of(trace=hours, max_harvest=8760, split=split, n_ttis=n_ttis, **SMALL)
-    starts = np.rint(Source(scenario).draw(3, 0, 200).harvest[:, 0]) - 1
+    starts = np.rint(Source(scenario).draw(3, 0, 200).harvest[:, 0, 0]) - 1
     draws = draws_of(scenario, 3, 200)
     apart = abs(starts[:, None] - starts)
     assert same(draws)[apart == 0].all()
@@ -93,8 +93,8 @@ def test_recorded_gains_under_sunlight_are_two_factors(tmp_path):
     path = recording(tmp_path, 20, 168, harvest=False)
     scenario = Scenario.of("EHOFDMASolar-v0", recording=path, split="test")
     batch, (one, other) = Source(scenario).draw(2, 0, 40), draws_of(scenario, 2, 40)
-    assert (same(one) == same(batch.gains.sum(axis=(1, 2, 3)))).all()
-    assert (same(other) == same(batch.harvest.sum(axis=1))).all()
+    assert (same(one) == same(batch.gains.sum(axis=(1, 2, 3, 4)))).all()
+    assert (same(other) == same(batch.harvest.sum(axis=(1, 2)))).all()
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_saved_solar_episodes_still_share_their_weeks(solar, tmp_path):
     batch = Source(solar.scenario).draw(5, 0, 39)
     save_episodes(path := tmp_path / "a.npz", [batch.episode(row) for row in range(39)])
     report = compare("naive", "EHOFDMASolar-v0", recording=path, split="all", **QUICK)
-    assert (same(report.draws) == same(batch.harvest.sum(axis=1))).all()
+    assert (same(report.draws) == same(batch.harvest.sum(axis=(1, 2)))).all()
     assert "13 independent draws" in str(report)
 
 

@@ -119,7 +119,7 @@ def test_a_years_difference_is_covered_from_13_of_its_weeks(site):
     scenario = Scenario.of("EHOFDMASolar-v0", site=site, split="all")
     year = Source(scenario.replace(n_ttis=52 * 168, n_users=1)).draw(0, 0, 1).harvest
     batch = Source(scenario).draw(0, 0, 520)
-    batch.harvest[:] = np.repeat(year.reshape(52, 168), 10, axis=0)
+    batch.harvest[:, 0] = np.repeat(year.reshape(52, 168), 10, axis=0)
     one, other = (
         baseline_player(name, scenario, {}).play(batch, 0, 0).total("delivered").reshape(52, 10)
         for name in ("online-know", "naive")

@@ -1,0 +1,86 @@
+"""The arrays that the engine plays on, for B environments of K stations. One cell is K = 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eh_gym._utils.compilation import record_type
+from eh_gym.scenario.scenario import Scenario
+
+Record = Any  # One element of an array of STATION or OUTCOME, whose fields are its attributes.
+
+STATION = record_type(
+    [
+        ("battery", "f8"),
+        ("spilled", "f8"),  # of this TTI's harvest, to be reported with its outcome
+        ("lost", "f8"),  # likewise
+        ("n_clipped", "i8"),  # the episode's actions that lay outside their box
+        ("n_repaired", "i8"),  # and those that asked for more than there was
+        ("awake", "?"),
+    ]
+)
+OUTCOME = record_type(
+    [
+        ("battery", "f8"),  # as the TTI began
+        ("spent", "f8"),
+        ("grid", "f8"),
+        ("spilled", "f8"),
+        ("lost", "f8"),
+        ("rate", "f8"),  # the bits that were received
+        ("delivered", "f8"),  # those that count: all of them, or with traffic whole packets
+        ("dropped", "f8"),
+        ("cost", "f8"),
+        ("reward", "f8"),
+        ("repaired", "?"),
+        ("done", "?"),
+    ]
+)
+DECISIONS = ("allocation", "margins", "failed", "serving")  # All else in a ledger follows.
+
+
+class World(NamedTuple):
+    """The parameters, the episodes and the state that every scenario has."""
+
+    constants: np.ndarray  # from `constants_of`
+    min_rates: np.ndarray  # (J,)
+    gains: np.ndarray  # (B, K, T, N, J)
+    reports: np.ndarray  # (B, K, T, N, J): the gains themselves, where reports are perfect
+    harvest: np.ndarray  # (B, K, T)
+    arrivals: np.ndarray  # (B, T, J)
+    start_hour: np.ndarray  # (B,)
+    ttis: np.ndarray  # (B,): the TTI to be played, which is T once the episode is over
+    stations: np.ndarray  # (B, K) of STATION
+    need: np.ndarray  # (B, J): what each user lacks of its minimum rate
+    unit: np.ndarray  # (N,): room for the watts that a unit of SNR costs
+
+
+class Ledger(NamedTuple):
+    """What TTIs gave. It has L lines: one for each TTI, or just one for the latest."""
+
+    allocation: np.ndarray  # (B, L, K, 2, N): users and MCS levels
+    power: np.ndarray  # (B, L, K, N): what was radiated
+    margins: np.ndarray  # (B, L, K, J), in dB as played
+    failed: np.ndarray  # (B, L, K, N)
+    serving: np.ndarray  # (B, L, J): each user's station
+    queued: np.ndarray  # (B, L, J): its unsent bits as the TTI began; (B, L, 0) if nobody asks
+    station_rates: np.ndarray  # (B, L, K, J): the bits that it received from each station
+    user_rates: np.ndarray  # (B, L, J): their sum
+    station_outcomes: np.ndarray  # (B, L, K) of OUTCOME
+    outcome: np.ndarray  # (B, L): their sum
+
+    @classmethod
+    def empty(cls, scenario: Scenario, size: int, record: bool) -> "Ledger":
+        k, n, j = scenario.n_stations, scenario.n_subcarriers, scenario.n_users
+        lines = size, scenario.n_ttis if record else 1
+        return cls(
+            allocation=np.zeros((*lines, k, 2, n), np.int64),
+            power=np.zeros((*lines, k, n)),
+            margins=np.zeros((*lines, k, j)),
+            failed=np.zeros((*lines, k, n), bool),
+            serving=np.zeros((*lines, j), np.int64),
+            queued=np.zeros((*lines, j if record else 0), np.int64),
+            station_rates=np.zeros((*lines, k, j)),
+            user_rates=np.zeros((*lines, j)),
+            station_outcomes=np.zeros((*lines, k), OUTCOME),
+            outcome=np.zeros(lines, OUTCOME),
+        )
