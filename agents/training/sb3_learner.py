@@ -214,8 +214,8 @@ def start_from_traffic_agent(policy: Any, recipe: Any) -> None:
     wider = len(before) == len(after) and all(np.less_equal(before, after))
     if not (wider and isinstance(recipe, type(old)) and recipe.outputs > old.outputs):
         raise ValueError(
-            f"warm_start needs action='link' or 'handover' with traffic, and layers of at least "
-            f"{before}"
+            f"warm_start needs action='link', 'handover' or 'full' with traffic, and layers of at "
+            f"least {before}"
         )
     users = np.array([recipe.user_names.index(name) for name in old.user_names])
     cell = np.array([recipe.cell_names.index(name) for name in old.cell_names])

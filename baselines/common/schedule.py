@@ -38,7 +38,8 @@ class Schedule:
         user_dropped: Each user's dropped bits, (J,).
         delays: How many packets were delivered after 1, 2, ... D TTIs, (D,).
         queued: Each user's unsent bits as each TTI began, (T, J).
-        margins: Each user's margin as it was played, (T, J), in dB.
+        margins: Each user's margin as it was played, (T, J), in dB. In a network on imperfect
+            links, each station has its own: (T, K, J).
         failed: Whether each subcarrier's block failed, (T, N).
         serving: In a network, each user's station, (T, J). None elsewhere.
     """

@@ -7,6 +7,7 @@ import numpy as np
 from eh_gym.radio import handover, links
 from eh_gym.radio.bids import bid_action
 from eh_gym.radio.state import States, packets_of
+from eh_gym.scenario.features import full_mode
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.playing import View
@@ -82,9 +83,14 @@ class LinkOnline(TrafficOnline):
         self._movement = Movement(scenario)
 
     def act(self, view: View) -> np.ndarray:
-        s, c, now = self.scenario, self.c, view.present()
-        self._movement.update(now)
-        sigma, outer = self._movement.usual if s.csi_delay else s.csi_error_db, margins_of(now)
+        return self.bid_with_margins(view.present())
+
+    def bid_with_margins(self, now: States) -> np.ndarray:
+        s, c, outer = self.scenario, self.c, margins_of(now)
+        sigma: np.ndarray | float = s.csi_error_db
+        if s.csi_delay:
+            self._movement.update(now)
+            sigma = self._movement.usual
         care = np.where(sigma > 0, sigma**c.spread, 0)
         wanted = c.trust * outer + care * (c.caution + c.last_chance / oldest(now).ttis ** 2)
         offsets = np.clip(wanted - outer, -links.OFFSET_DB, links.OFFSET_DB)
@@ -92,7 +98,7 @@ class LinkOnline(TrafficOnline):
         return np.hstack([self.bid(played), offsets / links.OFFSET_DB])
 
 
-class NetworkOnline(TrafficOnline):
+class NetworkOnline(LinkOnline):
     """`traffic-online` at each station, which draws users to itself when it has energy to spare.
 
     A station's offset for a user, in dB, is
@@ -101,15 +107,20 @@ class NetworkOnline(TrafficOnline):
         + readiness if it transmits now + loyalty if it holds bits of the user's
 
     where the energy is the battery and `foresight` TTIs of this harvest and grid power, the supply
-    is `max_harvest + 2 × grid_power`, and C is the most bits that a TTI can carry.
+    is `max_harvest + 2 × grid_power`, and C is the most bits that a TTI can carry. On imperfect
+    links it sets its margins as `link-online` does.
     """
 
     name = "network-online"
-    mode = "handover"
+
+    def __init__(self, scenario: Scenario, **options: float) -> None:
+        super().__init__(scenario, **options)
+        self.mode = full_mode(scenario)
 
     def act(self, view: View) -> np.ndarray:
         s, c, now = self.scenario, self.c, view.present()
-        bids, queued = self.bid(now), packets_of(now)[0].sum(axis=2)
+        bids = self.bid_with_margins(now) if self.mode == "full" else self.bid(now)
+        queued = packets_of(now)[0].sum(axis=2)
         energy = now.battery + c.foresight * (s.charge_efficiency * now.harvest + s.grid_power)
         supply = s.max_harvest + 2 * s.grid_power or s.initial_battery or 1.0
         # Only the differences between stations count, so the usual offset is put near 0.

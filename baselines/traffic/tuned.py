@@ -7,7 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from eh_gym._utils import checks
-from eh_gym.scenario.features import CELL, GRID, LATE_OR_NOISY, SUNLIGHT, has
+from eh_gym.scenario.features import CELL, GRID, LATE_OR_NOISY, LINKS, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 TUNED_FILE = Path(__file__).with_name("tuned.json")  # scripts/tune_traffic.py writes it.
@@ -27,6 +27,7 @@ _AT_LEAST_ONE = ("horizon", "window")
 _HELD = ("window", "penalty")
 _LEAST = {("shortest-packet", "progress"): 0.25}
 _ACTS_WITH = {"daylight": SUNLIGHT, "grid_price": GRID}
+_ACTS_WITH |= dict.fromkeys(("trust", "caution", "last_chance", "spread"), LINKS)
 
 
 def limits_of(option: str) -> tuple[float, float]:

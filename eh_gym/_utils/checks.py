@@ -132,11 +132,9 @@ def packets(value: object, axes: tuple[str, ...], name: str = "arrivals") -> np.
     return sizes.astype(np.int64)
 
 
-def reports(shape: tuple[int, ...], of_gains: tuple[int, ...] | None, network: bool) -> None:
+def reports(shape: tuple[int, ...], of_gains: tuple[int, ...] | None) -> None:
     """Whether `reported_gains` of this shape go with the gains."""
     if of_gains is None:
         raise ValueError("reported_gains needs the gains that it reports on")
-    if network:
-        raise ValueError("a network cannot have imperfect links: leave out reported_gains")
     if shape != of_gains:
         raise ValueError(f"reported_gains has the shape {shape}, but gains has {of_gains}")

@@ -71,7 +71,7 @@ class Episode:
         reports = self.reported_gains
         if reports is not None:
             reports = checks.array("reported_gains", reports, axes)
-            checks.reports(reports.shape, None if gains is None else gains.shape, network)
+            checks.reports(reports.shape, None if gains is None else gains.shape)
         _fill(self, gains, harvest, self.start_hour, arrivals, reports)
 
     def __eq__(self, other: object) -> bool:

@@ -65,8 +65,9 @@ def shaped(arrays: dict[str, np.ndarray], matlab: bool, one_user: bool, network:
         arrivals = checks.packets(fitted, ("episodes", *_AXES["arrivals"]))
     if "reported_gains" in arrays:
         reports, written = arrays["reported_gains"], arrays.get("gains")
-        checks.reports(reports.shape, None if written is None else written.shape, len(ttis) == 3)
-        reports = _linear("reported_gains", reports.reshape(*ttis, -1, users))
+        checks.reports(reports.shape, None if written is None else written.shape)
+        axes = NETWORK_AXES if len(ttis) == 3 else GAIN_AXES
+        reports = _linear("reported_gains", reports.reshape(*ttis, -1, users), axes)
     hours = arrays.get("start_hour", np.zeros(ttis[0])).ravel()
     if len(hours) != ttis[0] or not np.isin(hours, np.arange(24)).all():
         raise ValueError("start_hour must hold one hour from 0 to 23 for each episode")

@@ -91,6 +91,8 @@ def _network_rows(scenario: Scenario, history: History) -> dict[str, list[str]]:
     for k in range(scenario.n_stations):
         own = {name: getattr(history, name)[:, k] for name in (*_FLOWS, "grid", "mcs")}
         rows |= _radio_rows(scenario, history._replace(**own), f"station {k} ")
+        if history.failed is not None:
+            rows[f"station {k} failed"] = [str(x) for x in history.failed[:, k].sum(axis=1)]
     for j, stations in enumerate(history.serving.T):
         rows[f"station of user {j}"] = [str(station) for station in stations]
     return rows | _bit_rows(history)
@@ -107,7 +109,8 @@ def as_text(scenario: Scenario, history: History) -> str:
         (name.ljust(margin) + "".join(cell.rjust(width) for cell in row)).rstrip()
         for name, row in rows.items()
     ]
-    key = [] if history.failed is None else ["An x in place of the colon marks a failed block."]
+    marked = history.failed is not None and history.serving is None
+    key = ["An x in place of the colon marks a failed block."] * marked
     return "\n".join([caption(scenario, history), *lines, *key, ""])
 
 

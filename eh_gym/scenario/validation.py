@@ -151,9 +151,6 @@ def _stations(fields: Fields) -> None:
             "a network's stations share queues, so it needs traffic: start from "
             "EHOFDMANetwork-v0, or give packet_bits, arrival_rate and deadline"
         )
-    links = ("csi_delay", "csi_error_db", "link_margin", "olla_step", "link_action")
-    if used := [name for name in links if fields[name]]:
-        raise ValueError(f"a network cannot have imperfect links: leave out {', '.join(used)}")
     gains = count * math.prod(fields[name] for name in _SIZES)
     checks.integer(f"n_stations × {' × '.join(_SIZES)}", gains, most=checks.MAX_GAINS)
     slots = count * fields["n_users"] * int(np.max(fields["deadline"]))

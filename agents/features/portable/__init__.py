@@ -1,12 +1,12 @@
 """Recipes whose features have no units and no fixed sizes, so that one network plays any cell."""
 
-from eh_gym.scenario.features import CELL, NEED, NETWORK, TRAFFIC, Feature, look_up
+from eh_gym.scenario.features import CELL, NEED, TRAFFIC, Feature, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from .allocation import AllocationRecipe
 from .base import PortableRecipe
 from .energy import EnergyRecipe
-from .handover import HandoverRecipe
+from .handover import FullRecipe, HandoverRecipe
 from .link import LinkRecipe
 from .minimum_rates import MinimumRateRecipe
 from .traffic import TrafficRecipe
@@ -14,8 +14,12 @@ from .traffic import TrafficRecipe
 _BY_MODE: dict[Feature, dict[str, type[PortableRecipe]]] = {
     CELL: {"budget": EnergyRecipe, "discrete": EnergyRecipe, "allocation": AllocationRecipe},
     NEED: {"weighted": MinimumRateRecipe},
-    TRAFFIC: {"bid": TrafficRecipe, "link": LinkRecipe},
-    NETWORK: {"bid": TrafficRecipe, "handover": HandoverRecipe},
+    TRAFFIC: {
+        "bid": TrafficRecipe,
+        "link": LinkRecipe,
+        "handover": HandoverRecipe,
+        "full": FullRecipe,
+    },
 }
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from eh_gym.radio.state import States
 
 from .base import Named, running
-from .traffic import TrafficRecipe
+from .link import LinkRecipe
+from .traffic import TrafficRecipe, names_with_output, with_output
 
 _WELCOME, _HOLD = 0.5, 0.4  # the offset that an output of 1 gives all users, and adds for one
 _NEAR = 4.0  # dB under its strongest station at which a user counts as 1/e of a neighbour
@@ -13,14 +14,14 @@ _OWN = ("strength", "usual_strength", "share_served")
 
 
 class HandoverRecipe(TrafficRecipe):
-    """A station's second output is its offset for all users. A user's third adds to its own.
+    """A station's second output is its offset for all users. A user's last adds to its own.
 
     It knows nothing of the users that it does not serve but how strong it is for them, which the
     environment counts anyway. So one output serves for them all, however many they are.
     """
 
     leading, outputs = 2, 3
-    user_names = (*TrafficRecipe.user_names[:2], "has_any", *TrafficRecipe.user_names[2:], *_OWN)
+    user_names = names_with_output(TrafficRecipe.user_names, "has_any", _OWN)
     _means: np.ndarray | None = None
 
     def _survey(self, now: States) -> tuple[Named, np.ndarray]:
@@ -39,12 +40,18 @@ class HandoverRecipe(TrafficRecipe):
             "load_won": 4 * (now.served * (1 - near)) @ self._loads,
             "load_lost": 4 * (~now.served * near) @ self._loads - 0.4,
         }
-        counts = users[:, :, :2]
-        self._busy = counts[:, :, 0] + counts[:, :, 1] > 0
+        self._busy = users[:, :, 0] + users[:, :, 1] > 0
         own = np.dstack([now.strength / 4, usual / 4, 3 * share - 2])
-        parts = counts, self._busy[:, :, None], users[:, :, 2:], own
-        return cell, np.concatenate(parts, axis=2, dtype=np.float32)
+        return cell, with_output(users, own)
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
-        offsets = _WELCOME * chosen[:, 1:2] + _HOLD * chosen[:, 4::3] * self._busy
-        return np.hstack([chosen[:, :1], chosen[:, 2::3], chosen[:, 3::3], np.clip(offsets, -1, 1)])
+        own = self._of_users(chosen, self.outputs - 1)
+        offsets = _WELCOME * chosen[:, 1:2] + _HOLD * own * self._busy
+        return np.hstack([super().action(chosen), np.clip(offsets, -1, 1)])
+
+
+class FullRecipe(HandoverRecipe, LinkRecipe):
+    """Both at once. A user's outputs are its two bids, its margin and its offset."""
+
+    outputs = 4
+    user_names = names_with_output(LinkRecipe.user_names, "may_move", _OWN)

@@ -10,7 +10,7 @@ from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 from .base import VERSION, Named, running
-from .traffic import TrafficRecipe
+from .traffic import TrafficRecipe, names_with_output, with_output
 
 _MIDDLE, _REACH = 3.0, 7.0  # dB: the margin that an output of 0 plays, and what 1 adds to it
 _OWN = ("outer_margin", "movement", "latest_movement", "rise", "acks", "nacks", "recent_bler")
@@ -23,7 +23,7 @@ class LinkRecipe(TrafficRecipe):
     """
 
     outputs = 3
-    user_names = (*TrafficRecipe.user_names[:2], "has_any", *TrafficRecipe.user_names[2:], *_OWN)
+    user_names = names_with_output(TrafficRecipe.user_names, "has_any", _OWN)
 
     def __init__(
         self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
@@ -59,11 +59,9 @@ class LinkRecipe(TrafficRecipe):
             4 * np.sqrt(nacks) - 0.2,
             8 * (failed + 0.003) / (received + failed + 0.03) - 0.8,
         )
-        counts = users[:, :, :2]
-        parts = counts, counts[:, :, :1] + counts[:, :, 1:] > 0, users[:, :, 2:], np.dstack(own)
-        return cell, np.concatenate(parts, axis=2, dtype=np.float32)
+        return cell, with_output(users, np.dstack(own))
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
-        offsets = (_MIDDLE + _REACH * np.clip(chosen[:, 3::3], -1, 1) - self._outer) / OFFSET_DB
-        bids = chosen[:, :1], chosen[:, 1::3], chosen[:, 2::3]
-        return np.hstack([*bids, np.clip(offsets, -1, 1)])
+        margins = _MIDDLE + _REACH * np.clip(self._of_users(chosen, 2), -1, 1)
+        entries = np.clip((margins - self._outer) / OFFSET_DB, -1, 1)
+        return np.hstack([super().action(chosen), entries])

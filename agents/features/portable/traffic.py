@@ -132,10 +132,24 @@ class TrafficRecipe(PortableRecipe):
         return named, users.view(np.float32).reshape(size, s.n_users, -1)
 
     def action(self, chosen: np.ndarray) -> np.ndarray:
-        return np.hstack([chosen[:, :1], chosen[:, 1::2], chosen[:, 2::2]])
+        return np.hstack([chosen[:, :1], self._of_users(chosen, 0), self._of_users(chosen, 1)])
+
+    def _of_users(self, chosen: np.ndarray, output: int) -> np.ndarray:
+        return chosen[:, self.leading + output :: self.outputs]
 
     def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
         return less_offered(self.scenario, plain, info)
+
+
+def with_output(users: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Add `own` features, and a flag for one more output, which counts where a user has data."""
+    bids = users[:, :, :2]
+    parts = bids, bids[:, :, :1] + bids[:, :, 1:] > 0, users[:, :, 2:], own
+    return np.concatenate(parts, axis=2, dtype=np.float32)
+
+
+def names_with_output(names: tuple[str, ...], flag: str, own: tuple[str, ...]) -> tuple[str, ...]:
+    return *names[:2], flag, *names[2:], *own
 
 
 def less_offered(s: Scenario, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -193,7 +193,6 @@ def test_nineteen_stations():
         (NETWORK, {"n_stations": 10**9}, "the limit is 61"),
         (NETWORK, {"n_stations": 61, "n_users": 10**4}, "n_stations × .* the limit is"),
         (NETWORK, {"station_distance": -1}, "station_distance must be"),
-        (NETWORK, {"csi_delay": 1}, "cannot have imperfect links: leave out csi_delay"),
         (NETWORK, {"deadline": None}, "needs traffic"),
         (NETWORK, {"min_rate": 100}, "minimum rates"),
         ("EHOFDMA-v0", {"n_stations": 2}, "needs traffic"),
