@@ -26,18 +26,22 @@ from .networks.network import Network
 from .run_folder import Run
 
 
+def _yes(flag: bool) -> str:
+    return "yes" if flag else "no"
+
+
 def _layout(run: Run, s: Scenario) -> dict[str, Any]:
     """What a run's inputs and outputs depend on."""
     inputs = {"minimum rates": NEED, "traffic": TRAFFIC, "solar harvest": SUNLIGHT}
     if s.has_traffic and run.hyperparameters.get("vary"):  # It has trained on sunlight too.
         del inputs["solar harvest"]
-    layout: dict[str, Any] = {
-        name: "yes" if has(s, each) else "no" for name, each in inputs.items()
-    }
+    layout: dict[str, Any] = {name: _yes(has(s, each)) for name, each in inputs.items()}
     if not run.hyperparameters.get("features", True) and has(run.scenario, LINKS):
-        layout["imperfect links"] = "yes" if has(s, LINKS) else "no"  # It reads their keys.
+        layout["imperfect links"] = _yes(has(s, LINKS))  # It reads their keys.
     if not (run.is_shared and run.action == "bid"):  # Those play at each station as in one cell.
-        layout["several stations"] = "yes" if has(s, NETWORK) else "no"
+        layout["several stations"] = _yes(has(s, NETWORK))
+    if run.is_shipped:  # It would be a worse rival than the reference rule.
+        layout["imperfect links in a network"] = _yes(has(s, NETWORK) and has(s, LINKS))
     if not run.is_shared:
         layout["n_stations"] = s.n_stations
         layout |= {name: getattr(s, name) for name in ("n_ttis", "n_subcarriers", "n_users")}

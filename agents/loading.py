@@ -1,6 +1,7 @@
 """Opening shipped agents and run folders. Nothing here needs torch or unpickles."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from eh_gym._utils import checks
@@ -90,7 +91,7 @@ def _checkpoint(name: str) -> Path | None:
 
 
 def _open(checkpoint: Path) -> Agent:
-    run = Run.read(checkpoint.parent)
+    run = replace(Run.read(checkpoint.parent), is_shipped=checkpoint.is_relative_to(SHIPPED))
     network, about, _ = read_checkpoint(checkpoint)
     try:  # One decision shows whether the two files belong together.
         agent = Agent(run, network)

@@ -30,6 +30,7 @@ from .training.hyperparameters import ALGORITHMS, QUEUED
 
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"
 _FORMAT, _VERSION = "eh-gym run", VERSION
+_APART = ("scenario", "is_shipped")
 _DRAWS = 1000  # of varied scenarios, whose extremes stand for the range
 _PACKAGES = (
     *("gymnasium", "numpy", "numba", "torch"),
@@ -53,6 +54,7 @@ class Run:
     hyperparameters: Json
     version: int = _VERSION
     range: Range | None = None
+    is_shipped: bool = False
 
     @property
     def is_portable(self) -> bool:
@@ -115,7 +117,7 @@ class Run:
         for package in _PACKAGES:
             with suppress(metadata.PackageNotFoundError):
                 versions[package] = metadata.version(package)
-        fields = {name: value for name, value in vars(self).items() if name != "scenario"}
+        fields = {name: value for name, value in vars(self).items() if name not in _APART}
         fields.update(
             range=self.trained_range(),
             packages=versions,

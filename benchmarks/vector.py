@@ -12,6 +12,8 @@ from benchmarks._measure import Row, race
 from benchmarks._play import vector
 
 _ENVS, _DRAWS = 1024, 14
+_LINK, _NETWORK = "EHOFDMALink-v0", "EHOFDMANetwork-v0"
+_SHARED = {"shared_carrier": True, "link_margin": 2, "olla_step": 0.2}
 
 
 def rows() -> Iterator[Row]:
@@ -34,10 +36,12 @@ def rows() -> Iterator[Row]:
         reference = "NumPy drawing 150 float32 fading samples"
         yield Row(what, steps / ours, "steps/s", reference, _DRAWS * _ENVS / numpy, target)
 
-    traffic, their_steps = vector("EHOFDMATraffic-v0", _ENVS)
-    for env_id, target in (("EHOFDMALink-v0", 0.4), ("EHOFDMANetwork-v0", 0.15)):
-        work, steps = vector(env_id, _ENVS)
-        ours, theirs = race(work, traffic, rounds=7)
-        yield Row(
-            env_id, steps / ours, "steps/s", "EHOFDMATraffic-v0", their_steps / theirs, target
-        )
+    for what, env_id, options, reference, target in (
+        (_LINK, _LINK, {}, "EHOFDMATraffic-v0", 0.4),
+        (_NETWORK, _NETWORK, {}, "EHOFDMATraffic-v0", 0.15),
+        ("  on a shared carrier", _NETWORK, _SHARED, _NETWORK, 0.5),
+    ):
+        work, steps = vector(env_id, _ENVS, **options)
+        other, their_steps = vector(reference, _ENVS)
+        ours, theirs = race(work, other, rounds=7)
+        yield Row(what, steps / ours, "steps/s", reference, their_steps / theirs, target)

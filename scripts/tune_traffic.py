@@ -16,6 +16,7 @@ from eh_gym.baselines import tune
 from eh_gym.baselines.traffic.tuned import (
     TUNED,
     TUNED_FILE,
+    WITH_INTERFERENCE,
     WITH_LINKS,
     WITH_SUNLIGHT,
     WITHOUT_TRAFFIC,
@@ -96,6 +97,7 @@ NETWORKS = with_preset(
     _LOSSY,
 )
 _REPORTS = {"doppler": 25, "csi_delay": 2, "csi_error_db": 1, "link_margin": 2.5, "olla_step": 0.2}
+_SHARED = {"shared_carrier": True, "arrival_rate": 0.07, "link_margin": 2, "olla_step": 0.2}
 
 
 def scenarios_of(entry: str) -> list[Scenario]:
@@ -105,6 +107,10 @@ def scenarios_of(entry: str) -> list[Scenario]:
         return [each.replace(**_REPORTS) for each in SCENARIOS[WITH_SUNLIGHT]]
     if entry == "network-online":
         return NETWORKS
+    if entry == "network-online" + WITH_LINKS:
+        return [each.replace(arrival_rate=0.1, **_REPORTS) for each in NETWORKS]
+    if entry == "network-online" + WITH_INTERFERENCE:
+        return [each.replace(**_SHARED) for each in NETWORKS]
     if entry == "network-online" + WITH_SUNLIGHT:
         return [each.replace(n_stations=3, n_users=12) for each in SCENARIOS[WITH_SUNLIGHT]]
     return SCENARIOS[entry.removeprefix(entry.partition(" ")[0])]

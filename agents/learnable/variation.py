@@ -114,6 +114,8 @@ def varied(base: Scenario, rng: np.random.Generator, max_users: int) -> Scenario
         sometimes("olla_step", around(s.olla_step, 0.25, 4, 1) * (rng.random() < 0.6), 0.3)
         sometimes("target_bler", min(around(s.target_bler, 0.2, 3, 1), 0.9), 0.15)
         sometimes("doppler", None, 0.08)
+        if s.doppler is None:  # A late report would tell nothing of the fading.
+            changes.pop("csi_delay", None)
     if "site" in changes and (hertz := changes.get("doppler", s.doppler)) is not None:
         changes["doppler"] = hertz * s.tti_duration / HOUR  # as many cycles in a step as before
     return s.replace(**changes)
@@ -144,6 +146,7 @@ def traits(s: Scenario) -> dict[str, float]:
         found |= {"csi_delay": s.csi_delay, "csi_error_db": s.csi_error_db}
     if has(s, NETWORK) and s.n_stations > 1:
         found["station_distance / cell_radius"] = (s.station_distance or 0) / s.cell_radius
+        found["shared_carrier"] = s.shared_carrier
     if has(s, NEED):
         found["minimum rates / capacity"] = users.min_rates.sum() / (s.n_ttis * most)
     if has(s, TRAFFIC):

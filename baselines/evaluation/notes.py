@@ -12,7 +12,15 @@ from eh_gym.episodes.review import review, warnings_about_counts
 from eh_gym.episodes.source import Batch
 from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.diagnosis import NOTHING_IS_SENT, has_own_reports, why_half_fail
-from eh_gym.scenario.features import LATE_OR_NOISY, QOS, SUNLIGHT, TRAFFIC, WAKING, has
+from eh_gym.scenario.features import (
+    INTERFERENCE,
+    LATE_OR_NOISY,
+    QOS,
+    SUNLIGHT,
+    TRAFFIC,
+    WAKING,
+    has,
+)
 from eh_gym.scenario.scenario import Scenario
 
 from ..optimal.exact import fits
@@ -120,6 +128,8 @@ def on_links(lineup: Lineup, given: list[Episode]) -> list[str]:
     s, notes = lineup.scenario, []
     if any(player.offline for player in lineup.players):
         notes.append("Offline solvers and the yardstick work on the true gains, with no margin.")
+    if has(s, INTERFERENCE) and lineup.yardsticks:
+        notes.append("The bound ignores interference, so no policy may come near it.")
     own = any(each.reported_gains is not None for each in given) or has_own_reports(s)
     if own and has(s, LATE_OR_NOISY):
         notes.append("The episodes' own reported_gains stand in for csi_delay and csi_error_db.")

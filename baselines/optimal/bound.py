@@ -17,8 +17,8 @@ def lp_bound(scenario: Scenario, episode: Episode) -> float:
     """A total rate that no schedule exceeds: the optimum if subcarriers could be time-shared.
 
     With minimum rates it bounds the schedules that meet them. With traffic it bounds the delivered
-    bits, and counts any part of a packet; in a network, any station may serve any user.
-    Without traffic it leaves `wake_energy` unpaid.
+    bits, and counts any part of a packet; in a network, any station may serve any user, and
+    none interferes. Without traffic it leaves `wake_energy` unpaid.
 
     Args:
         scenario: The cell, such as `env.unwrapped.scenario`.

@@ -15,6 +15,7 @@ from .movement import Movement, margins_of
 from .rule import Rule, oldest, remembered
 
 _CHANNEL_MEMORY = 16  # TTIs
+_INTERFERENCE_DB = 1.0  # what interference adds to σ, as if it were an error of the reports
 
 
 class TrafficOnline(Rule):
@@ -91,6 +92,8 @@ class LinkOnline(TrafficOnline):
         if s.csi_delay:
             self._movement.update(now)
             sigma = self._movement.usual
+        if s.shared_carrier:
+            sigma = np.hypot(sigma, _INTERFERENCE_DB)
         care = np.where(sigma > 0, sigma**c.spread, 0)
         wanted = c.trust * outer + care * (c.caution + c.last_chance / oldest(now).ttis ** 2)
         offsets = np.clip(wanted - outer, -links.OFFSET_DB, links.OFFSET_DB)

@@ -7,13 +7,16 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from eh_gym._utils import checks
-from eh_gym.scenario.features import CELL, GRID, LATE_OR_NOISY, LINKS, SUNLIGHT, has
+from eh_gym.scenario.features import CELL, GRID, INTERFERENCE, LATE_OR_NOISY, LINKS, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 TUNED_FILE = Path(__file__).with_name("tuned.json")  # scripts/tune_traffic.py writes it.
 TUNED: dict[str, dict[str, float]] = json.loads(TUNED_FILE.read_bytes())
 
 WITHOUT_TRAFFIC, WITH_SUNLIGHT, WITH_LINKS = " without traffic", " with sunlight", " with links"
+WITH_INTERFERENCE = " with interference"
+# The first that a rule has constants for decides. Nights change them more than failed blocks do.
+_KINDS = {INTERFERENCE: WITH_INTERFERENCE, SUNLIGHT: WITH_SUNLIGHT, LATE_OR_NOISY: WITH_LINKS}
 RULES = tuple(name for name in TUNED if " " not in name)
 # The presets that the defaults were tuned on, among many variants of them.
 TUNED_ON = tuple(f"EHOFDMA{name}-v0" for name in ("", "Solar", "Traffic", "Link", "Network"))
@@ -49,11 +52,8 @@ def table_of(name: str, scenario: Scenario) -> str:
     """The entry of `TUNED` that has a rule's defaults for a scenario."""
     if not scenario.has_traffic:
         name += WITHOUT_TRAFFIC
-    if has(scenario, SUNLIGHT):  # Nights change the constants more than failed blocks do.
-        return name + WITH_SUNLIGHT
-    return (
-        name + WITH_LINKS if has(scenario, LATE_OR_NOISY) and name + WITH_LINKS in TUNED else name
-    )
+    own = (name + kind for feature, kind in _KINDS.items() if has(scenario, feature))
+    return next((table for table in own if table in TUNED), name)
 
 
 def constants_of(name: str, scenario: Scenario, options: Mapping[str, object]) -> SimpleNamespace:

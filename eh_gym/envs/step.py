@@ -13,7 +13,7 @@ from eh_gym.envs.world import Ledger, Record, World
 from eh_gym.radio.bids import backlog
 from eh_gym.radio.bit_loader import repair
 from eh_gym.radio.handover import Handovers, assign, choose, measure
-from eh_gym.radio.links import Links, acknowledge, adapt, believe, hear, set_margins
+from eh_gym.radio.links import Links, acknowledge, adapt, believe, hear, remember, set_margins
 from eh_gym.radio.physics import Physics, carry, charge, consumption, discharge, physics_now
 from eh_gym.radio.queues import SIZE, UNSENT, Queues, age, serve
 from eh_gym.radio.weighted_loader import Weighing
@@ -93,8 +93,9 @@ def transmit(
 
 @inner
 def receive(world: World, ledger: Ledger, links: Links) -> None:
-    """A block fails if its true gain is under the one that its power was set for."""
+    """A block fails if its true gain, less interference, is under the believed one."""
     size, n_stations, n_ttis, n_subcarriers, n_users = world.gains.shape
+    physics = world.constants[0]
     for row in range(size):
         tti, grid = world.ttis[row], n_subcarriers * n_users
         line = min(tti, ledger.outcome.shape[1] - 1)
@@ -102,8 +103,12 @@ def receive(world: World, ledger: Ledger, links: Links) -> None:
             prefetch(world.gains, (((row + 4) * n_stations + k) * n_ttis + tti) * grid, grid)
             users, mcs = ledger.allocation[row, line, k, 0], ledger.allocation[row, line, k, 1]
             for n in range(n_subcarriers):
-                gain = world.gains[row, k, tti, n, users[n]]
-                believed = links.believed[row, k, n, users[n]]
+                user, interference = users[n], 0.0
+                for other in range(n_stations if physics.shared_carrier else 0):
+                    power = ledger.power[row, line, other, n] * (other != k)
+                    interference += power * world.gains[row, other, tti, n, user]
+                gain = world.gains[row, k, tti, n, user] / (1 + interference / physics.noise)
+                believed = links.believed[row, k, n, user]
                 ledger.failed[row, line, k, n] = mcs[n] > 0 and gain < believed
 
 
@@ -136,6 +141,7 @@ def settle(
             if links is not None:
                 acknowledge(users, mcs, failed, links.blocks[row, k])
                 adapt(physics, links.blocks[row, k], links.margins[row, k])
+                remember(ledger.power[row, line, k], links.recent[row, k])
         if queues is not None:
             prefetch(
                 world.arrivals, ((row + 2) * n_ttis + tti + 1) * rates.shape[1], rates.shape[1]
@@ -144,7 +150,7 @@ def settle(
                 ledger.queued[row, line, j] = backlog(queues.packets[row, UNSENT], j)
             _serve_queues(queues, row, world.arrivals[row], tti, rates, outcomes)
         if links is not None and not last:
-            hear(world.reports, row, tti + 1, links)
+            hear(physics, world.reports, row, tti + 1, links)
         if handovers is not None and queues is not None:
             for j in range(rates.shape[1]):
                 ledger.serving[row, line, j] = queues.serving[row, j]
@@ -293,8 +299,8 @@ def begin(
             for j, deadline in enumerate(queues.deadlines):
                 packets[:, j, deadline - 1] = world.arrivals[row, 0, j]
         if links is not None:
-            links.margins[row], links.blocks[row] = physics.first_margin, 0
-            hear(world.reports, row, 0, links)
+            links.margins[row], links.blocks[row], links.recent[row] = physics.first_margin, 0, 0
+            hear(physics, world.reports, row, 0, links)
         if handovers is not None and queues is not None:
             measure(world.reports, row, 0, handovers.strengths[row])
             for j in range(len(world.min_rates)):

@@ -3,7 +3,11 @@
     believed gain = report × 10^(−margin / 10)
 
 Power is set by (1) on the believed gain, so a block reaches its level's SNR if and only if the true
-gain is at least the believed one.
+gain is at least the believed one. On a shared carrier, both are first divided by
+
+    1 + Σ the other stations' power × their gain to the user / noise
+
+where a report has each station's recent power and reported gain.
 """
 
 import math
@@ -18,6 +22,7 @@ from eh_gym.scenario.scenario import Scenario
 
 OFFSET_DB = 8.0  # what an entry of 1 in the "link" action adds to a margin
 ACKS, NACKS = range(2)
+_RECENT = 0.25  # the weight of the latest TTI in a station's recent power
 _NEPERS_PER_DB = math.log(10) / 10
 
 
@@ -26,6 +31,7 @@ class Links(NamedTuple):
 
     margins: np.ndarray  # (B, K, J), in dB: the outer loop's
     blocks: np.ndarray  # (B, K, 2, J): each user's ACKS and NACKS in the TTI before
+    recent: np.ndarray  # (B, K, N): each station's recent power
     heard: np.ndarray  # (B, K, N, J): this TTI's reports
     believed: np.ndarray  # (B, K, N, J): room for them, less a margin
 
@@ -35,13 +41,14 @@ class Links(NamedTuple):
         return cls(
             margins=np.full((*stations, j), scenario.link_margin),
             blocks=np.zeros((*stations, 2, j), np.int64),
+            recent=np.zeros((*stations, n)),
             heard=np.zeros((*stations, n, j)),
             believed=np.zeros((*stations, n, j)),
         )
 
 
 @inner
-def hear(reports: np.ndarray, row: int, tti: int, links: Links) -> None:
+def hear(physics: Physics, reports: np.ndarray, row: int, tti: int, links: Links) -> None:
     """Take in one TTI of `reports` (B, K, T, N, J)."""
     _, n_stations, n_ttis, _, _ = reports.shape
     for k in range(n_stations):
@@ -49,6 +56,32 @@ def hear(reports: np.ndarray, row: int, tti: int, links: Links) -> None:
         prefetch(reports, (((row + 1) * n_stations + k) * n_ttis + tti) * len(now), len(now))
         for place in range(len(now)):
             heard[place] = now[place]
+    if physics.shared_carrier:
+        _add_interference(physics, links.recent[row], links.heard[row], links.believed[row])
+
+
+@inner
+def _add_interference(
+    physics: Physics, recent: np.ndarray, heard: np.ndarray, before: np.ndarray
+) -> None:
+    """The stations `before` and after each one are summed apart, so the time grows only as K."""
+    n_stations, n_subcarriers, n_users = heard.shape
+    for n in range(n_subcarriers):
+        for j in range(n_users):
+            total = after = 0.0
+            for k in range(n_stations):
+                before[k, n, j] = total
+                total += recent[k, n] * heard[k, n, j]
+            for k in range(n_stations - 1, -1, -1):
+                own = heard[k, n, j]
+                heard[k, n, j] = own / (1 + (before[k, n, j] + after) / physics.noise)
+                after += recent[k, n] * own
+
+
+@inner
+def remember(power: np.ndarray, recent: np.ndarray) -> None:
+    for n in range(len(power)):
+        recent[n] += _RECENT * (power[n] - recent[n])
 
 
 @inner

@@ -24,7 +24,7 @@ _SCALARS = (
 )
 _FIELDS = record_type(
     [(name, "f8") for name in _SCALARS]
-    + [("top", "i8")]
+    + [("top", "i8"), ("shared_carrier", "?")]
     + [("snr", "f8", MAX_MCS_LEVELS), ("rates", "i8", MAX_MCS_LEVELS)]
     + [("rank", "f8", (3, MAX_MCS_LEVELS)), ("envelope", "f8", (3, MAX_MCS_LEVELS))]
     + [("n_hull", "i8"), ("hull", "f8", (MAX_MCS_LEVELS, 3))],
@@ -74,6 +74,7 @@ def physics_of(scenario: Scenario, asleep: bool = False) -> Physics:
         "most_margin": max(_MARGINS[1], s.link_margin),
         "olla_up": s.olla_step,
         "olla_down": s.olla_step * s.target_bler / (1 - s.target_bler),
+        "shared_carrier": s.shared_carrier,
         "top": top,
         "snr": np.pad(snr, (0, MAX_MCS_LEVELS - 1 - top), constant_values=np.inf),
         "rates": np.pad(rates, (0, MAX_MCS_LEVELS - 1 - top), mode="edge"),

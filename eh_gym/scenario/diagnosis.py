@@ -105,7 +105,10 @@ def why_half_fail(scenario: Scenario, own_reports: bool = False) -> str | None:
     if s.link_margin or s.olla_step:
         return None
     still = recorded(s, "gains") is None and s.doppler is not None and not np.any(s.doppler)
-    if not (own_reports or has_own_reports(s) or s.csi_error_db or (s.csi_delay and not still)):
+    modelled = (
+        s.csi_error_db or (s.csi_delay and not still) or (s.shared_carrier and s.n_stations > 1)
+    )
+    if not (modelled or own_reports or has_own_reports(s)):
         return None
     return (
         "the channel reports are imperfect, but there is no margin and no outer loop, so half of "

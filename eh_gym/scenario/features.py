@@ -19,7 +19,7 @@ Key = TypeVar("Key")  # a feature, or a tuple of them
 
 @dataclass(frozen=True, eq=False)
 class Feature:
-    """A scenario has it if any of its `fields` is off the default, unless `test` decides."""
+    """A scenario has it if any of its `fields` is off the default, or if it passes `test`."""
 
     name: str  # as in "naive does not model ..."
     fields: tuple[str, ...] = ()
@@ -73,7 +73,12 @@ TRAFFIC = Feature(
     modes=("bid",),
 )
 LOAD_PROFILE = Feature("a load that follows the hour", fields=("load_profile",))
-LINKS = Feature("imperfect links", fields=LINK_FIELDS, observation=("margin", "acks", "nacks"))
+LINKS = Feature(
+    "imperfect links",
+    fields=LINK_FIELDS,
+    test=lambda scenario: scenario.shared_carrier,
+    observation=("margin", "acks", "nacks"),
+)
 LATE_OR_NOISY = Feature("late or noisy reports", test=lambda s: bool(s.csi_delay or s.csi_error_db))
 NETWORK = Feature(
     "several stations",
@@ -81,12 +86,13 @@ NETWORK = Feature(
     observation=("served", "strength"),
     modes=("handover",),
 )
+INTERFERENCE = Feature("a shared carrier", fields=("shared_carrier",))
 
 # From the general to the special: where two features bring different things, the later one wins.
 FEATURES = (
     *(CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS),
     *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC),
-    *(LOAD_PROFILE, NETWORK),
+    *(LOAD_PROFILE, NETWORK, INTERFERENCE),
 )
 # What code may support. On imperfect links, causal policies solve the paper's problem for the
 # believed gains, and offline ones for the true gains.
@@ -94,7 +100,9 @@ _EPISODES = (CELL, CHANNEL, RECORDING, SUNLIGHT, NEED, LINKS, LATE_OR_NOISY)
 PAPER = (*_EPISODES, FULL_BUFFER)
 HYBRID = (*PAPER, GRID, QOS)
 LOSSES = (BATTERY_LOSSES, CIRCUIT)
-QUEUES = (*_EPISODES, GRID, *LOSSES, WAKING, TRAFFIC, LOAD_PROFILE, NETWORK)
+_PLANNED_QUEUES = (*_EPISODES, GRID, *LOSSES, WAKING, TRAFFIC, LOAD_PROFILE, NETWORK)
+OFFLINE = (*_PLANNED_QUEUES, FULL_BUFFER, QOS)  # where a plan of users and levels decides all
+QUEUES = (*_PLANNED_QUEUES, INTERFERENCE)
 ALL_MODELS = (*QUEUES, FULL_BUFFER, QOS)  # Every feature so far, but none that is added later.
 
 
@@ -125,7 +133,7 @@ def features_of(scenario: Scenario) -> tuple[Feature, ...]:
     found = [
         feature
         for feature in FEATURES
-        if (feature.test(scenario) if feature.test else set(feature.fields) & set(changed))
+        if set(feature.fields) & set(changed) or (feature.test and feature.test(scenario))
     ]
     known = {name for feature in FEATURES for name in feature.fields}
     return (*found, *(Feature(f"the field {name}") for name in changed if name not in known))

@@ -24,6 +24,7 @@ _ADDED = {
     3: (*LINK_FIELDS, "link_action"),
     4: STATION_FIELDS,
     5: ("load_profile",),
+    6: ("shared_carrier",),
 }
 _VERSION = max(_ADDED)
 _USUAL_STEP = UsualStep(1e-3)
@@ -93,6 +94,7 @@ class Scenario:
             subcarriers above.
         station_distance: Between neighbouring stations, m, and 600 if there are several and it is
             None. With a distance, even one station is a network, whose arrays have an axis of K.
+        shared_carrier: Whether the stations use the same subcarriers, and so interfere.
 
     Raises:
         ValueError: A field is out of range, or two fields conflict. The message names it.
@@ -157,6 +159,7 @@ class Scenario:
 
     n_stations: int = 1
     station_distance: float | None = None
+    shared_carrier: bool = False
 
     def __post_init__(self) -> None:
         for name, value in validated(dict(vars(self))).items():

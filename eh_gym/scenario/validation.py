@@ -132,15 +132,19 @@ def _links(fields: Fields) -> None:
     real = isinstance(margin, numbers.Real) and not isinstance(margin, bool)
     if not (real and abs(margin) <= _MOST_DB):
         raise ValueError(f"link_margin must be a number of dB within ±{_MOST_DB}, not {margin!r}")
-    if not isinstance(fields["link_action"], bool | np.bool_):
-        raise ValueError(f"link_action must be True or False, not {fields['link_action']!r}")
-    fields.update(link_margin=float(margin), link_action=bool(fields["link_action"]))
+    fields["link_margin"] = float(margin)
+    for name in ("link_action", "shared_carrier"):
+        if not isinstance(fields[name], bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {fields[name]!r}")
+        fields[name] = bool(fields[name])
 
 
 def _stations(fields: Fields) -> None:
     count = checks.integer("n_stations", fields["n_stations"], most=checks.MAX_STATIONS)
     fields["n_stations"], distance = count, fields["station_distance"]
     if count == 1 and distance is None:
+        if used := [name for name in ("shared_carrier",) if fields[name]]:
+            raise ValueError(f"{used[0]} needs several stations: use EHOFDMANetwork-v0")
         return
     distance = presets.STATION_DISTANCE if distance is None else distance
     fields["station_distance"] = checks.number("station_distance", distance, most=10**12)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from eh_gym._utils import checks
 from eh_gym.envs.actions import action_space, mode_of
 from eh_gym.envs.station_spaces import station_actions, station_space
+from eh_gym.scenario.features import OFFLINE, check_support
 from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario, station_axis
 
@@ -115,6 +116,7 @@ def _users_player(given: Policy, maker: Maker) -> UserPlayer:
         return EnvPlayer(s, name, policy, maker, **settings)
     _check_callable(policy, given.sees)
     if given.sees == "episode":
+        check_support("an offline solver's replay", s, OFFLINE)
         settings |= {"offline": True, "independent": True}
         return EpisodePlayer(s, name, policy, **settings)
     # Any other wrapper may hand its environment to the policy, so it must be a real one.

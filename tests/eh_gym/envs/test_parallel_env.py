@@ -8,6 +8,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 
 import eh_gym
+from tests.eh_gym.envs.test_interference import SHARED
 from tests.eh_gym.support import NETWORK, TRAFFIC, actions_for, assert_same, episodes
 
 pettingzoo = pytest.importorskip("pettingzoo.test")
@@ -15,7 +16,10 @@ pettingzoo = pytest.importorskip("pettingzoo.test")
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"n_stations": 1}, {"action": "discrete"}, {"action": "allocation", "full_info": True}],
+    [
+        *({}, {"n_stations": 1}, {"action": "discrete"}),
+        *({"action": "allocation", "full_info": True}, {**SHARED, "full_info": True}),
+    ],
 )
 def test_pettingzoos_own_tests(options):
     from pettingzoo.utils import parallel_to_aec
@@ -28,8 +32,9 @@ def test_pettingzoos_own_tests(options):
         pettingzoo.api_test(parallel_to_aec(eh_gym.parallel_env(**options)), num_cycles=70)
 
 
-def test_it_is_the_same_game():
-    options = {"n_stations": 4, "n_ttis": 20, "full_info": True, "grid_power": 0.01}
+@pytest.mark.parametrize("links", [{}, SHARED])
+def test_it_is_the_same_game(links):
+    options = {"n_stations": 4, "n_ttis": 20, "full_info": True, "grid_power": 0.01, **links}
     env, stations = gym.make(NETWORK, **options), eh_gym.parallel_env(NETWORK, **options)
     names = stations.possible_agents
     for seed in (3, None):
@@ -46,7 +51,8 @@ def test_it_is_the_same_game():
                 assert_same(sum(infos[name][key] for name in names), info[key])
             for k, name in enumerate(names):
                 assert infos[name]["rate"] == info["user_rates"][info["serving"] == k].sum()
-                assert_same(infos[name]["mcs"], info["mcs"][k])
+                for key in ("mcs", "margins", "failed") if links else ("mcs",):
+                    assert_same(infos[name][key], info[key][k])
         assert stations.agents == []
 
 
