@@ -42,6 +42,7 @@ def _layout(run: Run, s: Scenario) -> dict[str, Any]:
         layout["several stations"] = _yes(has(s, NETWORK))
     if run.is_shipped:  # It would be a worse rival than the reference rule.
         layout["imperfect links in a network"] = _yes(has(s, NETWORK) and has(s, LINKS))
+        layout["a handover_delay above 1"] = _yes(s.handover_delay > 1)
     if not run.is_shared:
         layout["n_stations"] = s.n_stations
         layout |= {name: getattr(s, name) for name in ("n_ttis", "n_subcarriers", "n_users")}

@@ -146,7 +146,7 @@ def traits(s: Scenario) -> dict[str, float]:
         found |= {"csi_delay": s.csi_delay, "csi_error_db": s.csi_error_db}
     if has(s, NETWORK) and s.n_stations > 1:
         found["station_distance / cell_radius"] = (s.station_distance or 0) / s.cell_radius
-        found["shared_carrier"] = s.shared_carrier
+        found |= {"shared_carrier": s.shared_carrier, "handover_delay": s.handover_delay}
     if has(s, NEED):
         found["minimum rates / capacity"] = users.min_rates.sum() / (s.n_ttis * most)
     if has(s, TRAFFIC):

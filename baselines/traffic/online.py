@@ -108,6 +108,7 @@ class NetworkOnline(LinkOnline):
 
         wealth × 10 log10(poverty + energy / supply) − crowding × its other users' bits / C
         + readiness if it transmits now + loyalty if it holds bits of the user's
+        + patience × handover_delay if it serves the user
 
     where the energy is the battery and `foresight` TTIs of this harvest and grid power, the supply
     is `max_harvest + 2 × grid_power`, and C is the most bits that a TTI can carry. On imperfect
@@ -131,4 +132,5 @@ class NetworkOnline(LinkOnline):
         own = c.wealth * 10 * np.log10(rich) + c.readiness * (bids[:, 0] > 0)
         others = (queued.sum(axis=1, keepdims=True) - queued) / self.energy.capacity
         offsets = own[:, None] - c.crowding * others + c.loyalty * (queued > 0)
+        offsets += c.patience * s.handover_delay * np.asarray(now.served)
         return np.hstack([bids, np.clip(offsets / handover.OFFSET_DB, -1, 1)])

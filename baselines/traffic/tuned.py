@@ -7,7 +7,16 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from eh_gym._utils import checks
-from eh_gym.scenario.features import CELL, GRID, INTERFERENCE, LATE_OR_NOISY, LINKS, SUNLIGHT, has
+from eh_gym.scenario.features import (
+    CELL,
+    GRID,
+    HANDOVER_DELAY,
+    INTERFERENCE,
+    LATE_OR_NOISY,
+    LINKS,
+    SUNLIGHT,
+    has,
+)
 from eh_gym.scenario.scenario import Scenario
 
 TUNED_FILE = Path(__file__).with_name("tuned.json")  # scripts/tune_traffic.py writes it.
@@ -29,7 +38,7 @@ _AT_LEAST_ONE = ("horizon", "window")
 # Tuning for bits alone would take these to where a scheduler is max-rate under another name.
 _HELD = ("window", "penalty")
 _LEAST = {("shortest-packet", "progress"): 0.25}
-_ACTS_WITH = {"daylight": SUNLIGHT, "grid_price": GRID}
+_ACTS_WITH = {"daylight": SUNLIGHT, "grid_price": GRID, "patience": HANDOVER_DELAY}
 _ACTS_WITH |= dict.fromkeys(("trust", "caution", "last_chance", "spread"), LINKS)
 
 

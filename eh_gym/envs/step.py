@@ -12,7 +12,7 @@ from eh_gym.envs.actions import RECORDED, Parts, decode, decode_queued, first_in
 from eh_gym.envs.world import Ledger, Record, World
 from eh_gym.radio.bids import backlog
 from eh_gym.radio.bit_loader import repair
-from eh_gym.radio.handover import Handovers, assign, choose, measure
+from eh_gym.radio.handover import Handovers, assign, choose, hand_over, measure
 from eh_gym.radio.links import Links, acknowledge, adapt, believe, hear, remember, set_margins
 from eh_gym.radio.physics import Physics, carry, charge, consumption, discharge, physics_now
 from eh_gym.radio.queues import SIZE, UNSENT, Queues, age, serve
@@ -161,7 +161,7 @@ def settle(
                     chosen = choose(
                         handovers.strengths[row], j, actions[row], parts.offsets, parts.width
                     )
-                assign(queues, row, j, chosen)
+                hand_over(handovers, queues, row, j, chosen)
             if not last:
                 measure(world.reports, row, tti + 1, handovers.strengths[row])
         world.ttis[row], outcomes[0].done = tti + 1, last
@@ -304,4 +304,5 @@ def begin(
         if handovers is not None and queues is not None:
             measure(world.reports, row, 0, handovers.strengths[row])
             for j in range(len(world.min_rates)):
-                assign(queues, row, j, choose(handovers.strengths[row], j, world.unit, 0, 0))
+                strongest = choose(handovers.strengths[row], j, world.unit, 0, 0)
+                assign(handovers, queues, row, j, strongest, 0)

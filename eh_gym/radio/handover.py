@@ -18,10 +18,14 @@ _LEAST = 1e-300  # A weaker station is no station.
 
 class Handovers(NamedTuple):
     strengths: np.ndarray  # (B, K, J): this TTI's mean reported gain over the subcarriers
+    waits: np.ndarray  # (B, J): the TTIs that a user's handover still takes, this one included
+    delay: int
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Handovers":
-        return cls(np.zeros((size, scenario.n_stations, scenario.n_users)))
+        s = scenario
+        strengths = np.zeros((size, s.n_stations, s.n_users))
+        return cls(strengths, np.zeros((size, s.n_users), np.int64), s.handover_delay)
 
 
 @inner
@@ -54,6 +58,20 @@ def choose(strengths: np.ndarray, user: int, actions: np.ndarray, first: int, wi
 
 
 @inner
-def assign(queues: Queues, row: int, user: int, station: int) -> None:
+def hand_over(handovers: Handovers, queues: Queues, row: int, user: int, chosen: int) -> None:
+    """End a user's TTI. While one handover lasts, no other begins."""
+    station, wait = queues.serving[row, user], handovers.waits[row, user]
+    if wait > 0:
+        wait -= 1
+    elif chosen != station:
+        station, wait = chosen, handovers.delay
+    assign(handovers, queues, row, user, station, wait)
+
+
+@inner
+def assign(
+    handovers: Handovers, queues: Queues, row: int, user: int, station: int, wait: int
+) -> None:
     queues.served[row, queues.serving[row, user], user] = False
-    queues.serving[row, user], queues.served[row, station, user] = station, True
+    queues.serving[row, user], handovers.waits[row, user] = station, wait
+    queues.served[row, station, user] = wait == 0

@@ -87,12 +87,13 @@ NETWORK = Feature(
     modes=("handover",),
 )
 INTERFERENCE = Feature("a shared carrier", fields=("shared_carrier",))
+HANDOVER_DELAY = Feature("a handover delay", fields=("handover_delay",))
 
 # From the general to the special: where two features bring different things, the later one wins.
 FEATURES = (
     *(CELL, CHANNEL, RECORDING, SUNLIGHT, GRID, NEED, QOS),
     *(BATTERY_LOSSES, CIRCUIT, WAKING, LINKS, LATE_OR_NOISY, FULL_BUFFER, TRAFFIC),
-    *(LOAD_PROFILE, NETWORK, INTERFERENCE),
+    *(LOAD_PROFILE, NETWORK, HANDOVER_DELAY, INTERFERENCE),
 )
 # What code may support. On imperfect links, causal policies solve the paper's problem for the
 # believed gains, and offline ones for the true gains.
@@ -102,7 +103,7 @@ HYBRID = (*PAPER, GRID, QOS)
 LOSSES = (BATTERY_LOSSES, CIRCUIT)
 _PLANNED_QUEUES = (*_EPISODES, GRID, *LOSSES, WAKING, TRAFFIC, LOAD_PROFILE, NETWORK)
 OFFLINE = (*_PLANNED_QUEUES, FULL_BUFFER, QOS)  # where a plan of users and levels decides all
-QUEUES = (*_PLANNED_QUEUES, INTERFERENCE)
+QUEUES = (*_PLANNED_QUEUES, HANDOVER_DELAY, INTERFERENCE)
 ALL_MODELS = (*QUEUES, FULL_BUFFER, QOS)  # Every feature so far, but none that is added later.
 
 

@@ -13,7 +13,13 @@ from eh_gym._utils.files import check_version
 from eh_gym.scenario import presets, user_fields
 from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.user_fields import recorded_fields
-from eh_gym.scenario.validation import DerivedRate, UsualStep, has_sunlight, validated
+from eh_gym.scenario.validation import (
+    NETWORK_OPTIONS,
+    DerivedRate,
+    UsualStep,
+    has_sunlight,
+    validated,
+)
 from eh_gym.solar import Sunlight, load_site
 
 LINK_FIELDS = ("csi_delay", "csi_error_db", "link_margin", "olla_step", "target_bler")
@@ -24,7 +30,7 @@ _ADDED = {
     3: (*LINK_FIELDS, "link_action"),
     4: STATION_FIELDS,
     5: ("load_profile",),
-    6: ("shared_carrier",),
+    6: NETWORK_OPTIONS,
 }
 _VERSION = max(_ADDED)
 _USUAL_STEP = UsualStep(1e-3)
@@ -95,6 +101,7 @@ class Scenario:
         station_distance: Between neighbouring stations, m, and 600 if there are several and it is
             None. With a distance, even one station is a network, whose arrays have an axis of K.
         shared_carrier: Whether the stations use the same subcarriers, and so interfere.
+        handover_delay: The TTIs in which nobody serves a user after it changes its station.
 
     Raises:
         ValueError: A field is out of range, or two fields conflict. The message names it.
@@ -160,6 +167,7 @@ class Scenario:
     n_stations: int = 1
     station_distance: float | None = None
     shared_carrier: bool = False
+    handover_delay: int = 0
 
     def __post_init__(self) -> None:
         for name, value in validated(dict(vars(self))).items():

@@ -13,6 +13,7 @@ from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.user_fields import check_traffic, one_or_each
 from eh_gym.solar import SITES, as_sunlight
 
+NETWORK_OPTIONS = ("shared_carrier", "handover_delay")
 _MOST_DB = 100
 _SIZES = ("n_ttis", "n_subcarriers", "n_users")
 _POSITIVE = (
@@ -142,8 +143,10 @@ def _links(fields: Fields) -> None:
 def _stations(fields: Fields) -> None:
     count = checks.integer("n_stations", fields["n_stations"], most=checks.MAX_STATIONS)
     fields["n_stations"], distance = count, fields["station_distance"]
+    delay = fields["handover_delay"]
+    fields["handover_delay"] = checks.integer("handover_delay", delay, 0, checks.MAX_DEADLINE)
     if count == 1 and distance is None:
-        if used := [name for name in ("shared_carrier",) if fields[name]]:
+        if used := [name for name in NETWORK_OPTIONS if fields[name]]:
             raise ValueError(f"{used[0]} needs several stations: use EHOFDMANetwork-v0")
         return
     distance = presets.STATION_DISTANCE if distance is None else distance

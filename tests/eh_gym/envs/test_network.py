@@ -1,6 +1,7 @@
 """Several stations, against separate traffic cells and the handover rule in plain Python."""
 
 from dataclasses import asdict
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +18,7 @@ OPTIONS = st.fixed_dictionaries(
     {"n_stations": st.integers(1, 7)},
     optional={
         "station_distance": st.floats(0, 2000),
+        "handover_delay": st.integers(0, 4),
         "grid_power": st.floats(0, 0.1),
         "charge_efficiency": st.floats(0.1, 1),
         "leakage": st.floats(0, 1),
@@ -49,13 +51,14 @@ def test_handovers_queues_and_every_battery_follow_the_model(options, seed):
     strengths = 10 * np.log10(episode.gains.mean(axis=2))
     serving, left = strengths[0].argmax(axis=0), np.full(k, s.initial_battery)
     queues = [[] for _ in range(5)]  # each user's packets: the last TTI, the bits left, the size
+    ready = np.zeros(5, int)  # the first TTI in which each user's station can serve it
     for tti, action in enumerate(actions_for(env, 12, seed)):
         unsent = np.zeros((5, 3))
         for j, queue in enumerate(queues):
             queue += [[tti + 2, size, size] for size in [episode.arrivals[tti, j]] if size]
             for last, bits, _ in queue:
                 unsent[j, last - tti] = bits
-        served, state = serving == np.arange(k)[:, None], env.state
+        served, state = (serving == np.arange(k)[:, None]) & (ready <= tti), env.state
         offered = left + s.charge_efficiency * episode.harvest[tti]
         battery = np.minimum(offered, s.battery_capacity)
         behind = strengths[tti] - strengths[tti].max(axis=0)
@@ -69,7 +72,7 @@ def test_handovers_queues_and_every_battery_follow_the_model(options, seed):
         observation, reward, _, _, info = env.step(action)
         users, sent = info["users"], info["mcs"] > 0
         assert_same(info["serving"], serving)
-        assert (serving[users] == np.arange(k)[:, None])[sent].all()
+        assert np.take_along_axis(served, users, axis=1)[sent].all()
         gains = np.take_along_axis(episode.gains[tti], users[:, :, None], axis=2)[:, :, 0]
         power = (np.array(s.mcs_snr)[info["mcs"]] * s.noise_power / gains).sum(axis=1)
         spent = power + sent.any(axis=1) * (s.circuit_power + s.wake_energy * ~state.awake)
@@ -90,7 +93,9 @@ def test_handovers_queues_and_every_battery_follow_the_model(options, seed):
         assert (info["delivered"], info["dropped"]) == (delivered, dropped)
         assert reward == pytest.approx(delivered / (4 * 933))
         offsets = action.reshape(k, -1)[:, -5:].astype(float)
-        serving = (strengths[tti] + 20 * offsets).argmax(axis=0)
+        chosen = (strengths[tti] + 20 * offsets).argmax(axis=0)
+        moves = (chosen != serving) & (ready <= tti)
+        serving, ready[moves] = np.where(moves, chosen, serving), tti + 1 + s.handover_delay
     np.testing.assert_allclose(info["battery"], left, atol=1e-12)
 
 
@@ -136,6 +141,27 @@ def test_ties_go_to_the_first_station_and_an_offset_acts_in_the_next_tti():
     infos = [env.step([1, 1, 1, 0, 1, 1, 1, offset])[4] for offset in (0.01, 0, 0)]
     assert [info["serving"].tolist() for info in infos] == [[0], [1], [0]]
     assert [info["delivered"] for info in infos] == [0, 1500, 0]  # The second finishes its bits.
+
+
+@expected.empty_episodes
+@pytest.mark.parametrize(("delay", "delivered"), [(2, [0, 0, 0, 500]), (3, [0] * 4)])
+def test_a_packet_ages_while_its_user_is_handed_over(delay, delivered):
+    sizes = {"n_ttis": 4, "n_stations": 2, "n_subcarriers": 1, "n_users": 1, "deadline": 3}
+    env = gym.make(NETWORK, packet_bits=500, handover_delay=delay, **sizes)
+    arrivals = [[0], [500], [0], [0]]
+    episode = Episode(np.full((4, 2, 1, 1), 1e-11), np.zeros((4, 2)), arrivals=arrivals)
+    env.reset(options={"episode": episode})
+    infos = [env.step([1, 1, 1, 0, 1, 1, 1, offset])[4] for offset in (1, -1, -1, -1)]
+    assert [info["delivered"] for info in infos] == delivered
+    assert infos[-1]["dropped"] == 500 - delivered[-1]
+
+
+def test_version_6_opens_whole():
+    text = (Path(__file__).parents[2] / "data" / "scenario-v6.json").read_text()
+    scenario = Scenario.of(NETWORK, shared_carrier=True, handover_delay=3, link_margin=2)
+    assert Scenario.from_json(text) == scenario
+    assert scenario.to_json().startswith('{"version": 6')
+    assert Scenario.of(NETWORK).to_json().startswith('{"version": 4')
 
 
 def test_the_future_changes_nothing_before_it():
@@ -193,6 +219,8 @@ def test_nineteen_stations():
         (NETWORK, {"n_stations": 10**9}, "the limit is 61"),
         (NETWORK, {"n_stations": 61, "n_users": 10**4}, "n_stations × .* the limit is"),
         (NETWORK, {"station_distance": -1}, "station_distance must be"),
+        (NETWORK, {"handover_delay": -1}, "handover_delay must be a whole number of at least 0"),
+        (TRAFFIC, {"handover_delay": 2}, "handover_delay needs several stations"),
         (NETWORK, {"deadline": None}, "needs traffic"),
         (NETWORK, {"min_rate": 100}, "minimum rates"),
         ("EHOFDMA-v0", {"n_stations": 2}, "needs traffic"),
