@@ -36,12 +36,12 @@ def rows() -> Iterator[Row]:
         reference = "NumPy drawing 150 float32 fading samples"
         yield Row(what, steps / ours, "steps/s", reference, _DRAWS * _ENVS / numpy, target)
 
-    for what, env_id, options, reference, target in (
+    for what, env_id, changes, reference, target in (
         (_LINK, _LINK, {}, "EHOFDMATraffic-v0", 0.4),
         (_NETWORK, _NETWORK, {}, "EHOFDMATraffic-v0", 0.15),
         ("  on a shared carrier", _NETWORK, _SHARED, _NETWORK, 0.5),
     ):
-        work, steps = vector(env_id, _ENVS, **options)
+        work, steps = vector(env_id, _ENVS, **changes)
         other, their_steps = vector(reference, _ENVS)
         ours, theirs = race(work, other, rounds=7)
         yield Row(what, steps / ours, "steps/s", reference, their_steps / theirs, target)

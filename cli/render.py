@@ -104,8 +104,8 @@ def _yardstick(
 def _history(episode: Episode, schedule: Schedule | None) -> History:
     if schedule is None:
         return History(*(np.zeros(0, int) for _ in History._fields))
-    history = History(episode.harvest, *(getattr(schedule, x) for x in History._fields[1:-1]))
-    return history if schedule.serving is None else history.among(episode.gains)
+    history = History(episode.harvest, *(getattr(schedule, x) for x in History._fields[1:-2]))
+    return history if schedule.serving is None else history.among(episode)
 
 
 def _title(name: str, history: History, scenario: Scenario, yardstick: Yardstick | None) -> str:

@@ -104,7 +104,7 @@ class Playback:
     def schedule(self, row: int, bound: float | None = None, proven: bool = False) -> Schedule:
         history, queues = self.cells.history(row), self.cells.queues
         parts = history._asdict() | {"failed": history.lost}
-        del parts["harvest"], parts["mean_gains"]
+        del parts["harvest"], parts["mean_gains"], parts["positions"]
         if history.margins is None:
             parts["margins"] = np.zeros((self.scenario.n_ttis, self.scenario.n_users))
         parts["user_rates"] = self.user_rates[row].copy()

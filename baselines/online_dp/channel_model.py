@@ -151,7 +151,7 @@ def _around(values: np.ndarray, grid: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def _sample(scenario: Scenario) -> np.ndarray:
     """(episodes, TTIs, N): the watts for a unit of the best user's SNR."""
     s = scenario
-    if recorded(s, "gains") is None:
+    if recorded(s, "gains") is recorded(s, "positions") is None:
         s = s.replace(n_ttis=12, doppler=None, site=None, trace=None, recording=None, split=None)
     else:
         s = s.replace(split="train")

@@ -25,6 +25,7 @@ MAX_BATCH_GAINS = 500_000_000  # in one vector environment: 4 GB
 MAX_EPISODES = 10_000_000  # in one comparison, or one generation of a tuning
 GAIN_AXES = ("TTIs", "subcarriers", "users")
 NETWORK_AXES = ("TTIs", "stations", "subcarriers", "users")
+POSITION_AXES = ("TTIs", "users", "2")
 _LIBRARIES = ("eh_gym", "gymnasium")
 
 reviewing = ContextVar("reviewing", default=True)
@@ -97,8 +98,8 @@ def number(name: str, value: Any, *, positive: bool = False, most: float = math.
     return float(value)
 
 
-def array(name: str, value: object, axes: tuple[str, ...]) -> np.ndarray:
-    """A new float64 array with the named axes, all of it finite and not negative."""
+def array(name: str, value: object, axes: tuple[str, ...], signed: bool = False) -> np.ndarray:
+    """A new float64 array with the named axes. It is finite, and unless `signed` not negative."""
     try:
         given = np.asarray(value)
     except ValueError:
@@ -110,11 +111,12 @@ def array(name: str, value: object, axes: tuple[str, ...]) -> np.ndarray:
     if given.ndim != len(axes) or given.size == 0:
         raise ValueError(f"{name} must have the shape ({', '.join(axes)}), not {given.shape}")
     result = np.array(given, dtype=np.float64, order="C")
-    if not (result.min() >= 0 and result.max() < math.inf):
-        index = np.argwhere(~(np.isfinite(result) & (result >= 0)))[0].tolist()
+    least = -sys.float_info.max if signed else 0
+    if not (result.min() >= least and result.max() < math.inf):
+        index = np.argwhere(~(np.isfinite(result) & (result >= least)))[0].tolist()
         bad = result[tuple(index)]
         raise ValueError(
-            f"{name} must be finite and not negative, but {name}{index} is "
+            f"{name} must be finite{'' if signed else ' and not negative'}, but {name}{index} is "
             f"{'NaN' if np.isnan(bad) else bad}"
         )
     return result

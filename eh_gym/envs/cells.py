@@ -233,7 +233,7 @@ class Cells:
         history = History(**{name: part.copy() for name, part in parts.items()})
         if self.handovers is None:
             return history
-        return history._replace(serving=log.serving.copy()).among(self.batch.episode(row).gains)
+        return history._replace(serving=log.serving.copy()).among(self.batch.episode(row))
 
     def _present_ttis(self) -> np.ndarray:
         return np.minimum(self.ttis, self.scenario.n_ttis - 1)

@@ -16,7 +16,7 @@ from eh_gym.episodes.random_streams import (
     stream,
     uniform,
 )
-from eh_gym.scenario.scenario import Scenario, sites_of
+from eh_gym.scenario.scenario import Scenario
 
 _MAX_TONES = 256
 _BLOCK = 1024  # TTIs of tones that are kept
@@ -40,7 +40,8 @@ class Channel:
         self._law["outer"] = (s.cell_radius / s.reference_distance) ** 2
         self._law["gain"], self._law["exponent"] = s.reference_gain, s.path_loss_exponent
         self._law["shadowing_db"] = s.shadowing_db
-        self._sites = sites_of(s) / s.reference_distance
+        self._scenario, self._stations = s, s.station_positions @ [1, 1j]
+        self._sites = self._stations / s.reference_distance
         independent = s.doppler is None and s.delay_spread is None
         self._fading = None if independent else Fading(s)
 
@@ -51,21 +52,31 @@ class Channel:
         rows: np.ndarray,
         gains: np.ndarray,
         fading_seeds: np.ndarray | None = None,
+        positions: np.ndarray | None = None,
     ) -> None:
         """Fill `gains[rows]`, of (B, T, N, J), with episode `indices[i]` of seed `seeds[i]`.
 
         A network's stations are K rows in turn, and the first one's seed places the users.
-        With `fading_seeds`, the users stay where they are and fade otherwise.
+        With `fading_seeds`, the users stay where they are and fade otherwise. `positions`
+        (episodes, T, J, 2) stand in for the drawn ones.
         """
-        means = np.empty((len(rows), gains.shape[3]))
-        _mean_gains(self._law, self._sites, seeds, indices, means)
+        means, law = np.empty((len(rows), gains.shape[3])), self._law
+        if positions is not None:
+            law = law.copy()
+            law["exponent"] = 0
+        _mean_gains(law, self._sites, seeds, indices, means)
         seeds = seeds if fading_seeds is None else fading_seeds
         if self._fading is None:
             _independent(seeds, indices, rows, means, np.empty(gains.shape[2:]), gains)
-            return
-        for i, row in enumerate(rows):
-            self._fading.draw(seeds[i], indices[i], gains[row])
-            gains[row] *= means[i]
+        else:
+            for i, row in enumerate(rows):
+                self._fading.draw(seeds[i], indices[i], gains[row])
+                gains[row] *= means[i]
+        if positions is not None:
+            s, ways = self._scenario, (positions @ [1, 1j])[:, None] - self._stations[:, None, None]
+            distances = np.maximum(abs(ways), s.min_distance) / s.reference_distance
+            for row, each in zip(rows, distances.reshape(len(rows), s.n_ttis, 1, -1), strict=True):
+                gains[row] *= each**-s.path_loss_exponent
 
 
 @lean

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym._utils.checks import GAIN_AXES, NETWORK_AXES
+from eh_gym._utils.checks import GAIN_AXES, NETWORK_AXES, POSITION_AXES
 from eh_gym.scenario.scenario import Scenario, station_axis
 
 
@@ -14,8 +14,8 @@ from eh_gym.scenario.scenario import Scenario, station_axis
 class Episode:
     """All the randomness of one episode. It keeps read-only copies of its arrays.
 
-    One that a generator returns may hold any of `gains`, `harvest` and `arrivals`, and the
-    scenario draws the rest. One that is played, solved or saved has them all.
+    One that a generator returns may hold any of `gains`, `harvest`, `arrivals` and `positions`,
+    and the scenario draws the rest. One that is played, solved or saved has gains and a harvest.
 
     Attributes:
         gains: Linear power gains with path loss, (T, N, J): TTIs, subcarriers, users. A network's
@@ -28,6 +28,8 @@ class Episode:
         reported_gains: Your own estimates or predictions of `gains`, of the same shape. They are
             all that the station knows of the channel, and replace `csi_delay` and `csi_error_db`.
             None leaves the reports to those fields.
+        positions: Each user's x and y, (T, J, 2), in metres, as in `Scenario.station_positions`.
+            The scenario takes the path loss from them. Beside `gains`, they only serve the map.
 
     Raises:
         ValueError: A shape is wrong, or a value is negative, not finite or a fraction of a bit.
@@ -43,11 +45,12 @@ class Episode:
     start_hour: int = 0
     arrivals: np.ndarray | None = None
     reported_gains: np.ndarray | None = None
+    positions: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        gains, harvest, arrivals = self.gains, self.harvest, self.arrivals
-        if gains is None and harvest is None and arrivals is None:
-            raise ValueError("an episode needs at least one of gains, harvest and arrivals")
+        gains, harvest, arrivals, places = self.gains, self.harvest, self.arrivals, self.positions
+        if all(part is None for part in (gains, harvest, arrivals, places)):
+            raise ValueError("an episode needs at least one of gains, harvest, arrivals, positions")
         network = _depth(harvest) == 2 if gains is None else _depth(gains) == 4
         axes = NETWORK_AXES if network else GAIN_AXES
         if gains is not None:
@@ -63,16 +66,23 @@ class Episode:
             raise ValueError(f"start_hour must be from 0 to 23, not {self.start_hour}")
         if arrivals is not None:
             arrivals = checks.packets(arrivals, GAIN_AXES[::2])
-            if gains is not None and arrivals.shape != (len(gains), gains.shape[-1]):
+        if places is not None:
+            places = checks.array("positions", places, POSITION_AXES, signed=True)
+            if places.shape[2] != 2:
+                raise ValueError(f"positions must end in an axis of x and y, not {places.shape}")
+        for name, part in (("arrivals", arrivals), ("positions", places)):
+            if part is None or gains is None:
+                continue
+            if part.shape[:2] != (len(gains), gains.shape[-1]):
                 raise ValueError(
-                    f"arrivals has the shape {arrivals.shape}, but gains has "
+                    f"{name} has the shape {part.shape}, but gains has "
                     f"{gains.shape[0]} TTIs and {gains.shape[-1]} users"
                 )
         reports = self.reported_gains
         if reports is not None:
             reports = checks.array("reported_gains", reports, axes)
             checks.reports(reports.shape, None if gains is None else gains.shape)
-        _fill(self, gains, harvest, self.start_hour, arrivals, reports)
+        _fill(self, gains, harvest, self.start_hour, arrivals, reports, places)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Episode) and all(
@@ -109,24 +119,27 @@ def episode_view(
     start_hour: int,
     arrivals: np.ndarray | None = None,
     reports: np.ndarray | None = None,
+    positions: np.ndarray | None = None,
 ) -> Episode:
     """An episode over arrays that are known to be valid and that nothing will write again."""
     episode = object.__new__(Episode)
-    parts = gains, harvest, start_hour, arrivals, reports
+    parts = gains, harvest, start_hour, arrivals, reports, positions
     _fill(episode, *(x.view() if isinstance(x, np.ndarray) else x for x in parts))
     return episode
 
 
 def shapes_of(scenario: Scenario) -> dict[str, tuple[int, ...]]:
-    """The parts that a scenario's episodes have."""
+    """The parts that a scenario's episodes have. They may lack positions."""
     s = scenario
     shapes = {"gains": s.shape, "harvest": (s.n_ttis, *station_axis(s))}
+    shapes["positions"] = s.n_ttis, s.n_users, 2
     return shapes | {"arrivals": (s.n_ttis, s.n_users)} if s.has_traffic else shapes
 
 
 def axes_of(scenario: Scenario, part: str = "gains") -> str:
     stations = ", n_stations" if station_axis(scenario) else ""
     others = {"gains": f"{stations}, n_subcarriers, n_users", "harvest": stations or ","}
+    others["positions"] = ", n_users, 2"
     return f"(n_ttis{others.get(part, ', n_users')})"
 
 
@@ -135,7 +148,7 @@ def check_episode(episode: object, scenario: Scenario, whole: bool = True) -> Ep
     if not isinstance(episode, Episode):
         raise ValueError(f"an episode must be an eh_gym.Episode, not {type(episode).__name__}")
     for name, shape in shapes_of(scenario).items():
-        if (part := getattr(episode, name)) is None and whole:
+        if (part := getattr(episode, name)) is None and whole and name != "positions":
             raise ValueError(
                 f"the episode needs {name}, of the shape {shape}, in this scenario: only a "
                 "generator or a recording may leave parts for the scenario to draw"

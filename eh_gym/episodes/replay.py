@@ -78,7 +78,7 @@ class Replay:
         _check_sizes(s)
         self._length = recording.sizes["n_ttis"]
         self._arrivals = recording.arrivals if s.has_traffic else None
-        self._packets_only = recording.gains is None and recording.harvest is None
+        self._packets_only = list(recording.parts) == ["arrivals"]
         self.cuts = self._cut(s.n_ttis)
         self.count, split = len(self.cuts.start), s.split or "train"
         self.pieces = pieces_in(split, self.cuts, s.n_ttis, shares_data=not self._packets_only)
@@ -99,12 +99,10 @@ class Replay:
         """The recorded parts of one piece."""
         episode, start = self.cuts.episode[piece], self.cuts.start[piece]
         span, recording = slice(start, start + self.scenario.n_ttis), self.recording
-        gains, harvest, reports = (
-            part if part is None else part[episode, span]
-            for part in (recording.gains, recording.harvest, recording.reported_gains)
-        )
+        parts = recording.gains, recording.harvest, recording.reported_gains, recording.positions
+        gains, harvest, reports, positions = (x if x is None else x[episode, span] for x in parts)
         hour = (recording.start_hour[episode] + start) % 24
-        return episode_view(gains, harvest, hour, self.packets(piece), reports)
+        return episode_view(gains, harvest, hour, self.packets(piece), reports, positions)
 
     def packets(self, piece: int) -> np.ndarray | None:
         """(T, J): the packets for which this is the first piece that holds their whole deadline."""

@@ -6,14 +6,16 @@ import numpy as np
 
 from eh_gym.episodes.refusals import check_scenario
 from eh_gym.episodes.replay import replay_of
-from eh_gym.episodes.source import Batch
+from eh_gym.episodes.source import Batch, Source
 from eh_gym.radio.physics import hull_levels
+from eh_gym.recordings.reader import recorded
 from eh_gym.scenario import diagnosis
 from eh_gym.scenario.features import MEAN_OF_PEAK, QOS, has, look_up
 from eh_gym.scenario.scenario import Scenario, hourly_rates, per_user
 
 _MOST = 0.5  # a share of packets or of episodes
 _SAMPLED = 1000  # pieces of a recording
+_PLACED = 4  # pieces of recorded positions, whose gains must be drawn
 _ENOUGH = 16  # episodes, to tell whether most are empty
 _AMPLE = 0.2  # of the mean harvest. The paper's stated gains need 0.16 of it for the top MCS.
 _SCARCE = 100  # At the advised noise, the top MCS costs at most this many times the ample power.
@@ -37,6 +39,8 @@ def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) 
     elif s.recording is not None:
         replay = replay_of(s)
         gains, harvest = replay.recording.gains, replay.recording.harvest
+        if gains is None and replay.recording.positions is not None:
+            gains = Source(s).draw(0, 0, min(replay.count, _PLACED)).gains.swapaxes(1, 2)
         if replay.recording.arrivals is not None and s.has_traffic:
             some = range(0, replay.count, math.ceil(replay.count / _SAMPLED))
             arrivals = np.array([replay.packets(piece) for piece in some])
@@ -48,7 +52,7 @@ def review(scenario: Scenario, own: Batch | None = None, observed: bool = True) 
     ttis = _some_ttis(s, gains)
     tie = _why_all_tie(s, ttis, harvest, modelled=gains is None)
     if observed and not tie:  # Where all tie, the channel has nothing to tell a policy.
-        diagnosis.check_channel(s, None if own is None else gains)
+        diagnosis.check_channel(s, None if gains is recorded(s, "gains") else gains)
     found = [unused, tie]
     if s.has_traffic:
         found.append(_why_packets_are_too_large(s, ttis, harvest, arrivals))

@@ -24,7 +24,7 @@ Generator = Callable[[Scenario, np.random.Generator], Episode | Mapping[str, Any
 
 # Seeds from here up are kept for fitting, training and validation, so no test episode is seen.
 RESERVED_SEEDS = 2**62
-_ARRAYS = ("gains", "harvest", "start_hour", "arrivals", "reports")
+_ARRAYS = ("gains", "harvest", "start_hour", "arrivals", "reports", "positions")
 
 
 @dataclass(slots=True, eq=False)
@@ -36,6 +36,7 @@ class Batch:
     start_hour: np.ndarray  # (B,)
     arrivals: np.ndarray  # (B, T, J), or (B, T, 0) without traffic
     reports: np.ndarray  # as gains, or with no users as long as they are all the true gains
+    positions: np.ndarray  # (B, T, J, 2), with no users until one has some, and NaN for the others
     is_network: bool  # Its `Episode`s keep the axis of K.
 
     @classmethod
@@ -48,6 +49,7 @@ class Batch:
             start_hour=np.zeros(size, np.int64),
             arrivals=np.zeros((size, t, j if scenario.has_traffic else 0), np.int64),
             reports=np.zeros((*ttis, n, j if has(scenario, LATE_OR_NOISY) else 0)),
+            positions=np.zeros((size, t, 0, 2)),
             is_network=bool(station_axis(scenario)),
         )
 
@@ -91,13 +93,19 @@ class Batch:
             if not self.reports.size:
                 self.reports = self.gains.copy()
             self._by_tti(self.reports[row])[:] = episode.reported_gains
+        if episode.positions is not None and not self.positions.size:
+            self.positions = np.full((len(self.gains), *episode.positions.shape), np.nan)
+        if self.positions.size:
+            self.positions[row] = np.nan if episode.positions is None else episode.positions
 
     def episode(self, row: int) -> Episode:
         """A view of one row, which must not be written afterwards."""
         gains, harvest = self._by_tti(self.gains[row]), self._by_tti(self.harvest[row])
         arrivals = self.arrivals[row] if self.arrivals.size else None
         reports = self._by_tti(self.reports[row]) if self.reports.size else None
-        return episode_view(gains, harvest, self.start_hour[row], arrivals, reports)
+        placed = self.positions.size and not np.isnan(self.positions[row, 0, 0, 0])
+        positions = self.positions[row] if placed else None
+        return episode_view(gains, harvest, self.start_hour[row], arrivals, reports, positions)
 
     def _by_tti(self, part: np.ndarray) -> np.ndarray:
         """A view of (K, T, ...) with the axes of an `Episode`."""
@@ -174,6 +182,8 @@ class Source:
     ) -> tuple[str, ...]:
         """Fill in the recorded parts, and name them."""
         if (replay := self.replay) is None:
+            if out.positions.size:  # A given episode has left them.
+                out.positions[rows] = np.nan
             return ()
         for row, piece in zip(rows.tolist(), replay.pick(seeds, indices).tolist(), strict=True):
             out.put_parts(row, replay.episode(piece))
@@ -200,7 +210,8 @@ class Source:
                 model.draw(own, each, places, harvest)
                 out.start_hour[rows] = 0
         if "gains" not in given:
-            self._channel.draw(own, each, places, gains)
+            positions = out.positions[rows] if "positions" in given else None
+            self._channel.draw(own, each, places, gains, positions=positions)
         if "arrivals" not in given and s.has_traffic:
             draw_arrivals(s, seeds, indices, rows, out.start_hour, out.arrivals)
         if "reported_gains" not in given and out.reports.size:

@@ -13,7 +13,8 @@ from eh_gym._utils.files import PathLike, atomic
 from eh_gym.episodes.episode import Episode, episode_view
 from eh_gym.recordings.reader import read_recording, warning_about_axes
 
-_SINCE = {"arrivals": 2, "reported_gains": 3}  # A file has the oldest version that can hold it.
+# A file has the oldest version that can hold it.
+_SINCE = {"arrivals": 2, "reported_gains": 3, "positions": 5}
 _NETWORKS_SINCE = 4
 
 
@@ -22,9 +23,9 @@ def load_episodes(path: PathLike) -> list[Episode]:
 
     The file holds `gains`, linear power gains of the shape (E, T, N, J) for E episodes, T TTIs,
     N subcarriers and J users, and `harvest` (E, T) in watts. It may hold `arrivals` (E, T, J) in
-    bits, `start_hour` (E,) and `reported_gains` (E, T, N, J). For a single episode, the first axis
-    may be left out. A network's file keeps it, and has gains (E, T, K, N, J) and a harvest
-    (E, T, K).
+    bits, `start_hour` (E,), `reported_gains` (E, T, N, J) and `positions` (E, T, J, 2). For a
+    single episode, the first axis may be left out. A network's file keeps it, and has gains
+    (E, T, K, N, J) and a harvest (E, T, K).
 
     Args:
         path: The file. MATLAB files, of formats 5 to 7.3, need the [data] extra.
@@ -56,7 +57,7 @@ def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None
     Args:
         path: The file, whose ending chooses the format. A .mat file needs the [data] extra.
         episodes: One `Episode`, or several of one shape. All have arrivals or none does, and the
-            same goes for reported gains.
+            same goes for reported gains and positions.
 
     Raises:
         ValueError: The ending is unknown, there is no episode, the episodes differ in shape or
@@ -98,7 +99,7 @@ def save_episodes(path: PathLike, episodes: Episode | Iterable[Episode]) -> None
                 raise ValueError(f"episodes in one file must all have {name}, or none")
             arrays |= {"eh_gym_version": version, name: np.stack(parts)}
     if items[0].gains.ndim == 4:
-        arrays["eh_gym_version"] = _NETWORKS_SINCE
+        arrays["eh_gym_version"] = max(arrays["eh_gym_version"], _NETWORKS_SINCE)
     with atomic(path) as file:
         if suffix == ".npz":
             np.savez(file, **arrays)

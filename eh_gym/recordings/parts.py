@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eh_gym._utils import checks
-from eh_gym._utils.checks import GAIN_AXES, NETWORK_AXES
+from eh_gym._utils.checks import GAIN_AXES, NETWORK_AXES, POSITION_AXES
 
-PARTS = ("gains", "arrivals", "harvest")  # The first that a file has sets the sizes of the others.
+# The first that a file has sets the sizes of the others.
+PARTS = ("gains", "positions", "arrivals", "harvest")
 _AXES = {"gains": NETWORK_AXES, "arrivals": ("TTIs", "users"), "harvest": ("TTIs", "stations")}
+_AXES["positions"] = POSITION_AXES[:2]
 _ENERGY = re.compile(r"harvest|energ|solar|irradia|^(eh|e_h|ph|p_h|pv)(_|$)", re.IGNORECASE)
 _PACKETS = re.compile(r"arriv|packet|pkt|traffic", re.IGNORECASE)
 _AXIS = re.compile(r"t|f|n|j|k|(time|tti|slot|sample|ind|idx|freq|subcarr|user|dist).*", re.I)
@@ -29,6 +31,7 @@ class Recording(NamedTuple):
     start_hour: np.ndarray  # (E,)
     arrivals: np.ndarray | None  # (E, T, J)
     reported_gains: np.ndarray | None  # as gains
+    positions: np.ndarray | None  # (E, T, J, 2)
 
     @property
     def parts(self) -> dict[str, np.ndarray]:
@@ -46,17 +49,17 @@ class Recording(NamedTuple):
 
 def shaped(arrays: dict[str, np.ndarray], matlab: bool, one_user: bool, network: bool) -> Recording:
     """`one_user` and `network` say what the axes are, where their number does not."""
-    gains = arrivals = harvest = reports = None
+    gains = arrivals = harvest = reports = positions = None
     first = next(name for name in PARTS if name in arrays)
     if first == "gains":
         gains = _gains(arrays, matlab, one_user, network)
         ttis, users = gains.shape[:-2], gains.shape[-1]
-    elif first == "arrivals":
-        count, length, users = _arrivals_shape(arrays["arrivals"], matlab, one_user)
+    elif first != "harvest":
+        count, length, users = _by_user(first, arrays[first], matlab, one_user)
         stations = _harvest_shape(arrays["harvest"], network)[2:] if "harvest" in arrays else ()
         ttis = count, length, *stations
     else:
-        ttis = _harvest_shape(arrays["harvest"], network)
+        ttis, users = _harvest_shape(arrays["harvest"], network), 0
     if "harvest" in arrays:
         axes = ("episodes", *_AXES["harvest"])[: len(ttis)]
         harvest = checks.array("harvest", _fitted(arrays, "harvest", ttis, first), axes)
@@ -68,10 +71,15 @@ def shaped(arrays: dict[str, np.ndarray], matlab: bool, one_user: bool, network:
         checks.reports(reports.shape, None if written is None else written.shape)
         axes = NETWORK_AXES if len(ttis) == 3 else GAIN_AXES
         reports = _linear("reported_gains", reports.reshape(*ttis, -1, users), axes)
+    shape = *ttis[:2], users, 2
+    # Beside gains they only serve the map, so an array of another kind may have that name.
+    if "positions" in arrays and arrays["positions"].shape in (shape, shape[shape[0] == 1 :]):
+        axes = "episodes", *POSITION_AXES
+        positions = checks.array("positions", arrays["positions"].reshape(shape), axes, signed=True)
     hours = arrays.get("start_hour", np.zeros(ttis[0])).ravel()
     if len(hours) != ttis[0] or not np.isin(hours, np.arange(24)).all():
         raise ValueError("start_hour must hold one hour from 0 to 23 for each episode")
-    return Recording(gains, harvest, hours.astype(np.int64), arrivals, reports)
+    return Recording(gains, harvest, hours.astype(np.int64), arrivals, reports, positions)
 
 
 def _gains(
@@ -96,11 +104,15 @@ def _gains(
     return _linear("gains", gains, axes)
 
 
-def _arrivals_shape(arrivals: np.ndarray, matlab: bool, one_user: bool) -> tuple[int, ...]:
-    """(E, T, J). A vector is one user's, and so is a row, which is MATLAB's vector."""
-    if not 1 <= arrivals.ndim <= 3:
-        raise _wrong_axes("arrivals", _AXES["arrivals"], arrivals)
-    shape = arrivals.shape
+def _by_user(name: str, given: np.ndarray, matlab: bool, one_user: bool) -> tuple[int, ...]:
+    """(E, T, J). A vector of arrivals is one user's, and so is a row, which is MATLAB's vector."""
+    shape = given.shape
+    if name == "positions":
+        if given.ndim not in (3, 4) or shape[-1] != 2:
+            raise _wrong_axes(name, POSITION_AXES, given)
+        return (1, *shape)[-4:-1]
+    if not 1 <= given.ndim <= 3:
+        raise _wrong_axes(name, _AXES[name], given)
     dropped = matlab and len(shape) == 2 and shape[1] > 1 and (one_user or shape[0] == 1)
     if dropped or len(shape) == 1:
         shape += (1,)

@@ -12,7 +12,7 @@ from eh_gym._utils.files import PathLike, check_version
 from eh_gym.recordings import parts
 from eh_gym.recordings.parts import PARTS, Recording, shaped
 
-VERSION = 4  # Version 2 added arrivals, 3 reported_gains, and 4 the axis of stations.
+VERSION = 5  # Version 2 added arrivals, 3 reported_gains, 4 the axis of stations, and 5 positions.
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -65,6 +65,7 @@ def check_names(scenario: Any) -> None:
     others = {k: shape for k, shape in shapes.items() if k not in Recording._fields}
     sizes, count = recording.sizes, len(recording.start_hour)
     lacking = [name for name in Recording._fields if name not in shapes]
+    lacking = [name for name in lacking if name != "positions" or recording.gains is None]
     try:
         parts.refuse_misspelt(others, lacking)
         if recording.harvest is None:
@@ -103,8 +104,8 @@ def _read(
     matlab = path.suffix.lower() == ".mat"
     if not any(name in arrays for name in PARTS):
         raise ValueError(
-            f"{path} has no array named 'gains'; it has {list(shapes)}, and no 'harvest' or "
-            "'arrivals' either"
+            f"{path} has no array named 'gains'; it has {list(shapes)}, and no 'harvest', "
+            "'arrivals' or 'positions' either"
             f"{'. Fields of a struct are not read' if matlab else ''}"
         )
     try:

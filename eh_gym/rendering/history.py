@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eh_gym.episodes.episode import Episode
+
 
 class History(NamedTuple):
     """The t TTIs that one cell has played, in physical units.
@@ -25,10 +27,13 @@ class History(NamedTuple):
     failed: np.ndarray | None = None  # (t, N)
     serving: np.ndarray | None = None  # (t, J); None outside a network
     mean_gains: np.ndarray | None = None  # (t, K, J), all alike: they place the users on a map
+    positions: np.ndarray | None = None  # (t, J, 2), in their place where the episode has them
 
-    def among(self, gains: np.ndarray) -> "History":
-        """A network's history, with the `mean_gains` of its episode's gains (T, K, N, J)."""
-        means = gains.mean(axis=(0, 2))
+    def among(self, episode: Episode) -> "History":
+        """A network's history, with what places its episode's users."""
+        if episode.positions is not None:
+            return self._replace(positions=episode.positions[: len(self.rates)])
+        means = episode.gains.mean(axis=(0, 2))
         return self._replace(mean_gains=np.broadcast_to(means, (len(self.rates), *means.shape)))
 
     @property

@@ -1,5 +1,7 @@
 """The panels of a network: a map, and each station's charge and users over time."""
 
+import math
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
@@ -9,7 +11,7 @@ from eh_gym.rendering.history import History
 from eh_gym.rendering.panels import LOOKS, Battery, Panel, steps, whole_ticks
 from eh_gym.rendering.style import BLACK, BLUE, GREEN, GREY, ORANGE, SKY, VERMILION
 from eh_gym.scenario.presets import Fields
-from eh_gym.scenario.scenario import Scenario, sites_of
+from eh_gym.scenario.scenario import Scenario
 
 _COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, VERMILION, "#999933", "#882255", "#332288")
 _ASLEEP = LOOKS["asleep"]["facecolor"]
@@ -23,7 +25,7 @@ def colours_of(stations: np.ndarray) -> np.ndarray:
 
 def places_of(scenario: Scenario, mean_gains: np.ndarray) -> np.ndarray:
     """(J,) complex: where the path-loss law best explains each user's `mean_gains` (K, J)."""
-    s, sites = scenario, sites_of(scenario)
+    s, sites = scenario, scenario.station_positions @ [1, 1j]
     decades = np.log10(np.maximum(mean_gains, 1e-300) / s.reference_gain)
     heard = np.log10(s.reference_distance) - decades / (s.path_loss_exponent or 1)
     side, places = np.linspace(-1.1, 1.1, _GRID) * s.cell_radius, []
@@ -38,22 +40,31 @@ def places_of(scenario: Scenario, mean_gains: np.ndarray) -> np.ndarray:
 
 
 class Map(Panel):
-    """The latest TTI. A station's bar is its charge, and a line joins it to whom it sends."""
+    """The latest TTI. A station's bar is its charge, and a line joins it to whom it sends.
+
+    Users who move leave a grey trail.
+    """
 
     height = 3.2
     over_time, of_one_tti = False, True
 
     def set_up(self) -> None:
-        self._sites = sites_of(self.scenario)
+        self._sites = self.scenario.station_positions @ [1, 1j]
         self.axes.set_ylabel("Metres")
-        self.laid_out()
         self._gains = self._places = np.zeros(0)
         for axis in (self.axes.xaxis, self.axes.yaxis):
             whole_ticks(axis, 5)
 
-    def laid_out(self) -> None:
+    def top(self, history: History) -> float:
+        """How far the map must reach beyond the stations, in steps of a quarter of a cell."""
+        step, stations = 0.28 * self.scenario.cell_radius, self.scenario.station_positions
+        places = stations if history.positions is None else history.positions
+        beyond = np.maximum(stations.min(axis=0) - places, places - stations.max(axis=0))
+        return step * max(math.ceil(1.05 * beyond.max(initial=0) / step), 4)
+
+    def fit(self, top: float) -> None:
         """A metre is as long across as it is up."""
-        box, reach = self.axes.get_window_extent(), 2.24 * self.scenario.cell_radius
+        box, reach = self.axes.get_window_extent(), 2 * top
         x, y, sides = self._sites.real, self._sites.imag, np.array([-0.5, 0.5])
         metres = max((np.ptp(x) + reach) / box.width, (np.ptp(y) + reach) / box.height)
         self.axes.set_xlim((x.min() + x.max()) / 2 + sides * metres * box.width)
@@ -62,10 +73,14 @@ class Map(Panel):
 
     def draw(self, history: History) -> list[Artist]:
         assert history.serving is not None
-        assert history.mean_gains is not None
-        if not np.array_equal(self._gains, history.mean_gains[-1]):
-            self._gains = history.mean_gains[-1]
-            self._places = places_of(self.scenario, self._gains)
+        trails: list[Artist] = []
+        if history.positions is not None:
+            self._gains, self._places = np.zeros(0), history.positions[-1] @ [1, 1j]
+            trails += self.axes.plot(*history.positions.transpose(2, 0, 1), color=GREY, lw=0.5)
+        else:
+            assert history.mean_gains is not None
+            if not np.array_equal(self._gains, means := history.mean_gains[-1]):
+                self._gains, self._places = means, places_of(self.scenario, means)
         stations, subcarriers = np.nonzero(history.mcs[-1])
         ends = np.column_stack([stations, history.users[-1, stations, subcarriers]])
         stations, users = np.unique(ends, axis=0).T
@@ -80,6 +95,7 @@ class Map(Panel):
             "linewidths": 0.5,
         }
         return [
+            *trails,
             self.axes.add_collection(lines, autolim=False),
             self.axes.scatter(self._places.real, self._places.imag, 40, zorder=7, **dots),
             self.axes.text(0.01, 0.99, f"TTI {len(history.rates) - 1}", **corner),

@@ -77,8 +77,8 @@ class Panel:
         """Add the artists that show at least one TTI, and return them."""
         raise NotImplementedError
 
-    def laid_out(self) -> None:
-        """Hear that the axes have their final size."""
+    def fit(self, top: float) -> None:
+        self.axes.set_ylim(0, top)
 
     def top(self, history: History) -> float | None:
         """Where the y axis must end, if that depends on what is drawn."""

@@ -143,14 +143,12 @@ class Picture:
         self.figure.set_layout_engine(None)
         for column in self._columns:
             column[0].axes.set_title("")
-            for panel in column:
-                panel.laid_out()
 
     def _set_tops(self, tops: Sequence[float | None]) -> None:
         for column in self._columns:
             for panel, top in zip(column, tops, strict=True):
                 if top is not None:
-                    panel.axes.set_ylim(0, top)
+                    panel.fit(top)
         self.figure.align_ylabels()
 
     def _draw(

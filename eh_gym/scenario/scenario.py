@@ -285,6 +285,15 @@ class Scenario:
         """Whether users have packets with deadlines, rather than always having data."""
         return self.deadline is not None
 
+    @property
+    def station_positions(self) -> np.ndarray:
+        """(K, 2), in metres: a hexagonal grid, filled from (0, 0) outwards and anticlockwise."""
+        steps = np.arange(-self.n_stations, self.n_stations + 1)
+        points = np.add.outer(steps, steps * np.exp(1j * np.pi / 3)).ravel()
+        order = np.lexsort([np.angle(points).round(9) % (2 * np.pi), abs(points).round(9)])
+        sites = points[order[: self.n_stations]] * (self.station_distance or 0.0)
+        return np.column_stack([sites.real, sites.imag])
+
 
 def station_axis(scenario: Scenario) -> tuple[int, ...]:
     """(K,) in a network, and otherwise ()."""
@@ -334,11 +343,3 @@ def largest_packet(scenario: Scenario) -> float:
 
 def sunlight_of(scenario: Scenario) -> Sunlight | None:
     return scenario.trace if scenario.site is None else load_site(scenario.site)
-
-
-def sites_of(scenario: Scenario) -> np.ndarray:
-    """(K,) complex, in metres: a hexagonal grid, filled from the centre and anticlockwise."""
-    steps = np.arange(-scenario.n_stations, scenario.n_stations + 1)
-    points = np.add.outer(steps, steps * np.exp(1j * np.pi / 3)).ravel()
-    order = np.lexsort([np.angle(points).round(9) % (2 * np.pi), abs(points).round(9)])
-    return points[order[: scenario.n_stations]] * (scenario.station_distance or 0.0)

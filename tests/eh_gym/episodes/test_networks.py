@@ -9,7 +9,6 @@ import pytest
 
 import eh_gym
 from eh_gym import Episode, Scenario
-from eh_gym.scenario.scenario import sites_of
 from tests import expected
 from tests.eh_gym.support import NETWORK, TRAFFIC, assert_same, episodes
 
@@ -19,7 +18,7 @@ SMALL = {"n_ttis": 6, "n_subcarriers": 2, "n_users": 4, "deadline": 2, "arrival_
 
 
 def test_the_stations_fill_a_hexagonal_grid_from_the_centre():
-    sites = sites_of(Scenario.of(NETWORK, n_stations=19, station_distance=100))
+    sites = Scenario.of(NETWORK, n_stations=19, station_distance=100).station_positions @ [1, 1j]
     ways = abs(sites[:, None] - sites).round(6)
     assert_same(ways[0], np.repeat([0, 100, 100 * 3**0.5, 200], [1, 6, 6, 6]).round(6))
     assert_same(ways[:3, :3], 100 - 100 * np.eye(3))
@@ -37,7 +36,7 @@ def test_users_are_uniform_over_their_rings_and_their_gains_follow_the_law():
     ways, home = 70 * (gains / fading / 2.4e-11) ** (-1 / 2.4), np.arange(3000) % 3
     (close,) = episodes(1, scenario=s.replace(station_distance=100))
     assert (close.gains[0, :, 0] / fading).max() == pytest.approx(2.4e-11)  # as at 70 m
-    sites, clear = sites_of(s), (ways > 70.001).all(axis=0)
+    sites, clear = (s.station_positions @ [1, 1j]), (ways > 70.001).all(axis=0)
     rows = 2 * np.column_stack([sites[1:].real, sites[1:].imag])
     x, y = np.linalg.solve(rows, ways[0] ** 2 - ways[1:] ** 2 + 600**2)
     np.testing.assert_allclose(
@@ -113,7 +112,7 @@ def test_bad_episodes(tmp_path):
     for call, message in [
         (lambda: Episode(own.gains, cell.harvest), r"harvest must have the shape \(TTIs, stations"),
         (lambda: Episode(own.gains, own.harvest[:, :2]), "64 TTIs and 3 stations"),
-        (lambda: replace(own, reported_gains=own.gains), "cannot have imperfect links"),
+        (lambda: replace(own, reported_gains=cell.gains), "reported_gains must have the shape"),
         (lambda: gym.make(NETWORK).reset(options={"episode": cell}), "n_ttis, n_stations, n_sub"),
         (lambda: gym.make(TRAFFIC).reset(options={"episode": own}), r"\(64, 3, 12, 18\)"),
         (lambda: gym.make(NETWORK, recording=tmp_path / "cell.npz"), "n_ttis, n_stations, n_sub"),

@@ -110,8 +110,8 @@ def test_version_3_opens_whole():
     stored, drawn = eh_gym.load_episodes(DATA / "episodes-v3.npz"), episodes(2, scenario=scenario)
     assert (scenario.doppler, scenario.target_bler, scenario.link_action) == ((10, 40), 0.2, True)
     for old, new in zip(stored, drawn, strict=True):
-        for name, part in vars(old).items():
-            np.testing.assert_allclose(part, getattr(new, name), rtol=1e-9)
+        for name in ("gains", "harvest", "start_hour", "arrivals", "reported_gains"):
+            np.testing.assert_allclose(getattr(old, name), getattr(new, name), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

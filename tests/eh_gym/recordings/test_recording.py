@@ -130,7 +130,7 @@ def test_a_file_written_again_is_read_again(tmp_path):
         ({"gains": GAINS, "harvest": HARVEST.T}, "holds 2 episodes of 6 TTIs"),
         ({"gains": GAINS, "Harvests": HARVEST}, "rename it 'harvest'"),
         ({"gains": GAINS, "start_hour": [1, 24]}, "start_hour"),
-        ({"gains": GAINS, "eh_gym_version": 5.0}, "version 5, .* upgrade"),
+        ({"gains": GAINS, "eh_gym_version": 6.0}, "version 6, .* upgrade"),
         ({"gains": GAINS, "eh_gym_version": np.nan}, "version nan"),
     ],
 )

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from eh_gym import Episode, Scenario
-from eh_gym.scenario.scenario import sites_of
 from tests import expected
 from tests.eh_gym.rendering.test_viewer import rows_of
 from tests.eh_gym.support import NETWORK
@@ -16,7 +15,7 @@ PLACES = np.array([-200 + 100j, 310 - 150j, 350 + 700j])
 def played(render_mode):
     """Station 1 takes user 0 over from station 0, and sends to it in the second TTI."""
     s = Scenario.of(NETWORK, n_ttis=2, n_subcarriers=1, n_users=3, deadline=2, packet_bits=100)
-    gains = 2.4e-11 * (abs(PLACES - sites_of(s)[:, None]) / 70) ** -2.4
+    gains = 2.4e-11 * (abs(PLACES - (s.station_positions @ [1, 1j])[:, None]) / 70) ** -2.4
     episode = Episode([gains[:, None]] * 2, np.zeros((2, 3)), arrivals=[[100, 0, 0], [0] * 3])
     env, action = gym.make(NETWORK, scenario=s, render_mode=render_mode), np.zeros((3, 10))
     env.reset(options={"episode": episode})
@@ -56,3 +55,20 @@ def test_any_number_of_stations_draws(stations):
     empty = env.render()
     env.step(np.zeros(env.action_space.shape))
     assert (env.render() != empty).any()
+
+
+def test_the_map_follows_users_wherever_they_move():
+    pytest.importorskip("matplotlib")
+    from eh_gym.rendering.network_panels import colours_of
+
+    path = np.linspace([[0, 100], [500, 0]], [[-2500, 100], [500, 1900]], 14)
+    own = {"generator": lambda *_: {"positions": path}, "n_users": 2, "n_ttis": 14}
+    env = gym.make(NETWORK, render_mode="rgb_array", full_info=True, arrival_rate=0.5, **own)
+    env.reset(seed=0)
+    for places in path:
+        serving = env.step(np.zeros(env.action_space.shape))[4]["serving"]
+        frame, axes = env.render(), env.unwrapped._viewer._picture._columns[0][0].axes
+        for (x, y), station in zip(axes.transData.transform(places), serving, strict=True):
+            assert axes.bbox.contains(x, y)
+            colour = frame[len(frame) - round(y), round(x)]
+            np.testing.assert_allclose(colour, 255 * colours_of(station), atol=2)
