@@ -78,10 +78,13 @@ def find(name: str, scenario: Scenario) -> Agent | None:
     return None if checkpoint is None else _open(checkpoint)
 
 
-def scenario_of(name: str) -> Scenario | None:
+def scenario_of(name: str, receive: str | None = None) -> Scenario | None:
     """A run's scenario on its test split, or None if `name` is no path."""
-    checkpoint = None if name in _NAMES else _checkpoint(name)
-    return None if checkpoint is None else Run.read(checkpoint.parent).split("test")
+    if name in _NAMES or (checkpoint := _checkpoint(name)) is None:
+        return None
+    if (run := Run.read(checkpoint.parent)).receive and receive is None:
+        raise ValueError(f"{name} trained with --receive {run.receive}: give that too, or --env")
+    return run.split("test")
 
 
 def _checkpoint(name: str) -> Path | None:

@@ -30,7 +30,8 @@ from .training.hyperparameters import ALGORITHMS, QUEUED
 
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"
 _FORMAT, _VERSION = "eh-gym run", VERSION
-_APART = ("scenario", "is_shipped")
+_WITH_CODE = 4  # the version of a run that names a function. Its features are those of version 3.
+_APART = ("scenario", "is_shipped", "receive")
 _DRAWS = 1000  # of varied scenarios, whose extremes stand for the range
 _PACKAGES = (
     *("gymnasium", "numpy", "numba", "torch"),
@@ -54,6 +55,7 @@ class Run:
     hyperparameters: Json
     version: int = _VERSION
     range: Range | None = None
+    receive: str | None = None  # as "module:name"
     is_shipped: bool = False
 
     @property
@@ -123,6 +125,8 @@ class Run:
             packages=versions,
             scenario=json.loads(self.scenario.to_json()),
         )
+        if self.receive is not None:
+            fields.update(version=_WITH_CODE, receive=self.receive)
         write_json(
             folder / DESCRIPTION, {"format": _FORMAT, "version": fields.pop("version"), **fields}
         )
@@ -134,7 +138,7 @@ class Run:
             inner = sorted(str(each.parent) for each in folder.glob(f"*/{DESCRIPTION}"))
             hint = f"; name one of the runs in it, such as {inner[0]}" if inner else ""
             raise ValueError(f"{folder} is not a run folder: it has no {DESCRIPTION}{hint}")
-        data = read_json(path, _FORMAT, _VERSION)
+        data = read_json(path, _FORMAT, _WITH_CODE)
         try:
             return cls(
                 Scenario.from_json(json.dumps(data["scenario"])),
@@ -142,8 +146,9 @@ class Run:
                 checks.choice("action mode", data["action"], MODES),
                 checks.integer("seed", data["seed"], least=0),
                 dict(data["hyperparameters"]),
-                int(data["version"]),
+                min(int(data["version"]), _VERSION),
                 _range(data["range"]) if int(data["version"]) > 2 else None,
+                str(data["receive"]) if data["version"] == _WITH_CODE else None,
             )
         except KeyError as error:
             raise ValueError(f"{path} lacks the field {error}") from None

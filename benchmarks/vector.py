@@ -10,10 +10,18 @@ import numpy as np
 
 from benchmarks._measure import Row, race
 from benchmarks._play import vector
+from eh_gym import Scenario
+from eh_gym.envs import Sent
 
 _ENVS, _DRAWS = 1024, 14
 _LINK, _NETWORK = "EHOFDMALink-v0", "EHOFDMANetwork-v0"
 _SHARED = {"shared_carrier": True, "link_margin": 2, "olla_step": 0.2}
+_NEEDED = np.array(Scenario().mcs_snr)
+
+
+def logistic(sent: Sent) -> np.ndarray:
+    excess_db = 10 * np.log10(sent.sinr / _NEEDED[sent.mcs])
+    return sent.draw > 1 / (1 + 9 * np.exp(excess_db / 0.2))
 
 
 def rows() -> Iterator[Row]:
@@ -38,6 +46,7 @@ def rows() -> Iterator[Row]:
 
     for what, env_id, changes, reference, target in (
         (_LINK, _LINK, {}, "EHOFDMATraffic-v0", 0.4),
+        ("  with the docs' receive", _LINK, {"receive": logistic}, _LINK, 0.4),
         (_NETWORK, _NETWORK, {}, "EHOFDMATraffic-v0", 0.15),
         ("  on a shared carrier", _NETWORK, _SHARED, _NETWORK, 0.5),
     ):

@@ -55,7 +55,7 @@ def run_evaluate(args: argparse.Namespace) -> None:
         raise ValueError("--measure chooses what --plot draws: give --plot too")
     if columns and args.latex is None:
         raise ValueError("--columns chooses what --latex shows: give --latex too")
-    report = _play(partial(compare, env=env, **changes), rows or _usual_rows(scenarios), args)
+    report = _play(partial(compare, env=env, **changes), rows or _usual_rows(scenarios, args), args)
     writers: list[outputs.Writer] = [
         (args.json, report.save),
         (args.csv, report.to_csv),
@@ -79,7 +79,7 @@ def run_sweep(args: argparse.Namespace) -> None:
     rows, over = _rows_of(args.policies), dict(args.over)
     env, changes = options.env_for(args, [name for names in rows.values() for name in names])
     scenarios = scenarios_over(env, over, changes)
-    measure, rows = _measures(args.measure, scenarios, args), rows or _usual_rows(scenarios)
+    measure, rows = _measures(args.measure, scenarios, args), rows or _usual_rows(scenarios, args)
     curves = _play(partial(sweep, env=env, over=over, **changes), rows, args)
     plot = partial(curves.plot, measure=measure)
     outputs.deliver([(args.csv, curves.to_csv), (args.plot, plot)], lambda: curves._text(measure))
@@ -87,7 +87,7 @@ def run_sweep(args: argparse.Namespace) -> None:
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    options.add_shared(parser, "env", "set")
+    options.add_shared(parser, "env", "set", "receive")
     add("--policies", **SEVERAL, default=[], metavar="POLICY", help=_POLICIES)
     add("--episodes", **COUNT, help="default: 3000; 1000 with QoS or traffic; 130 with sunlight")
     add("--yardstick", choices=YARDSTICKS, help="default: the optimum where it is quick")
@@ -128,9 +128,10 @@ def _rows_of(items: list[str]) -> dict[str, list[str]]:
     return rows
 
 
-def _usual_rows(scenarios: list[Scenario]) -> dict[str, list[str]]:
+def _usual_rows(scenarios: list[Scenario], args: argparse.Namespace) -> dict[str, list[str]]:
     optimum = ["offline-optimal"] if all(map(is_quick, scenarios)) else []
-    return _rows_of(suited([*look_up(USUAL, *scenarios).compared, *optimum], *scenarios))
+    names = suited([*look_up(USUAL, *scenarios).compared, *optimum], *scenarios)
+    return _rows_of([name for name in names if not (args.receive and BASELINES[name].offline)])
 
 
 def _measures(

@@ -3,12 +3,11 @@
 import argparse
 import json
 import os
-import sys
 from os.path import exists
 from pathlib import Path
 
 from eh_gym._utils import checks
-from eh_gym.baselines.evaluation.policies.loading import Tuning
+from eh_gym.baselines.evaluation.policies.loading import Tuning, search
 from eh_gym.baselines.registry import BASELINES
 from eh_gym.rendering.style import format_of
 from eh_gym.scenario.presets import PRESETS, Fields
@@ -53,8 +52,9 @@ COUNT: Fields = {"type": int, "metavar": "N"}
 _SHARED: dict[str, Fields] = {
     "env": {"help": f"{', '.join(PRESETS)} (default: {DEFAULT_ENV})"},
     "set": PAIRS | {"help": "change a field of the scenario, such as n_ttis=8"},
+    "receive": {"metavar": "MODULE:NAME", "help": "your own function for which blocks arrive"},
     "seed": COUNT | {"help": "of the episodes (default: eh_gym.TEST_SEED, which training avoids)"},
-    "trust": {"action": "store_true", "help": "let a model.zip, or a tuning of yours, run code"},
+    "trust": {"action": "store_true", "help": "let a model.zip, a tuning or a run use your code"},
     "jobs": COUNT | {"default": 1, "help": "local processes (default: %(default)s)"},
     "scheduler": {"metavar": "ADDRESS", "help": "run on this Dask cluster instead"},
     "checkpoint": {"metavar": "FOLDER", "help": "keep finished chunks here, and resume from them"},
@@ -72,16 +72,18 @@ def env_for(args: argparse.Namespace, policies: list[str]) -> tuple[str | Scenar
     changes = dict(args.set)
     for name in changes:
         checks.choice("scenario field", name, Scenario.__dataclass_fields__)
-    if any(":" in name for name in [args.env or "", *policies]) and os.getcwd() not in sys.path:
-        sys.path.insert(0, os.getcwd())  # An installed command, unlike python, does not look here.
+    if args.receive is not None:
+        changes["receive"] = args.receive
+    if any(":" in name for name in [args.env or "", args.receive or "", *policies]):
+        search(os.getcwd())  # An installed command, unlike python, does not look here.
     if args.env is None:
-        for name in policies:
-            if name not in BASELINES and exists(name) and (scenario := _trained_on(name)):
+        for name in filter(exists, policies):
+            if name not in BASELINES and (scenario := _trained_on(name, args.receive)):
                 return scenario, changes
     return args.env or DEFAULT_ENV, changes
 
 
-def _trained_on(name: str) -> Scenario | None:
+def _trained_on(name: str, receive: str | None) -> Scenario | None:
     """The scenario of a tuning, of a run, or of the first in a folder of seeds."""
     if name.lower().endswith(".json") and os.path.isfile(name):
         return next(iter(Tuning.load(name).scenarios), None)
@@ -89,7 +91,8 @@ def _trained_on(name: str) -> Scenario | None:
     from eh_gym.agents.run_folder import DESCRIPTION
 
     inner = [] if exists(Path(name, DESCRIPTION)) else sorted(Path(name).glob(f"*/{DESCRIPTION}"))
-    return scenario_of(str(inner[0].parent) if inner and name not in ("ppo", "value") else name)
+    own = str(inner[0].parent) if inner and name not in ("ppo", "value") else name
+    return scenario_of(own, receive)
 
 
 def names(items: list[str]) -> list[str]:

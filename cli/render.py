@@ -12,12 +12,12 @@ from eh_gym.baselines.evaluation.policies.environments import maker_of
 from eh_gym.baselines.evaluation.policies.interface import Player
 from eh_gym.baselines.evaluation.policies.players import player_of
 from eh_gym.baselines.optimal.exact import fits
-from eh_gym.baselines.registry import USUAL, able, suited
+from eh_gym.baselines.registry import BASELINES, USUAL, able, suited
 from eh_gym.baselines.tuning.short import fair_options
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.review import review
-from eh_gym.episodes.source import Source
+from eh_gym.episodes.source import Batch, Source
 from eh_gym.rendering.history import History
 from eh_gym.rendering.style import FORMATS, format_of, label
 from eh_gym.rendering.viewer import RENDER_FPS, total, users_short
@@ -36,7 +36,7 @@ class Yardstick(NamedTuple):
 
 
 def add_render(parser: argparse.ArgumentParser) -> None:
-    options.add_shared(parser, "env", "set")
+    options.add_shared(parser, "env", "set", "receive")
     add = parser.add_argument
     names = "baselines, shipped agents or run folders (default: two baselines that suit)"
     add("--policies", **options.SEVERAL, default=[], metavar="POLICY", help=names)
@@ -50,21 +50,21 @@ def run_render(args: argparse.Namespace) -> None:
     from eh_gym.rendering.picture import Picture
 
     policies = options.names(args.policies)
-    scenario = maker_of(*options.env_for(args, policies)).scenario
+    maker = maker_of(*options.env_for(args, policies))
+    scenario, receive = maker.scenario, maker.receive
     seed = TEST_SEED if args.seed is None else checks.integer("--seed", args.seed, 0)
     index = checks.integer("--episode", args.episode, least=0, most=2**62 - 1)
-    episode = Source(scenario).draw(fold(seed), index, 1).episode(0)
+    episode = Source(scenario, maker.generator).draw(fold(seed), index, 1).episode(0)
     usual = look_up(USUAL, scenario)
     best = [x for x in able(usual.best, scenario) if x != "offline-optimal" or fits(scenario)]
-    players = {
-        name: player_of(name, scenario, fair_options(name, scenario) or {}, trust=args.trust)
-        for name in [*(policies or suited(usual.pictured, scenario)[:2]), *best]
-    }
-    checks.warn_of_scenario(
-        *review(scenario, observed=any(each.observes for each in players.values()))
-    )
+    names = [*(policies or suited(usual.pictured, scenario)[:2]), *best]
+    names = [x for x in names if x in policies or not (receive and BASELINES[x].offline)]
+    tuned = {name: fair_options(name, scenario, maker.generator, receive) or {} for name in names}
+    players = {name: player_of(name, maker, own, trust=args.trust) for name, own in tuned.items()}
+    own = maker.generator and Batch.of(scenario, [episode])
+    checks.warn_of_scenario(*review(scenario, own, any(x.observes for x in players.values())))
     schedules = {name: _solve(player, episode, seed, index) for name, player in players.items()}
-    yardstick = _yardstick(scenario, episode, schedules)
+    yardstick = "through receive" if receive else _yardstick(scenario, episode, schedules)
     histories = [_history(episode, schedule) for schedule in schedules.values()]
     titles = [_title(*each, scenario, yardstick) for each in zip(players, histories, strict=True)]
     picture = Picture(scenario, len(players), title_lines=3)
@@ -89,7 +89,7 @@ def _solve(player: Player, episode: Episode, seed: int, index: int) -> Schedule 
 
 def _yardstick(
     scenario: Scenario, episode: Episode, schedules: dict[str, Schedule | None]
-) -> Yardstick | None:
+) -> Yardstick | str:
     for name in ("offline-optimal", "hybrid-optimal"):
         if (schedule := schedules.get(name)) is not None and schedule.proven:
             return Yardstick("optimum", schedule.total_rate)
@@ -98,7 +98,7 @@ def _yardstick(
     except Infeasible:
         return Yardstick("LP bound", None)
     except TooLarge:
-        return None
+        return "too large for the LP bound"
 
 
 def _history(episode: Episode, schedule: Schedule | None) -> History:
@@ -108,12 +108,12 @@ def _history(episode: Episode, schedule: Schedule | None) -> History:
     return history if schedule.serving is None else history.among(episode)
 
 
-def _title(name: str, history: History, scenario: Scenario, yardstick: Yardstick | None) -> str:
+def _title(name: str, history: History, scenario: Scenario, yardstick: Yardstick | str) -> str:
     if len(history.rates) == 0:
         return f"{label(name)}\nno schedule\nits problem is infeasible"
     rate, short = history.rates.sum(), users_short(scenario, history)
-    if yardstick is None:
-        verdict = "too large for the LP bound"
+    if isinstance(yardstick, str):  # why there is none
+        verdict = yardstick
     elif yardstick.rate is None:
         verdict = "no schedule can meet QoS"
     elif short:  # Its rate is not comparable with that of a schedule that keeps the rules.

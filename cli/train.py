@@ -1,6 +1,7 @@
 """`eh-gym train`: one run for each seed, then their learning curves and table."""
 
 import argparse
+import os
 import shlex
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +15,7 @@ from eh_gym._utils.files import Json, check_writable
 from eh_gym.agents.run_folder import DESCRIPTION, History, Run, best_of, check_free, new_folder
 from eh_gym.agents.training.hyperparameters import ALGORITHMS, hyperparameters, mode_for
 from eh_gym.agents.training.validation import MAX_SEED
+from eh_gym.baselines.evaluation.policies.loading import search
 from eh_gym.baselines.evaluation.workers import run_tasks
 from eh_gym.scenario.features import THROUGHPUT, look_up
 from eh_gym.scenario.scenario import Scenario
@@ -22,12 +24,15 @@ from . import options, outputs
 from .outputs import say
 from .train_results import grouped, tables
 
-_SETTINGS = ("env", "set", "algo", "action", "steps", "seed", "hyperparameters", "hyper", "out")
+_SETTINGS = (
+    *("env", "set", "receive", "algo", "action"),
+    *("steps", "seed", "hyperparameters", "hyper", "out"),
+)
 
 
 def add_train(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    options.add_shared(parser, "env", "set")
+    options.add_shared(parser, "env", "set", "receive")
     add("--algo", help=f"{', '.join(ALGORITHMS)} (default: ppo)")
     add("--action", metavar="MODE", help="the action mode (default: one that suits the algorithm)")
     add("--steps", type=float, metavar="N", help="environment steps (default: the algorithm's own)")
@@ -37,12 +42,14 @@ def add_train(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="FOLDER", help="the run's folder (default: a new one in runs/)")
     add("--resume", type=Path, nargs="+", metavar="FOLDER", help="continue interrupted runs")
     add("--episodes", type=int, metavar="N", help="test episodes of the table; 0 prints none")
-    options.add_shared(parser, "plot", "jobs", "scheduler")
+    options.add_shared(parser, "trust", "plot", "jobs", "scheduler")
 
 
 def run_train(args: argparse.Namespace) -> None:
     checks.integer("jobs", args.jobs)
     checks.episode_count(args.episodes or 0, least=0)
+    if args.receive or args.trust:
+        search(os.getcwd())
     runs = [] if args.resume else _planned(args)
     check_writable(args.plot)
     for module in ("stable_baselines3", "sb3_contrib", "tensorboard"):
@@ -55,6 +62,7 @@ def run_train(args: argparse.Namespace) -> None:
         raise ValueError("--plot names one file, but these runs differ in more than their seeds")
     names = ["./" * str(each).startswith("-") + each.as_posix() for each in folders]
     resume = f"To continue: eh-gym train --resume {shlex.join(names)}"
+    resume += " --trust" * any(group.setting.receive is not None for group in groups)
     try:
         histories = _train_all(folders, args.jobs, args.scheduler)
     except KeyboardInterrupt:
@@ -76,7 +84,7 @@ def _planned(args: argparse.Namespace) -> list[Run]:
         raise ValueError(f"seeds must differ, and be from 0 to {MAX_SEED}")
     changes = dict(args.hyper) | ({} if args.steps is None else {"steps": args.steps})
     values = hyperparameters(algorithm, scenario, mode, args.hyperparameters, changes)
-    return [Run(scenario, algorithm, mode, seed, values) for seed in seeds]
+    return [Run(scenario, algorithm, mode, seed, values, receive=args.receive) for seed in seeds]
 
 
 def _created(runs: list[Run], args: argparse.Namespace) -> list[Path]:
@@ -104,7 +112,8 @@ def _interrupted(args: argparse.Namespace) -> list[Path]:
     for folder in args.resume:
         inner = [path.parent for path in sorted(folder.glob(f"*/{DESCRIPTION}"))]
         for each in [folder] if (folder / DESCRIPTION).exists() or not inner else inner:
-            Run.read(each)
+            if (code := Run.read(each).receive) and not args.trust:
+                raise ValueError(f"{each} runs the code of {code}: if you trust it, give --trust")
             folders[each.resolve()] = each
     return list(folders.values())
 

@@ -56,17 +56,19 @@ def grouped(folders: list[Path]) -> list[Seeds]:
 
 def tables(groups: list[Seeds], episodes: int | None) -> str:
     """One for the runs of each scenario."""
-    by_scenario: dict[Scenario, dict[str, object]] = {}
+    by_scenario: dict[tuple[Scenario, str | None], dict[str, object]] = {}
     algorithms = [group.setting.algorithm for group in groups]
     for group, algorithm in zip(groups, algorithms, strict=True):
         label = algorithm if algorithms.count(algorithm) == 1 else str(group.folders[0])
         agents = [load(folder) for folder in group.folders]
-        by_scenario.setdefault(group.setting.split("test"), {})[label] = agents
+        played = group.setting.split("test"), group.setting.receive
+        by_scenario.setdefault(played, {})[label] = agents
     texts = []
-    for scenario, rows in by_scenario.items() if episodes != 0 else ():
+    for (scenario, receive), rows in by_scenario.items() if episodes != 0 else ():
         names = able(["naive"], scenario) + rivals(scenario)
-        names += ["offline-optimal"] if is_quick(scenario) else []
-        texts.append(str(compare(rows | {x: x for x in names}, scenario, episodes=episodes)))
+        names += ["offline-optimal"] if is_quick(scenario) and receive is None else []
+        rows |= {name: name for name in names}
+        texts.append(str(compare(rows, scenario, episodes=episodes, receive=receive)))
     return "\n".join(texts)
 
 

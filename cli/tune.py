@@ -16,7 +16,7 @@ def add_tune(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     own = "file.py:name, for your own function from options to a policy"
     add("rule", metavar="RULE", help=f"{', '.join(RULES)}, online-dp; or {own}")
-    options.add_shared(parser, "env", "set")
+    options.add_shared(parser, "env", "set", "receive")
     add("--start", **PAIRS, help="where to begin, such as reserve=0.4")
     add("--limits", **PAIRS, help="the least and the most to try, such as reserve=[0,1]")
     add("--episodes", **COUNT, help="of each candidate in a generation")
@@ -39,6 +39,7 @@ def run_tune(args: argparse.Namespace) -> None:
     if found.after == found.before:
         result = f"{found.before:,.0f}, and nothing did better than the start"
     play = ["eh-gym", "evaluate", "--policies", out] + ["--trust"] * (args.rule not in BASELINES)
+    play += ["--receive", args.receive] * bool(args.receive)
     for name, value in found.options.items():
         outputs.show(f"{name} = {value}")
     outputs.show(f"The mean of a validation episode is {result}.")

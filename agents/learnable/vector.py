@@ -102,10 +102,10 @@ def _zeros(space: Any) -> Any:
 
 
 def _vector_like(envs: Any, size: int, setup: Setup) -> EHOFDMAVectorEnv:
-    mode: AutoresetMode = envs.autoreset_mode
+    alike = {"autoreset_mode": envs.autoreset_mode, "full_info": envs._full_info}
     with checks.unreviewed():  # The user did not choose this scenario, and cannot mend it.
         return EHOFDMAVectorEnv(
-            size, setup.scenario, setup.mode, autoreset_mode=mode, full_info=envs._full_info
+            size, setup.scenario, setup.mode, receive=envs._cells.receive, **alike
         )
 
 

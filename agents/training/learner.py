@@ -112,5 +112,5 @@ def envs_of(run: Run) -> RunVector | RecipeVector:
 
 
 def _plain(run: Run) -> EHOFDMAVectorEnv:
-    size = run.hyperparameters["n_envs"]
-    return EHOFDMAVectorEnv(size, run.split("train"), run.action, autoreset_mode="disabled")
+    size, s = run.hyperparameters["n_envs"], run.split("train")
+    return EHOFDMAVectorEnv(size, s, run.action, autoreset_mode="disabled", receive=run.receive)

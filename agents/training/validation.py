@@ -6,13 +6,15 @@ import numpy as np
 
 from eh_gym.baselines.common.playing import Playable, play
 from eh_gym.baselines.common.schedule import Infeasible
-from eh_gym.baselines.evaluation.policies.players import baseline_player
+from eh_gym.baselines.evaluation.policies.players import baseline_player, through
 from eh_gym.baselines.evaluation.reports.measures import collect
 from eh_gym.baselines.optimal.bound import lp_bound
 from eh_gym.baselines.optimal.exact import is_quick
 from eh_gym.baselines.registry import USUAL, able
 from eh_gym.baselines.tuning.short import fair_options
-from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Source
+from eh_gym.envs.arguments import function_of
+from eh_gym.envs.receiving import Receive
+from eh_gym.episodes.source import RESERVED_SEEDS, Source
 from eh_gym.scenario.features import QOS, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
@@ -40,7 +42,7 @@ def rivals(scenario: Scenario) -> list[str]:
 class Validation:
     def __init__(self, run: Run) -> None:
         self._scenario = scenario = run.split("validation")
-        most = run.max_users
+        most, self._receive = run.max_users, function_of("receive", run.receive)
         episodes, rng = run.hyperparameters["validation_episodes"], np.random.default_rng(0)
         others = [varied(scenario, rng, most) for _ in range(_OTHERS)] if most else []
         size = max(episodes // _OTHERS, 2)
@@ -51,16 +53,16 @@ class Validation:
         # Episodes in which no schedule meets QoS are left out, unless that is all of them.
         feasible = ~np.isnan(self._yardstick)
         self._rows = feasible if feasible.any() else ~feasible
-        self._rivals = {name: self._rates(name, self._batch) for name in rivals(scenario)}
+        self._rivals = {name: self._rates(name, self._receive) for name in rivals(scenario)}
 
-    def _rates(self, name: str, batch: Batch) -> np.ndarray:
-        options = fair_options(name, self._scenario) or {}
-        played = baseline_player(name, self._scenario, options).play(batch, VALIDATION_SEED, 0)
-        return collect(played)["rates"]
+    def _rates(self, name: str, receive: Receive | None = None) -> np.ndarray:
+        options = fair_options(name, self._scenario, receive=receive) or {}
+        player = through(receive, baseline_player(name, self._scenario, options))
+        return collect(player.play(self._batch, VALIDATION_SEED, 0))["rates"]
 
     def _measure(self) -> tuple[str, np.ndarray]:
         if is_quick(self._scenario):
-            return "share_of_optimum", self._rates("offline-optimal", self._batch)
+            return "share_of_optimum", self._rates("offline-optimal")
         if self._batch.arrivals.size:
             return "share_of_offered", self._batch.arrivals.sum(axis=(1, 2)).astype(float)
         bounds = np.empty(len(self._batch.harvest))
@@ -74,7 +76,7 @@ class Validation:
     def __call__(self, agent: Playable) -> dict[str, float]:
         """Means over the episodes. The checkpoint with the highest `score` is the best."""
         s, rows = self._scenario, self._rows
-        played = collect(play(agent.causal(s), self._batch))
+        played = collect(play(agent.causal(s), self._batch, self._receive))
         rate, shortfall = played["rates"][rows], played["shortfall"][rows]
         figures = {"rate": rate.mean(), "spilled": played["spilled"][rows].mean()}
         if (most := self._yardstick[rows].mean()) > 0:
@@ -85,7 +87,9 @@ class Validation:
             figures.update(qos_met=(shortfall == 0).mean(), shortfall=shortfall.mean())
         figures["score"] = _counted(rate, shortfall)
         if self._others:  # The geometric mean weighs every scenario alike, whatever its rates.
-            results = (collect(play(agent.causal(other), batch)) for other, batch in self._others)
+            results = (
+                collect(play(agent.causal(x), own, self._receive)) for x, own in self._others
+            )
             scores = [_counted(each["rates"], each["shortfall"]) for each in results]
             elsewhere = np.exp(np.log(np.maximum(scores, 1)).mean())
             figures["score"] = math.sqrt(max(figures["score"], 1) * elsewhere)

@@ -9,6 +9,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.scenario.scenario import Scenario
@@ -119,9 +120,9 @@ def altered_actions(states: np.ndarray) -> dict[str, np.ndarray]:
     return {"clipped": states["n_clipped"].copy(), "cut_back": states["n_repaired"].copy()}
 
 
-def play(policy: Causal, batch: Batch) -> Playback:
+def play(policy: Causal, batch: Batch, receive: Receive | None = None) -> Playback:
     """A causal policy on episodes side by side."""
-    cells = Cells(policy.scenario, batch, record=True)
+    cells = Cells(policy.scenario, batch, record=True, receive=receive)
     for _ in range(policy.scenario.n_ttis):
         cells.step(policy.mode, policy.play(cells))
     return Playback(cells, altered_actions(cells.stations))

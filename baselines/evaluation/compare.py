@@ -11,6 +11,7 @@ from eh_gym import __version__
 from eh_gym._utils import checks
 from eh_gym._utils.files import Json, PathLike
 from eh_gym.envs.actions import mode_of
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.harvest import SolarHarvest
 from eh_gym.episodes.random_streams import fold
@@ -48,6 +49,7 @@ def compare(
     action: str | None = None,
     wrapper: Wrapper | None = None,
     generator: Generator | None = None,
+    receive: Receive | str | None = None,
     options: OptionsByLabel | None = None,
     measures: OwnMeasures | None = None,
     yardstick: str | None = None,
@@ -87,7 +89,9 @@ def compare(
         action: The action mode of your functions and of "random". A model's is inferred.
         wrapper: A function `env -> env` through which your functions and models play. Rates are
             counted underneath it, so a changed reward does not change them.
-        generator: A function `(scenario, rng) -> Episode` of your own gains, harvest or arrivals.
+        generator: A function `(scenario, rng) -> Episode` of your own parts of an episode.
+        receive: Your own rule for which blocks arrive, as in `gym.make`. Every policy plays through
+            it. Offline solvers refuse it, and by default there is then no yardstick.
         options: Baselines' options by label, such as `{"hybrid-optimal": {"time_limit": 20}}`.
             Those under the reference's name are the reference's. Without any, a reference rule
             gets a short tuning wherever its defaults were not made for the scenario.
@@ -132,6 +136,7 @@ def compare(
         action=action,
         wrapper=wrapper,
         generator=generator,
+        receive=receive,
         options=options,
         measures=measures,
         yardstick=yardstick,

@@ -18,7 +18,7 @@ from ..tuning.short import fair_options
 from .policies.environments import Maker
 from .policies.interface import CAUSAL, LP_BOUND, Bound, Options, Player
 from .policies.loading import seeds_of
-from .policies.players import baseline_player, player_of
+from .policies.players import baseline_player, player_of, through
 from .policies.policy import Policy, Wrapper
 from .policies.user_player import UserPlayer
 from .reports.measures import NO_YARDSTICK, Arrays
@@ -70,6 +70,8 @@ class Lineup:
                 self.references[name] = self._baseline(name)
 
     def add_yardsticks(self, yardstick: str | None, own_episodes: bool) -> None:
+        if yardstick is None and self.maker.receive is not None:
+            return
         for name in _yardsticks_of(self.scenario, yardstick, own_episodes):
             if name in BASELINES:
                 self.yardsticks.append(self._baseline(name))
@@ -82,7 +84,7 @@ class Lineup:
     def tune(self, generator: Generator | None) -> None:
         """Tune the scenario's reference, where it would play with defaults made for another."""
         if rules := [player for player in self._plain if player.baseline == self.rule]:
-            self.tuned = fair_options(self.rule, self.scenario, generator)
+            self.tuned = fair_options(self.rule, self.scenario, generator, self.maker.receive)
         for player in rules:
             player.options = self.tuned or {}
 
@@ -99,8 +101,7 @@ class Lineup:
     def _baseline(self, name: str) -> Player:
         """One with no options. It joins the players unless it is among them already."""
         if all(player.baseline != name for player in self._plain):
-            self._plain.append(baseline_player(name, self.scenario, {}))
-            self.players.append(self._plain[-1])
+            self._plain.append(self._joined(name, {}))
         return next(player for player in self._plain if player.baseline == name)
 
     def _rule_with_options(self) -> Player | None:
@@ -110,9 +111,12 @@ class Lineup:
         if self.rule in self.rows:
             player = self.rows[self.rule][0]
             return player if player.baseline == self.rule else None
-        options = dict(self.options[self.rule])
-        self.players.append(baseline_player(self.rule, self.scenario, options))
-        return self.players[-1]
+        return self._joined(self.rule, dict(self.options[self.rule]))
+
+    def _joined(self, name: str, options: Options) -> Player:
+        player = baseline_player(name, self.scenario, options)
+        self.players.append(player if player.offline else through(self.maker.receive, player))
+        return player
 
 
 def _yardsticks_of(scenario: Scenario, yardstick: str | None, own_episodes: bool) -> list[str]:

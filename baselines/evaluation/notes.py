@@ -47,7 +47,10 @@ _ALTERED = {
 
 def on_setting(lineup: Lineup, usual_yardstick: bool) -> list[str]:
     s, maker, notes = lineup.scenario, lineup.maker, []
-    if usual_yardstick and not lineup.yardsticks:
+    if maker.receive is not None:
+        if lineup.yardsticks:
+            notes.append("The yardstick does not play through receive, so a policy may pass it.")
+    elif usual_yardstick and not lineup.yardsticks:
         notes.append("There is no yardstick, since the scenario is too large for the LP bound.")
     elif usual_yardstick and lineup.yardsticks[0].name == LP_BOUND and not has(s, QOS, TRAFFIC):
         cause = "can be slow for this scenario (the yardstick 'optimum' asks for it all the same)"
@@ -78,7 +81,7 @@ def on_rules(lineup: Lineup, setup: Json, on_model: bool) -> list[str]:
     own_data, notes = setup["generator"] or setup["own_episodes"], []
     played = {each.baseline for each in lineup.players if not each.options}
     rules = [name for name in reversed(RULES) if name in played]  # The best is first.
-    if not own_data and is_preset(lineup.scenario):
+    if not own_data and lineup.maker.receive is None and is_preset(lineup.scenario):
         return []
     if lineup.tuned:
         options = ", ".join(f"{name}={value:g}" for name, value in lineup.tuned.items())
@@ -100,8 +103,9 @@ def on_rules(lineup: Lineup, setup: Json, on_model: bool) -> list[str]:
 def _tune_command(rule: str, setup: Json) -> str:
     if flags := scenario_flags(setup):
         return shlex.join(["eh-gym", "tune", rule, *flags, "--out", f"{rule}.json"])
-    own_data = setup["generator"] or setup["own_episodes"]
-    return f'tune("{rule}", report.scenario{", generator=..." if own_data else ""})'
+    own = [", generator=..."] * bool(setup["generator"] or setup["own_episodes"])
+    own += [", receive=..."] * ("receive" in setup["keywords"])
+    return f'tune("{rule}", report.scenario{"".join(own)})'
 
 
 def on_episodes(lineup: Lineup, own: list[Episode]) -> list[str]:

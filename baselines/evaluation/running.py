@@ -178,7 +178,7 @@ class Runner:
 
     def _differs_in_a_worker(self, player: Player) -> bool:
         """A worker imports a user's module for itself, and lacks what was set in it here."""
-        if not isinstance(player, UserPlayer):
+        if not (isinstance(player, UserPlayer) or player.receive):
             return False
         task = [player], self._chunk(0, _CHECKED_FOR_A_SOLVER if player.offline else _CHECKED), [0]
         ((_, there),) = run_tasks(play_chunk, [task], self.settings.jobs, self.settings.scheduler)

@@ -53,6 +53,8 @@ def of_setting(env: object, changes: Fields, maker: Maker) -> Json:
         changed["trace"] = changes["trace"]
     own = {k: x for k, x in maker.keywords.items() if k not in Scenario.__dataclass_fields__}
     own.pop("generator", None)
+    if maker.receive is not None:
+        own["receive"] = changes.get("receive") or maker.receive
     return {
         "env": preset if maker.spec is None else maker.spec.id,
         "preset": preset,
@@ -109,10 +111,12 @@ def scenario_flags(setup: Json) -> list[str] | None:
     changes = setup["changes"]
     known = all(name in Scenario.__dataclass_fields__ for name in changes)
     own_code = setup["generator"] or setup["own_episodes"] or setup["env"] != setup["preset"]
-    if own_code or not known or str(changes.get("trace")).startswith("<"):
+    receive = setup["keywords"].get("receive")
+    if own_code or not known or any(str(x)[0] == "<" for x in (changes.get("trace"), receive)):
         return None
     fields = [assignment(name, value) for name, value in changes.items()]
-    return ["--env", setup["preset"], *(["--set", *fields] if fields else [])]
+    flags = ["--env", setup["preset"], *(["--set", *fields] if fields else [])]
+    return flags + ["--receive", receive] * bool(receive)
 
 
 def assignment(name: str, value: object) -> str:

@@ -9,7 +9,9 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.envs.actions import WIDER, speaks, widened
+from eh_gym.envs.arguments import function_of
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.episode import Episode, check_episode
 from eh_gym.episodes.refusals import playable
 from eh_gym.scenario.diagnosis import check_channel
@@ -17,6 +19,7 @@ from eh_gym.scenario.scenario import Scenario
 
 from ..common.schedule import Schedule
 from ..registry import BASELINES
+from .policies.environments import Maker
 from .policies.interface import Online, Player
 from .policies.players import player_of
 from .policies.policy import Wrapper
@@ -31,6 +34,7 @@ def solve(
     seed: int = 0,
     action: str | None = None,
     wrapper: Wrapper | None = None,
+    receive: Receive | str | None = None,
     trust: bool = False,
     **options: object,
 ) -> Schedule:
@@ -44,6 +48,7 @@ def solve(
         seed: The seed of "random", of wrappers and of the global random streams.
         action: The action mode of a function, or of "random".
         wrapper: A function `env -> env` through which a function or model plays.
+        receive: As in `compare`.
         trust: As in `compare`.
         **options: A baseline's own options, such as the `time_limit` of an integer programme.
 
@@ -67,10 +72,11 @@ def solve(
         raise ValueError(f"scenario must be an eh_gym.Scenario, not {type(scenario).__name__}")
     check_episode(episode, scenario)
     named = isinstance(policy, str) and policy in BASELINES and BASELINES[policy].offline
-    if named and not options and action is None and wrapper is None:
+    if named and not options and action is wrapper is receive is None:
         player = _plain_solver(policy, scenario)
     else:
-        player = player_of(policy, scenario, options, action, wrapper, trust)
+        maker = Maker(scenario, receive=function_of("receive", receive))
+        player = player_of(policy, maker, options, action, wrapper, trust)
     if player.baseline is None and not player.offline:
         playable(episode, scenario)
     if player.observes:

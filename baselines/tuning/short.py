@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from eh_gym._utils import checks
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.episode import Episode, episode_view
 from eh_gym.episodes.source import Generator, Source
 from eh_gym.recordings.reader import stamp_of
@@ -40,7 +41,10 @@ def is_preset(scenario: Scenario) -> bool:
 
 
 def fair_options(
-    name: str, scenario: Scenario, generator: Generator | None = None
+    name: str,
+    scenario: Scenario,
+    generator: Generator | None = None,
+    receive: Receive | None = None,
 ) -> Options | None:
     """The options of a baseline as a rival, from training episodes. None leaves its defaults.
 
@@ -48,10 +52,10 @@ def fair_options(
     training data to tune it.
     """
     is_reference = name in RULES and [name] == references_of(scenario)[:1]
-    if not is_reference or (generator is None and is_preset(scenario)):
+    if not is_reference or (generator is receive is None and is_preset(scenario)):
         return None
     try:
-        maker = on_split(Maker(scenario, generator), "train")
+        maker = on_split(Maker(scenario, generator, receive=receive), "train")
     except ValueError:
         return None
     s = maker.scenario
@@ -62,8 +66,8 @@ def fair_options(
     plan = next((each for each in plans if _search_seconds(name, s, *each) <= _SECONDS), None)
     if plan is None:
         return None
-    key = s, stamp_of(s), generator and _opening(maker)
-    if key not in _found:
+    key = s, stamp_of(s), generator and _opening(maker), receive is None
+    if key not in _found or receive is not None:  # Its code may have changed.
         with checks.unreviewed():
             _found[key] = _tuned(name, maker, *plan)
     return dict(_found[key])
@@ -77,7 +81,7 @@ def _opening(maker: Maker) -> bytes:
 
 def _tuned(name: str, maker: Maker, window: int, generations: int, episodes: int) -> Options:
     s = maker.scenario
-    search = partial(tune, name, generations=generations, episodes=episodes)
+    search = partial(tune, name, generations=generations, episodes=episodes, receive=maker.receive)
     if window == s.n_ttis:
         return search(s, generator=maker.generator)
     split = s.split if has(s, SUNLIGHT) else None

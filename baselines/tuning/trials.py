@@ -16,7 +16,7 @@ from eh_gym.scenario.scenario import per_user
 
 from ..evaluation.policies.environments import Maker
 from ..evaluation.policies.interface import Online, Options, Player
-from ..evaluation.policies.players import baseline_player, player_of
+from ..evaluation.policies.players import baseline_player, player_of, through
 from ..evaluation.policies.policy import Wrapper
 from ..evaluation.policies.user_player import CellsPlayer
 from ..evaluation.workers import run_tasks
@@ -98,7 +98,7 @@ class Family:
 
     def player(self, maker: Maker, options: Options) -> Player:
         if isinstance(self.make, str):
-            return baseline_player(self.make, maker.scenario, options)
+            return through(maker.receive, baseline_player(self.make, maker.scenario, options))
         return player_of(self.make(**options), maker, {}, self.action, self.wrapper)
 
 

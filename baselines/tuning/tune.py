@@ -11,6 +11,7 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike, check_writable
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.review import review
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.scenario import Scenario
@@ -42,6 +43,7 @@ def tune(
     action: str | None = None,
     wrapper: Wrapper | None = None,
     generator: Generator | None = None,
+    receive: Receive | str | None = None,
     out: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -70,6 +72,7 @@ def tune(
         action: As in `compare`.
         wrapper: As in `compare`.
         generator: As in `compare`.
+        receive: As in `compare`.
         out: A JSON file to save the result in. `compare`, `sweep` and the commands take its path
             as a policy. Your own rule must then be given by name, and its file needs `trust`.
         jobs: The number of local processes. They import your rule's module anew.
@@ -99,7 +102,8 @@ def tune(
     if out is not None:
         _check_saving(out, isinstance(rule, str) and action is None and wrapper is None, start)
     listed = env if isinstance(env, list | tuple) and env else [env]
-    makers = [maker_of(each, changes | {"generator": generator}, _KEYWORDS) for each in listed]
+    changes |= {"generator": generator, "receive": receive}
+    makers = [maker_of(each, changes, _KEYWORDS) for each in listed]
     distinct = [maker for k, maker in enumerate(makers) if maker not in makers[:k]]
     for maker in distinct:
         if maker.generator is None and checks.reviewing.get():
@@ -117,7 +121,8 @@ def tune(
     tell = progress or (lambda done, total: None)
     tell(0, effort.generations + 1)
     found = _search(trials, space, effort, tell) if space.axes else _CHOICES[str(rule)]
-    if not isinstance(trials.rule.make, str):  # A worker may lack what its module holds here.
+    if not isinstance(trials.rule.make, str) or makers[0].receive:
+        # A worker may lack what the user's module holds here.
         trials = replace(trials, jobs=1, scheduler=None)
     candidates = [space.start, *found]
     results = trials.results(candidates, "validation", VALIDATION * effort.episodes)

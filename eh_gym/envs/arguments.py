@@ -3,17 +3,19 @@
 import dataclasses
 import importlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from eh_gym._utils import checks
-from eh_gym.episodes.source import Generator
 from eh_gym.scenario.scenario import Scenario
+
+# The keywords that take a user's function.
+FUNCTIONS = {"generator": "(scenario, rng) -> eh_gym.Episode", "receive": "(sent) -> booleans"}
 
 
 class EpisodeOver(ResetNeeded, RuntimeError):
@@ -30,7 +32,7 @@ class UnknownKeyword(TypeError, ValueError):
 
 def make_scenario(base: object, changes: dict[str, Any], keywords: Iterable[str] = ()) -> Scenario:
     """Apply keyword `changes` to a scenario or an id. `keywords` are the caller's other ones."""
-    known = [*Scenario.__dataclass_fields__, "scenario", "action", "generator", *keywords]
+    known = [*Scenario.__dataclass_fields__, "scenario", "action", *FUNCTIONS, *keywords]
     for name in changes:
         if name not in known:
             ours = checks.unknown("keyword", name, known)
@@ -89,8 +91,12 @@ def named(path: str) -> Any:
         raise ValueError(f"cannot find {path!r}, which must be 'module:name': {error}") from None
 
 
-def generator_of(given: Generator | str | None) -> Generator | None:
-    return named(given) if isinstance(given, str) and ":" in given else cast(Generator, given)
+def function_of(keyword: str, given: object) -> Callable[..., Any] | None:
+    """One of the `FUNCTIONS`, which may be given by its name."""
+    found = named(given) if isinstance(given, str) and ":" in given else given
+    if found is not None and not callable(found):
+        raise ValueError(f"{keyword} must be a function {FUNCTIONS[keyword]}, or its 'module:name'")
+    return found
 
 
 def storable(spec: EnvSpec | None, scenario: Scenario) -> EnvSpec | None:
@@ -132,12 +138,10 @@ class _StorableSpec(EnvSpec):
             return value
         if isinstance(value, Scenario):
             return json.loads(value.to_json())
-        if name == "generator":
+        if name in FUNCTIONS:
             path = f"{getattr(value, '__module__', '')}:{getattr(value, '__qualname__', '<>')}"
             if "<" in path or named(path) is not value:
-                raise ValueError(
-                    "a spec stores a generator by its name: define it at the top of a module"
-                )
+                raise ValueError(f"a spec stores {name} by name: define it at the top of a module")
             return path
         if name in Scenario.__dataclass_fields__:
             stored = json.loads(self._scenario.to_json())

@@ -11,8 +11,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from eh_gym._utils import checks
 from eh_gym.envs import actions
-from eh_gym.envs.arguments import NoEpisode, generator_of, storable
+from eh_gym.envs.arguments import NoEpisode, function_of, storable
 from eh_gym.envs.cells import Cells
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.review import FirstEpisodes, review
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
@@ -52,6 +53,7 @@ class CellsInPlay:
         size: int,
         action: str | None,
         generator: Generator | str | None,
+        receive: Receive | str | None,
         render_mode: str | None,
         full_info: bool,
     ) -> None:
@@ -61,8 +63,9 @@ class CellsInPlay:
         self._action_mode = actions.mode_of(scenario, action)
         self.render_mode = render_mode
         self._viewer = make_viewer(scenario, render_mode)
-        self._source = Source(scenario, generator_of(generator))
-        self._cells = Cells(scenario, Batch.empty(scenario, size), render_mode is not None)
+        self._source = Source(scenario, function_of("generator", generator))
+        batch, record = Batch.empty(scenario, size), render_mode is not None
+        self._cells = Cells(scenario, batch, record, receive=function_of("receive", receive))
         if self._action_mode in ("link", "full"):
             self._cells.add_links()
         self._keys = info_keys(scenario)

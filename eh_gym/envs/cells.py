@@ -9,7 +9,8 @@ import numpy as np
 from eh_gym._utils.compilation import bound
 from eh_gym.envs.actions import RECORDED, WEIGHTED, Parts, parts_of, refusal
 from eh_gym.envs.observations import Observation, Shown, observe
-from eh_gym.envs.step import begin, step
+from eh_gym.envs.receiving import Receive, arrived, nothing_sent
+from eh_gym.envs.step import SETTLE, UNTIL_SETTLE, WHOLE, begin, step
 from eh_gym.envs.world import STATION, Ledger, World
 from eh_gym.episodes.source import Batch
 from eh_gym.radio.handover import Handovers
@@ -31,20 +32,26 @@ class Cells:
     """The state of each episode of `batch`. With `record`, the ledger keeps every TTI.
 
     There are `links` from the moment that a block could fail: if the scenario says so, an episode
-    brings reports, or an action moves a margin. With `exact`, as for an offline solver, the
-    stations play the true gains with no margin, whatever the scenario and the episodes have.
+    brings reports, an action moves a margin, or a user's `receive` decides. With `exact`, as for an
+    offline solver, the stations play the true gains with no margin, whatever the scenario has.
     """
 
     def __init__(
-        self, scenario: Scenario, batch: Batch, record: bool = False, exact: bool = False
+        self,
+        scenario: Scenario,
+        batch: Batch,
+        record: bool = False,
+        exact: bool = False,
+        receive: Receive | None = None,
     ) -> None:
         s, self.size = scenario, len(batch.harvest)
-        self.scenario, self.batch, self._exact = s, batch, exact
+        self.scenario, self.batch, self._exact, self.receive = s, batch, exact, receive
         self.rows, self.ttis = np.arange(self.size), np.zeros(self.size, np.int64)
         self.stations = np.zeros((self.size, s.n_stations), STATION)
         self.need = np.empty((self.size, s.n_users))
         self.queues = Queues.empty(s, self.size) if s.has_traffic else None
-        self.links = Links.empty(s, self.size) if has(s, LINKS) and not exact else None
+        may_fail = (has(s, LINKS) or receive is not None) and not exact
+        self.links = Links.empty(s, self.size) if may_fail else None
         self.handovers = Handovers.empty(s, self.size) if station_axis(s) else None
         self.ledger = Ledger.empty(s, self.size, record)
         self._connect()
@@ -64,7 +71,7 @@ class Cells:
         s, batch = self.scenario, self.batch
         self._world = World(
             constants_of(s), per_user(s).min_rates, batch.gains, batch.reported, batch.harvest,
-            batch.arrivals, batch.start_hour, self.ttis, self.stations, self.need,
+            batch.arrivals, batch.start_hour, batch.origins, self.ttis, self.stations, self.need,
             unit=np.empty(s.n_subcarriers),
         )  # fmt: skip
         parts = self._world, self.queues, self.links, self.handovers
@@ -107,12 +114,28 @@ class Cells:
     def _bound(self, parts: Parts) -> Callable[[np.ndarray], int]:
         n, j = self.scenario.n_subcarriers, self.scenario.n_users
         weighing = Weighing(np.empty(j), room_for(n, j)) if parts.mode == WEIGHTED else None
+        sent = self.links and nothing_sent(self.scenario, self.size * (self.receive is not None))
         state = self._world, self.ledger, self.queues, self.links, self.handovers
-        return bound(step, *state, weighing, parts, then=np.zeros((0, 0)))
+        whole, start, end = (
+            bound(step, *state, weighing, sent, parts, stages, then=np.zeros((0, 0)))
+            for stages in (WHOLE, UNTIL_SETTLE, SETTLE)
+        )
+        if (receive := self.receive) is None or sent is None:
+            return whole
+
+        def through_receive(actions: np.ndarray) -> int:
+            if (invalid := start(actions)) >= 0:
+                return invalid
+            failed, ledger = ~arrived(receive, sent) & (sent.mcs > 0), self.ledger.failed
+            (rows,) = (self.ttis < self.scenario.n_ttis).nonzero()
+            ledger[rows, self.ttis[rows] % ledger.shape[1]] = failed[rows]
+            return end(actions)
+
+        return through_receive
 
     def allocations(self, mode: str, actions: np.ndarray) -> np.ndarray:
         """The users and levels (B, K, 2, N) that `actions` would give, without playing them."""
-        twin = copy.deepcopy(self, {id(self.batch): self.batch})
+        twin = copy.deepcopy(self, {id(self.batch): self.batch, id(self.receive): None})
         twin.step(mode, actions)
         return twin.latest.allocation
 

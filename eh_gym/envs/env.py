@@ -9,6 +9,7 @@ from eh_gym.envs import actions, arguments
 from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.envs.receiving import Receive
 from eh_gym.envs.world import OUTCOME
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
@@ -37,8 +38,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
     and every key gains a first axis of its K stations. The reward is the TTI's rate, or with
     traffic its delivered bits, over N × the top MCS rate.
 
-    To change the reward or the observation, subclass it and override `step` and `reset`. A
-    subclass cannot change the physics that `compare` ranks: reports count what was sent underneath.
+    To change the reward or the observation, subclass it and override `step` and `reset`. To
+    change the physics that `compare` ranks, give `generator` or `receive`: a subclass cannot.
 
     Args:
         scenario: A `Scenario`, or the id whose preset to start from.
@@ -50,12 +51,15 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
             "link", the default of EHOFDMALink-v0, is the scenario's usual action and then an entry
             a for each user, which adds 8a dB to its margin in this TTI. "handover", the default in
             a network, is each station's bids and then an entry a for each user, which adds 20a dB
-            to the station's strength. In a network, every mode is the stations' actions in turn.
+            to the station's strength. "full", the default in a network with imperfect links, is the
+            bids, the margins and then the offsets. A network joins its stations' actions.
         generator: A function `(scenario, rng) -> Episode`, or its name as "module:name". It gives
-            any of gains, harvest and arrivals, and the scenario draws the rest.
+            any of gains, harvest, arrivals and positions, and the scenario draws the rest.
         render_mode: None, "rgb_array", "human" or "ansi".
+        receive: Your own rule for which blocks arrive: a function from a `Sent` to booleans of the
+            shape of `sent.mcs`, or its "module:name". It must not remember earlier calls.
         full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
-            `margins` (J,) in dB and `failed` (N,) on imperfect links or `serving` (J,) in a
+            `margins` (J,) in dB and `failed` (N,) on imperfect links and `serving` (J,) in a
             network, and have `reset` give the same keys as `step`.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
@@ -82,11 +86,12 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         generator: Generator | str | None = None,
         render_mode: str | None = None,
         *,
+        receive: Receive | str | None = None,
         full_info: bool = False,
         **changes: object,
     ) -> None:
         scenario = arguments.make_scenario(scenario, changes, ["render_mode", "full_info"])
-        self._set_up(scenario, 1, action, generator, render_mode, full_info)
+        self._set_up(scenario, 1, action, generator, receive, render_mode, full_info)
         self.action_space = actions.action_space(scenario, self.action_mode)
         self.observation_space: gym.Space[Any] = observation_space(scenario)
         self._shape = self.action_space.shape or ()

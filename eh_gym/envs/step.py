@@ -9,7 +9,9 @@ import numpy as np
 from eh_gym._utils.compilation import inner, lean
 from eh_gym._utils.lanes import prefetch
 from eh_gym.envs.actions import RECORDED, Parts, decode, decode_queued, first_invalid, is_clipped
+from eh_gym.envs.receiving import Sent
 from eh_gym.envs.world import Ledger, Record, World
+from eh_gym.episodes.random_streams import BLOCKS, stream, uniform
 from eh_gym.radio.bids import backlog
 from eh_gym.radio.bit_loader import repair
 from eh_gym.radio.handover import Handovers, assign, choose, hand_over, measure
@@ -17,6 +19,8 @@ from eh_gym.radio.links import Links, acknowledge, adapt, believe, hear, remembe
 from eh_gym.radio.physics import Physics, carry, charge, consumption, discharge, physics_now
 from eh_gym.radio.queues import SIZE, UNSENT, Queues, age, serve
 from eh_gym.radio.weighted_loader import Weighing
+
+WHOLE, UNTIL_SETTLE, SETTLE = range(3)  # the stages of a TTI that one call plays
 
 
 @lean
@@ -27,7 +31,9 @@ def step(
     links: Links | None,
     handovers: Handovers | None,
     weighing: Weighing | None,
+    sent: Sent | None,
     parts: Parts,
+    stages: int,
     actions: np.ndarray,
 ) -> int:
     """Play actions (B, K·A) in each unfinished episode and return -1, or point at a bad entry.
@@ -38,10 +44,12 @@ def step(
     if invalid >= 0:
         return invalid
     for _ in range(world.harvest.shape[2] if parts.mode == RECORDED else 1):
-        transmit(world, ledger, queues, links, weighing, parts, actions)
-        if links is not None and parts.mode != RECORDED:
-            receive(world, ledger, links)
-        settle(world, ledger, queues, links, handovers, parts, actions)
+        if stages != SETTLE:
+            transmit(world, ledger, queues, links, weighing, parts, actions)
+            if links is not None and sent is not None and parts.mode != RECORDED:
+                receive(world, ledger, links, sent)
+        if stages != UNTIL_SETTLE:
+            settle(world, ledger, queues, links, handovers, parts, actions)
     return -1
 
 
@@ -92,8 +100,11 @@ def transmit(
 
 
 @inner
-def receive(world: World, ledger: Ledger, links: Links) -> None:
-    """A block fails if its true gain, less interference, is under the believed one."""
+def receive(world: World, ledger: Ledger, links: Links, sent: Sent) -> None:
+    """A block fails if its true gain, less interference, is under the believed one.
+
+    Where a user's function will overrule that, `sent` has rows, and is filled in for it.
+    """
     size, n_stations, n_ttis, n_subcarriers, n_users = world.gains.shape
     physics = world.constants[0]
     for row in range(size):
@@ -110,6 +121,14 @@ def receive(world: World, ledger: Ledger, links: Links) -> None:
                 gain = world.gains[row, k, tti, n, user] / (1 + interference / physics.noise)
                 believed = links.believed[row, k, n, user]
                 ledger.failed[row, line, k, n] = mcs[n] > 0 and gain < believed
+                if len(sent.mcs):
+                    luck = stream(world.origins[row, 0], world.origins[row, 1], BLOCKS)
+                    sent.draw[row, k, n] = uniform(luck, (tti * n_stations + k) * n_subcarriers + n)
+                    sent.users[row, k, n], sent.mcs[row, k, n] = user, mcs[n]
+                    sent.power[row, k, n] = ledger.power[row, line, k, n]
+                    sent.sinr[row, k, n] = physics.snr[mcs[n]] * (gain / believed) if mcs[n] else 0
+                    for j in range(n_users):
+                        sent.gains[row, k, n, j] = world.gains[row, k, tti, n, j]
 
 
 @inner

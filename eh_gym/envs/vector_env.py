@@ -15,6 +15,7 @@ from eh_gym.envs.actions import action_space, as_rows
 from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.episode import Episode, axes_of
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.refusals import playable
@@ -47,6 +48,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         generator: As in `EHOFDMAEnv`.
         render_mode: As in `EHOFDMAEnv`.
         autoreset_mode: When a finished episode restarts: "next-step", "same-step" or "disabled".
+        receive: As in `EHOFDMAEnv`. It is called once in a step, for all the environments.
         full_info: As in `EHOFDMAEnv`.
         max_episode_steps: Truncate each episode after this many steps, as `gym.make` does.
         **changes: Any field of `Scenario`, such as `n_users=4`.
@@ -76,6 +78,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
+        receive: Receive | str | None = None,
         full_info: bool = False,
         max_episode_steps: int | None = None,
         **changes: object,
@@ -94,7 +97,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         self._limit = None if limit is None else checks.integer("max_episode_steps", limit)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._set_up(scenario, self.num_envs, action, generator, render_mode, full_info)
+        self._set_up(scenario, self.num_envs, action, generator, receive, render_mode, full_info)
         self.single_action_space = action_space(scenario, self.action_mode)
         self.single_observation_space = observation_space(scenario)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -48,6 +48,7 @@ class World(NamedTuple):
     harvest: np.ndarray  # (B, K, T)
     arrivals: np.ndarray  # (B, T, J)
     start_hour: np.ndarray  # (B,)
+    origins: np.ndarray  # (B, 2): each episode's seed and number
     ttis: np.ndarray  # (B,): the TTI to be played, which is T once the episode is over
     stations: np.ndarray  # (B, K) of STATION
     need: np.ndarray  # (B, J): what each user lacks of its minimum rate

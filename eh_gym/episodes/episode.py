@@ -1,5 +1,6 @@
 """All the randomness of one episode."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,8 @@ class Episode:
         >>> Episode(gains=np.full((14, 15, 10), 1e-12), harvest=np.full(14, 0.05))
         Episode(gains (14, 15, 10), harvest (14,))
     """
+
+    __slots__ = ("__dict__", "__weakref__", "_origin")  # See `origin_of`. It is not compared.
 
     # Every episode that eh-gym hands out has these two, so readers need not check for None.
     gains: np.ndarray = None  # type: ignore[assignment]
@@ -95,7 +98,7 @@ class Episode:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # NumPy's own pickling would make the arrays writable again.
-        return episode_view, tuple(vars(self).values())
+        return episode_view, (*vars(self).values(), getattr(self, "_origin", None))
 
 
 def _depth(value: Any) -> int:
@@ -120,12 +123,26 @@ def episode_view(
     arrivals: np.ndarray | None = None,
     reports: np.ndarray | None = None,
     positions: np.ndarray | None = None,
+    origin: np.ndarray | None = None,
 ) -> Episode:
     """An episode over arrays that are known to be valid and that nothing will write again."""
     episode = object.__new__(Episode)
+    object.__setattr__(episode, "_origin", origin)
     parts = gains, harvest, start_hour, arrivals, reports, positions
     _fill(episode, *(x.view() if isinstance(x, np.ndarray) else x for x in parts))
     return episode
+
+
+def origin_of(episode: Episode) -> np.ndarray | tuple[int, int]:
+    """The seed and the number that drew it, which fix `Sent.draw`. A user's has one of its own."""
+    if (origin := getattr(episode, "_origin", None)) is not None:
+        return origin
+    return seed_from(episode.gains[0], episode.harvest, np.asarray(episode.arrivals, float)), 0
+
+
+def seed_from(*parts: np.ndarray) -> int:
+    digest = hashlib.blake2b(b"".join(part.tobytes() for part in parts), digest_size=8).digest()
+    return int.from_bytes(digest, "little")
 
 
 def shapes_of(scenario: Scenario) -> dict[str, tuple[int, ...]]:

@@ -17,7 +17,7 @@ _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 
 # What an episode's streams are for. Each has its own, so an option disturbs none of the others.
 POSITIONS, FADING, HARVEST, SHADOWING, START = range(5)
-ACTIONS, ARRIVALS, CEILING, REPORTS, ANGLES = range(5, 10)
+ACTIONS, ARRIVALS, CEILING, REPORTS, ANGLES, BLOCKS = range(5, 11)
 
 Key = int | np.uint64  # of a stream, or a seed
 

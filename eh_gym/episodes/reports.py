@@ -1,13 +1,11 @@
 """Channel reports: the true gains, late by `csi_delay` and times a log-normal error."""
 
-import hashlib
 import math
 
 import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym._utils.elementary import exp
-from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import REPORTS, normals, stream
 from eh_gym.scenario.scenario import Scenario
 
@@ -27,15 +25,6 @@ def draw_reports(
     spread = scenario.csi_error_db * math.log(10) / 10
     errors = np.ones((math.ceil(gains[0].size / (2 * _PAIRED)), 2 * _PAIRED))
     _report(seeds, indices, rows, delay, spread, errors, gains, reports)
-
-
-def seed_of(episode: Episode) -> int:
-    """For the errors of an episode that no seed drew, which are the same wherever it is played.
-
-    It reads the first TTI alone, so that nothing later can change an earlier report.
-    """
-    digest = hashlib.blake2b(episode.gains[0].tobytes(), digest_size=8).digest()
-    return int.from_bytes(digest, "little")
 
 
 @lean

@@ -8,12 +8,12 @@ import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym.episodes.channel import Channel
-from eh_gym.episodes.episode import Episode, check_episode, episode_view
+from eh_gym.episodes.episode import Episode, check_episode, episode_view, origin_of, seed_from
 from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest
 from eh_gym.episodes.random_streams import station_seeds
 from eh_gym.episodes.refusals import check_drawn_fading, playable
 from eh_gym.episodes.replay import replay_of
-from eh_gym.episodes.reports import draw_reports, seed_of
+from eh_gym.episodes.reports import draw_reports
 from eh_gym.episodes.traffic import draw_arrivals
 from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.features import LATE_OR_NOISY, SUNLIGHT, has
@@ -24,7 +24,7 @@ Generator = Callable[[Scenario, np.random.Generator], Episode | Mapping[str, Any
 
 # Seeds from here up are kept for fitting, training and validation, so no test episode is seen.
 RESERVED_SEEDS = 2**62
-_ARRAYS = ("gains", "harvest", "start_hour", "arrivals", "reports", "positions")
+_ARRAYS = ("gains", "harvest", "start_hour", "arrivals", "reports", "positions", "origins")
 
 
 @dataclass(slots=True, eq=False)
@@ -37,6 +37,7 @@ class Batch:
     arrivals: np.ndarray  # (B, T, J), or (B, T, 0) without traffic
     reports: np.ndarray  # as gains, or with no users as long as they are all the true gains
     positions: np.ndarray  # (B, T, J, 2), with no users until one has some, and NaN for the others
+    origins: np.ndarray  # (B, 2): each one's seed and number
     is_network: bool  # Its `Episode`s keep the axis of K.
 
     @classmethod
@@ -50,6 +51,7 @@ class Batch:
             arrivals=np.zeros((size, t, j if scenario.has_traffic else 0), np.int64),
             reports=np.zeros((*ttis, n, j if has(scenario, LATE_OR_NOISY) else 0)),
             positions=np.zeros((size, t, 0, 2)),
+            origins=np.zeros((size, 2), np.uint64),
             is_network=bool(station_axis(scenario)),
         )
 
@@ -76,8 +78,10 @@ class Batch:
     def put(self, scenario: Scenario, row: int, episode: Episode) -> None:
         """Reports that a whole episode lacks are the scenario's, with errors of its own."""
         self.put_parts(row, episode)
+        self.origins[row] = origin_of(episode)
         if episode.reported_gains is None and self.reports.size:
-            which = np.array([seed_of(episode)], np.uint64), np.array([0]), np.array([row])
+            seed = seed_from(episode.gains[0])  # Nothing later may change an earlier report.
+            which = np.array([seed], np.uint64), np.array([0]), np.array([row])
             rows = _as_rows(self.gains), _as_rows(self.reports)
             draw_reports(scenario, *_by_station(scenario, *which), *rows)
 
@@ -105,7 +109,8 @@ class Batch:
         reports = self._by_tti(self.reports[row]) if self.reports.size else None
         placed = self.positions.size and not np.isnan(self.positions[row, 0, 0, 0])
         positions = self.positions[row] if placed else None
-        return episode_view(gains, harvest, self.start_hour[row], arrivals, reports, positions)
+        hour, origin = self.start_hour[row], self.origins[row]
+        return episode_view(gains, harvest, hour, arrivals, reports, positions, origin)
 
     def _by_tti(self, part: np.ndarray) -> np.ndarray:
         """A view of (K, T, ...) with the axes of an `Episode`."""
@@ -133,8 +138,6 @@ class Source:
 
     def __init__(self, scenario: Scenario, generator: Generator | None = None) -> None:
         s = scenario
-        if generator is not None and not callable(generator):
-            raise ValueError("generator must be a function (scenario, rng) -> eh_gym.Episode")
         if generator is not None and s.recording is not None:
             raise ValueError("give generator or recording, not both")
         self.scenario, self.generator, self._channel = s, generator, Channel(s)
@@ -145,6 +148,7 @@ class Source:
 
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
         """Put episode `indices[i]` of `seeds[i]` (uint64) in row `rows[i]`."""
+        out.origins[rows, 0], out.origins[rows, 1] = seeds, indices
         if self.generator is None:
             given = self._put_recorded(seeds, indices, rows, out)
             self._draw_rest(given, seeds, indices, rows, out)

@@ -101,7 +101,9 @@ def test_agents_play_without_torch():
 @pytest.mark.parametrize("folder", SAVED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_every_format_version_opens_and_plays_as_it_did(folder):
     """If this fails, saved agents have changed: a change to the features needs a new version."""
-    report = compare([folder], scenario_of(str(folder)), episodes=5, seed=0, references=False)
+    receive = json.loads((folder / "run.json").read_text()).get("receive")
+    scenario = scenario_of(str(folder), receive)
+    report = compare([folder], scenario, episodes=5, seed=0, references=False, receive=receive)
     pinned = json.loads((folder.parent / "rates.json").read_text())
     assert list(report.rates[str(folder)]) == pinned[folder.name]
 
@@ -148,7 +150,7 @@ def _edit(name, change):
         (lambda folder: (folder / "best.npz").unlink(), "best.npz is missing"),
         (lambda folder: (folder / "run.json").write_text("{"), "not valid JSON"),
         (lambda folder: (folder / "best.npz").write_bytes(b""), "not a readable"),
-        (_edit("run.json", lambda run: run | {"version": 4}), "upgrade"),
+        (_edit("run.json", lambda run: run | {"version": 5}), "upgrade"),
         (_edit("run.json", lambda run: run | {"range": {"n_users": 3}}), "range of n_users"),
         (_edit("run.json", lambda run: run | {"algorithm": "value"}), "does not belong"),
         (_edit("run.json", lambda run: run | {"hyperparameters": {}}), "does not belong"),

@@ -15,6 +15,7 @@ from eh_gym.agents import load
 from eh_gym.baselines import compare
 from eh_gym.cli import main, train_results
 from eh_gym.cli.train import _say_saved
+from tests import expected
 from tests.agents.helpers import brief, train
 
 
@@ -86,3 +87,16 @@ def test_the_resume_hint_can_be_pasted(name, tmp_path, monkeypatch, capsys):
     assert main(["train", "--algo", "value", "--out", name]) == 130
     hint = capsys.readouterr().err.splitlines()[0].removeprefix("To continue: ")
     assert shlex.split(hint) == ["eh-gym", "train", "--resume", name]
+
+
+@expected.no_progress
+def test_a_run_trains_through_receive_and_resumes_only_with_trust(tmp_path, capsys):
+    train(tmp_path, "--receive", "tests.baselines.test_combined:nothing", "--episodes", "2")
+    rows = json.loads((tmp_path / "progress.json").read_text())["history"]
+    assert {(row["rate"], row["minus_online-know"]) for row in rows} == {(0, 0)}
+    assert "receive tests.baselines.test_combined:nothing" in capsys.readouterr().out
+    again = ["train", "--resume", str(tmp_path), "--episodes", "0"]
+    assert (main(again), main([*again, "--trust"])) == (2, 0)
+    assert "give --trust" in capsys.readouterr().err
+    assert main(["evaluate", "--policies", str(tmp_path)]) == 2
+    assert "trained with --receive" in capsys.readouterr().err

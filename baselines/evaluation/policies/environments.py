@@ -12,9 +12,11 @@ from gymnasium.envs.registration import EnvSpec
 
 from eh_gym._utils import checks
 from eh_gym.envs import arguments
+from eh_gym.envs.arguments import FUNCTIONS, function_of
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.observations import Seen
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.presets import PRESETS, Fields
@@ -37,11 +39,14 @@ class Maker:
     action: str | None = None  # The mode that a variant has when none is asked for.
     spec: EnvSpec | None = None
     keywords: Fields = field(default_factory=dict)
+    receive: Receive | None = None
 
     def make(self, mode: str | None, wrapper: Wrapper | None = None) -> gym.Env:
         with checks.unreviewed():  # A comparison makes many, and reviews their scenario once.
             if self.spec is None:
-                env: gym.Env = EHOFDMAEnv(self.scenario, mode, **self.keywords)
+                env: gym.Env = EHOFDMAEnv(
+                    self.scenario, mode, receive=self.receive, **self.keywords
+                )
             else:
                 env = _made(
                     self.spec, self.keywords | ({} if mode == self.action else {"action": mode})
@@ -63,14 +68,14 @@ class Maker:
 
 def maker_of(env: EnvName, changes: Fields, keywords: Iterable[str] = ()) -> Maker:
     """Apply `changes`, and choose the test split. `keywords` are the caller's other ones."""
-    changes = {name: x for name, x in changes.items() if name != "generator" or x is not None}
+    changes = {name: x for name, x in changes.items() if name not in FUNCTIONS or x is not None}
     if isinstance(env, Scenario) or (
         isinstance(env, str) and env.removeprefix("eh_gym:") in PRESETS
     ):
-        generator = changes.pop("generator", None)
+        own: Fields = {name: function_of(name, changes.pop(name, None)) for name in FUNCTIONS}
         extra = {"full_info": changes.pop("full_info")} if "full_info" in changes else {}
         scenario = test_scenario(arguments.make_scenario(env, changes, [*keywords, "full_info"]))
-        return Maker(scenario, arguments.generator_of(generator), keywords=extra)
+        return Maker(scenario, keywords=extra, **own)
     maker = _variant(_spec_of(env), changes)
     if test_scenario(maker.scenario) != maker.scenario:
         return _variant(_spec_of(env), changes | {"split": "test"})
@@ -133,7 +138,8 @@ def _variant(spec: EnvSpec, changes: Fields) -> Maker:
     env.close()
     if not isinstance(core, EHOFDMAEnv):
         raise ValueError(f"{spec.id} is not an eh-gym environment, but a {type(core).__name__}")
-    maker = Maker(core.scenario, core._source.generator, core.action_mode, spec, changes)
+    generator, receive = core._source.generator, core._cells.receive
+    maker = Maker(core.scenario, generator, core.action_mode, spec, changes, receive)
     if [type(layer) for layer in layers(env)] == [EHOFDMAEnv]:
         return replace(maker, spec=None, keywords={"full_info": core._full_info})
     return maker

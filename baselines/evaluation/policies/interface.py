@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.scenario.scenario import Scenario
@@ -29,6 +30,7 @@ class Player:
     _: KW_ONLY
     baseline: str | None = None
     options: Options = field(default_factory=dict)  # as given
+    receive: Receive | None = None
     label: str = "the policy"  # in an error of the user's code
     offline: bool = False  # It sees the future.
     observes: bool = False  # It is a user's, and reads `channel`.
@@ -89,7 +91,7 @@ class Online(Player):
     def play(self, batch: Batch, seed: int, first: int) -> Playback:
         policy = self.causal()
         policy.seed(seed, first + np.arange(len(batch.harvest)))
-        return play(policy, batch)
+        return play(policy, batch, self.receive)
 
 
 class Bound(Player):

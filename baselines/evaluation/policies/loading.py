@@ -155,7 +155,7 @@ def _model(path: str, trust: bool) -> object:
     if not trust:
         raise ValueError(f"loading {path} would run the code that it holds: {_TRUST}")
     saving = require("stable_baselines3.common.save_util", "train")
-    _search(os.getcwd())  # The classes of a custom network are stored by name.
+    search(os.getcwd())  # The classes of a custom network are stored by name.
     try:
         kind = saving.load_from_zip_file(path, device="cpu")[0]["policy_class"]
         for library, names in _ALGORITHMS.items():
@@ -172,7 +172,7 @@ def _imported(place: str, name: str) -> object:
     file = Path(place).resolve() if place.endswith(".py") else None
     if file is not None and not file.is_file():
         raise ValueError(f"cannot import {place}: there is no such file")
-    _search(os.getcwd() if file is None else str(file.parent))
+    search(os.getcwd() if file is None else str(file.parent))
     module = place if file is None else file.stem
     try:
         found: object = importlib.import_module(module)
@@ -188,7 +188,7 @@ def _imported(place: str, name: str) -> object:
     return found
 
 
-def _search(folder: str) -> None:
+def search(folder: str) -> None:
     """Look for modules in `folder`, as `python -m` does in the working folder."""
     if folder not in sys.path:
         sys.path.insert(0, folder)

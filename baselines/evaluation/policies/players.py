@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from eh_gym._utils import checks
 from eh_gym.envs.actions import action_space, mode_of
+from eh_gym.envs.receiving import Receive
 from eh_gym.envs.station_spaces import station_actions, station_space
 from eh_gym.scenario.features import OFFLINE, check_support
 from eh_gym.scenario.presets import Fields
@@ -48,11 +49,24 @@ def player_of(
         if not any(alike(each, maker.scenario) for each in tuning.scenarios):
             player.remarks.append("was tuned on another scenario.")
         return player
-    player = _player(given, maker, options, action, wrapper)
+    player = through(maker.receive, _player(given, maker, options, action, wrapper), given.key)
     if given.independent is not None:
         player.independent = given.independent
         if isinstance(player, UserPlayer):
             player.reseeds = given.independent
+    return player
+
+
+def through(receive: Receive | None, player: Player, key: str | None = None) -> Player:
+    """The player under a user's `receive`, which is code that a checkpoint knows by `key` alone."""
+    if receive is not None:
+        if player.offline:
+            raise ValueError(
+                f"{player.name} is an offline solver, which counts on every block to arrive, so it "
+                "cannot play through receive: leave it out"
+            )
+        player.receive = receive
+        player.identity = key and repr((player.identity, key, name_of(receive)))
     return player
 
 

@@ -275,7 +275,7 @@ class CellsPlayer(UserPlayer):
         return self.mode, staged.action(as_rows(answer, shape, cells.size))
 
     def _run(self, batch: Batch, new_seed: int | None) -> list[Record]:
-        cells = Cells(self.scenario, batch)
+        cells = Cells(self.scenario, batch, receive=self.receive)
         staged, record = Staged(cells, self._stages), Record(cells)
         self.reset()
         for _ in range(self.scenario.n_ttis):

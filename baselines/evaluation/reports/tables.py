@@ -114,6 +114,7 @@ def origin_of(summary: Summary, swept: str = "") -> list[str]:
     parts[1] += f" with {', '.join(changes)}" if changes else ""
     parts += [f"played as {setup['env']}"] if setup["env"] != setup["preset"] else []
     parts += [f"generator {setup['generator']}"] if setup["generator"] else []
+    parts += [f"receive {str(x).strip('<>')}"] if (x := setup["keywords"].get("receive")) else []
     parts += ["own episodes"] if setup["own_episodes"] else []
     repeat = [f"{TO_REPEAT}: {setup['command']}"] if setup["command"] and not swept else []
     return [printable(line) for line in ["; ".join(parts) + ".", *repeat]]

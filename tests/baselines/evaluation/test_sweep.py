@@ -156,7 +156,7 @@ def test_progress_counts_all_values_and_a_checkpoint_resumes(tmp_path):
 def test_every_field_that_can_be_a_number_can_be_swept():
     others = set(Scenario.__dataclass_fields__) - set(numeric_fields())
     words = "link_action qos mcs_snr mcs_rates transition_matrix site trace recording split"
-    assert others == {*words.split(), "load_profile"}
+    assert others == {*words.split(), "load_profile", "shared_carrier"}
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_a_scenario_survives_json_and_pickle(scenario):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"version": 6}', "upgrade"),
+        ('{"version": 7}', "upgrade"),
         ("{", "not valid JSON"),
         ("[]", "JSON object"),
         ('{"n_user": 2}', "'n_users'"),
