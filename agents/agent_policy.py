@@ -26,29 +26,25 @@ from .networks.network import Network
 from .run_folder import Run
 
 
-def _yes(flag: bool) -> str:
-    return "yes" if flag else "no"
-
-
 def _layout(run: Run, s: Scenario) -> dict[str, Any]:
     """What a run's inputs and outputs depend on."""
     inputs = {"minimum rates": NEED, "traffic": TRAFFIC, "solar harvest": SUNLIGHT}
     if s.has_traffic and run.hyperparameters.get("vary"):  # It has trained on sunlight too.
         del inputs["solar harvest"]
-    layout: dict[str, Any] = {name: _yes(has(s, each)) for name, each in inputs.items()}
+    layout: dict[str, Any] = {name: has(s, each) for name, each in inputs.items()}
     if not run.hyperparameters.get("features", True) and has(run.scenario, LINKS):
-        layout["imperfect links"] = _yes(has(s, LINKS))  # It reads their keys.
+        layout["imperfect links"] = has(s, LINKS)  # It reads their keys.
     if not (run.is_shared and run.action == "bid"):  # Those play at each station as in one cell.
-        layout["several stations"] = _yes(has(s, NETWORK))
+        layout["several stations"] = has(s, NETWORK)
     if run.is_shipped:  # It would be a worse rival than the reference rule.
-        layout["imperfect links in a network"] = _yes(has(s, NETWORK) and has(s, LINKS))
-        layout["a handover_delay above 1"] = _yes(s.handover_delay > 1)
+        layout["imperfect links in a network"] = has(s, NETWORK) and has(s, LINKS)
+        layout["a handover_delay above 1"] = s.handover_delay > 1
     if not run.is_shared:
         layout["n_stations"] = s.n_stations
         layout |= {name: getattr(s, name) for name in ("n_ttis", "n_subcarriers", "n_users")}
         layout |= {"MCS levels": len(s.mcs_rates), "longest deadline": per_user(s).deadlines.max()}
         layout["wake_energy"] = "some" if s.wake_energy else "none"
-    return layout
+    return {k: ("yes" if x else "no") if isinstance(x, bool) else x for k, x in layout.items()}
 
 
 class AgentPolicy(Causal):

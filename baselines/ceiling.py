@@ -290,7 +290,8 @@ def _fresh_channels(s: Scenario, seed: int, index: int, fading_seeds: np.ndarray
     for first in range(0, len(fading_seeds), most):
         own = fading_seeds[first : first + most]
         rows, gains = np.arange(len(own)), np.empty((len(own), *s.shape))
-        channel.draw(np.full(len(own), seed, np.uint64), np.full(len(own), index), rows, gains, own)
+        which = np.full(len(own), seed, np.uint64), np.full(len(own), index), rows
+        channel.draw(which, gains, own)
         parts.append(_rising_unit(s, gains))
     return np.hstack(parts)
 

@@ -87,10 +87,10 @@ class Usual(NamedTuple):
 
     episodes: int
     references: tuple[str, ...]  # Differences are taken from the first.
-    rivals: tuple[str, ...]  # of an agent in training
     compared: tuple[str, ...]  # by `eh-gym evaluate` and `sweep`
     pictured: tuple[str, ...]  # `eh-gym render` draws the first two,
-    best: tuple[str, ...]  # and this optimum or stand-in.
+    best: tuple[str, ...] = ()  # and this optimum or stand-in.
+    rivals: tuple[str, ...] = ()  # of an agent in training, if not the first reference
 
 
 SOLAR_EPISODES = 130  # With sunlight, about this many replace `episodes`.
@@ -106,7 +106,6 @@ USUAL = {
     QOS: Usual(
         episodes=1000,
         references=("hybrid-online", "proportional-fair"),
-        rivals=("hybrid-online",),
         compared=("hybrid-online", "hybrid-heuristic", "hybrid-rounded"),
         pictured=("hybrid-online", "hybrid-heuristic"),
         best=("hybrid-rounded",),
@@ -114,26 +113,20 @@ USUAL = {
     TRAFFIC: Usual(
         episodes=1000,
         references=("traffic-online",),
-        rivals=("traffic-online",),
         compared=_SCHEDULERS,
         pictured=("proportional-fair", "traffic-online"),
-        best=(),
     ),
     (TRAFFIC, LATE_OR_NOISY): Usual(
         episodes=1000,
         references=("link-online",),
-        rivals=("link-online",),
         compared=(*_SCHEDULERS, "link-online"),
         pictured=("earliest-deadline", "link-online"),
-        best=(),
     ),
     NETWORK: Usual(
         episodes=300,
         references=("network-online",),
-        rivals=("network-online",),
         compared=(*_SCHEDULERS, "network-online"),
         pictured=("traffic-online", "network-online"),
-        best=(),
     ),
 }
 

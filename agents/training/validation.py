@@ -35,8 +35,9 @@ def training_seed(seed: int, interval: int) -> int:
 
 def rivals(scenario: Scenario) -> list[str]:
     """The online baselines that an agent has to beat."""
-    usual = able(look_up(USUAL, scenario).rivals, scenario)
-    return usual or able(("hybrid-online", "random"), scenario)[:1]
+    usual = look_up(USUAL, scenario)
+    names = able(usual.rivals or usual.references[:1], scenario)
+    return names or able(("hybrid-online", "random"), scenario)[:1]
 
 
 class Validation:

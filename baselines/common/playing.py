@@ -161,7 +161,6 @@ def _implied(scenario: Scenario, allocation: np.ndarray) -> np.ndarray:
 
 def replay(scenario: Scenario, episode: Episode, plan: Plan) -> Schedule:
     """The same for an offline solver's plan of one episode."""
-    batch = Batch.empty(scenario, 1)
-    batch.put(scenario, 0, episode)
+    batch = Batch.of(scenario, [episode])
     decisions = {"allocation": np.stack([plan.users, plan.mcs], axis=1)[None, :, None]}
     return play_back(scenario, batch, decisions).schedule(0, plan.bound, plan.proven)

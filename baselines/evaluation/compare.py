@@ -33,10 +33,6 @@ from .reports.measures import BLOCKS, Arrays, check_names, stored_names
 from .reports.report import Report, fields_of
 from .running import OwnMeasures, Progress, Runner, Settings
 
-_KEYWORDS = (
-    *("episodes", "seed", "wrapper", "options", "measures", "yardstick", "references"),
-    *("jobs", "scheduler", "checkpoint", "progress", "trust"),
-)
 _MOST_IN_MEMORY = 2**30  # bytes of a generator's episodes
 
 
@@ -128,23 +124,9 @@ def compare(
         (20,)
         >>> gain, half_width = report.difference("mine", "online-know")
     """
-    comparison = Comparison(
-        policies,
-        env,
-        episodes=episodes,
-        seed=seed,
-        action=action,
-        wrapper=wrapper,
-        generator=generator,
-        receive=receive,
-        options=options,
-        measures=measures,
-        yardstick=yardstick,
-        references=references,
-        trust=trust,
-        **changes,
-    )
-    return comparison.run(Settings(jobs, scheduler, checkpoint, progress).checked())
+    arguments = dict(locals())
+    settings = Settings(*map(arguments.pop, Settings._fields))
+    return Comparison(**arguments.pop("changes"), **arguments).run(settings.checked())
 
 
 class Comparison:
@@ -166,7 +148,7 @@ class Comparison:
         trust: bool = False,
         **changes: object,
     ) -> None:
-        maker, given = maker_of(env, changes, _KEYWORDS), labelled(policies)
+        maker, given = maker_of(env, changes, compare.__kwdefaults__ or ()), labelled(policies)
         self.scenario = s = maker.scenario
         self.seed = TEST_SEED if seed is None else checks.integer("seed", seed, least=0)
         if self.seed >= RESERVED_SEEDS:

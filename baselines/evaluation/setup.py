@@ -99,11 +99,8 @@ def of_player(player: Player) -> Json:
     if isinstance(player, UserPlayer):
         wrappers = list(map(name_of, player.wrappers()))
         return found | {"sees": player.sees, "action": player.mode, "wrappers": wrappers}
-    return (
-        found
-        if player.baseline
-        else found | {"sees": "observation", "action": None, "wrappers": []}
-    )
+    of_agent: Json = {"sees": "observation", "action": None, "wrappers": []}
+    return found if player.baseline else found | of_agent
 
 
 def scenario_flags(setup: Json) -> list[str] | None:

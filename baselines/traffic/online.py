@@ -83,10 +83,7 @@ class LinkOnline(TrafficOnline):
         super().__init__(scenario, **options)
         self._movement = Movement(scenario)
 
-    def act(self, view: View) -> np.ndarray:
-        return self.bid_with_margins(view.present())
-
-    def bid_with_margins(self, now: States) -> np.ndarray:
+    def bid(self, now: States) -> np.ndarray:
         s, c, outer = self.scenario, self.c, margins_of(now)
         sigma: np.ndarray | float = s.csi_error_db
         if s.csi_delay:
@@ -98,7 +95,7 @@ class LinkOnline(TrafficOnline):
         wanted = c.trust * outer + care * (c.caution + c.last_chance / oldest(now).ttis ** 2)
         offsets = np.clip(wanted - outer, -links.OFFSET_DB, links.OFFSET_DB)
         played = replace(now, gains=now.gains * 10 ** (-offsets[:, None] / 10))
-        return np.hstack([self.bid(played), offsets / links.OFFSET_DB])
+        return np.hstack([super().bid(played), offsets / links.OFFSET_DB])
 
 
 class NetworkOnline(LinkOnline):
@@ -123,7 +120,7 @@ class NetworkOnline(LinkOnline):
 
     def act(self, view: View) -> np.ndarray:
         s, c, now = self.scenario, self.c, view.present()
-        bids = self.bid_with_margins(now) if self.mode == "full" else self.bid(now)
+        bids = self.bid(now) if self.mode == "full" else TrafficOnline.bid(self, now)
         queued = packets_of(now)[0].sum(axis=2)
         energy = now.battery + c.foresight * (s.charge_efficiency * now.harvest + s.grid_power)
         supply = s.max_harvest + 2 * s.grid_power or s.initial_battery or 1.0

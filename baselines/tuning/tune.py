@@ -24,7 +24,6 @@ from ..registry import BASELINES, check_fit
 from ..traffic import tuned as traffic
 from .trials import Family, Limits, Options, Space, Trials, on_split
 
-_KEYWORDS = ("start", "limits", "episodes", "generations", "seed", "wrapper", "jobs", "scheduler")
 _SECONDS = 55  # the default search, by `Trials.cost`
 _SPREAD = 0.4  # of the first generation, in long steps
 VALIDATION = 16  # times the episodes of a generation
@@ -103,7 +102,7 @@ def tune(
         _check_saving(out, isinstance(rule, str) and action is None and wrapper is None, start)
     listed = env if isinstance(env, list | tuple) and env else [env]
     changes |= {"generator": generator, "receive": receive}
-    makers = [maker_of(each, changes, _KEYWORDS) for each in listed]
+    makers = [maker_of(each, changes, tune.__kwdefaults__ or ()) for each in listed]
     distinct = [maker for k, maker in enumerate(makers) if maker not in makers[:k]]
     for maker in distinct:
         if maker.generator is None and checks.reviewing.get():

@@ -142,11 +142,8 @@ class Cells:
     @property
     def decided(self) -> list[str]:
         """The arrays of the ledger from which `replay` can play the same again."""
-        links, network = (
-            ["margins", "failed"] * bool(self.links),
-            ["serving"] * bool(self.handovers),
-        )
-        return ["allocation", *links, *network]
+        links = ["margins", "failed"] if self.links else []
+        return ["allocation", *links, *(["serving"] if self.handovers else [])]
 
     def replay(self, decisions: Mapping[str, np.ndarray]) -> None:
         """Play whole episodes of what was `decided`, in cells that record."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eh_gym.envs.actions import numbers_of
 from eh_gym.scenario.scenario import Scenario
 
 
@@ -45,12 +46,9 @@ def arrived(receive: Receive, sent: Sent) -> np.ndarray:
     """Ask the user's function, which may keep or change the arrays that it gets."""
     with np.errstate(all="ignore"):  # A silent subcarrier has an SINR of 0.
         answer = receive(Sent(*(part.copy() for part in sent)))
-    try:
-        found = np.asarray(answer)
-    except ValueError:  # Its rows differ in length.
-        found = np.array(None)
-    if found.dtype != bool or found.shape != sent.mcs.shape:
-        what = f"{found.dtype} values of the shape {found.shape}" if found.ndim else repr(answer)
+    found = numbers_of(answer)
+    if found is None or found.dtype != bool or found.shape != sent.mcs.shape:
+        what = repr(answer) if found is None else f"{found.dtype} values of the shape {found.shape}"
         raise ValueError(
             f"receive must return True or False for each block, in the shape {sent.mcs.shape} of "
             f"sent.mcs, not {what}: for a probability of failure, return sent.draw > probability"

@@ -14,8 +14,8 @@ from eh_gym.envs.world import Ledger, Record, World
 from eh_gym.episodes.random_streams import BLOCKS, stream, uniform
 from eh_gym.radio.bids import backlog
 from eh_gym.radio.bit_loader import repair
-from eh_gym.radio.handover import Handovers, assign, choose, hand_over, measure
-from eh_gym.radio.links import Links, acknowledge, adapt, believe, hear, remember, set_margins
+from eh_gym.radio.handover import Handovers, choose, hand_over, measure
+from eh_gym.radio.links import RECENT, Links, acknowledge, adapt, believe, hear, set_margins
 from eh_gym.radio.physics import Physics, carry, charge, consumption, discharge, physics_now
 from eh_gym.radio.queues import SIZE, UNSENT, Queues, age, serve
 from eh_gym.radio.weighted_loader import Weighing
@@ -160,7 +160,8 @@ def settle(
             if links is not None:
                 acknowledge(users, mcs, failed, links.blocks[row, k])
                 adapt(physics, links.blocks[row, k], links.margins[row, k])
-                remember(ledger.power[row, line, k], links.recent[row, k])
+                for n, power in enumerate(ledger.power[row, line, k]):
+                    links.recent[row, k, n] += RECENT * (power - links.recent[row, k, n])
         if queues is not None:
             prefetch(
                 world.arrivals, ((row + 2) * n_ttis + tti + 1) * rates.shape[1], rates.shape[1]
@@ -322,6 +323,7 @@ def begin(
             hear(physics, world.reports, row, 0, links)
         if handovers is not None and queues is not None:
             measure(world.reports, row, 0, handovers.strengths[row])
+            queues.served[row], handovers.waits[row] = False, 0
             for j in range(len(world.min_rates)):
                 strongest = choose(handovers.strengths[row], j, world.unit, 0, 0)
-                assign(handovers, queues, row, j, strongest, 0)
+                queues.serving[row, j], queues.served[row, strongest, j] = strongest, True

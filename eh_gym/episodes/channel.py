@@ -13,6 +13,7 @@ from eh_gym.episodes.random_streams import (
     POSITIONS,
     SHADOWING,
     Key,
+    Which,
     stream,
     uniform,
 )
@@ -47,19 +48,18 @@ class Channel:
 
     def draw(
         self,
-        seeds: np.ndarray,
-        indices: np.ndarray,
-        rows: np.ndarray,
+        which: Which,
         gains: np.ndarray,
         fading_seeds: np.ndarray | None = None,
         positions: np.ndarray | None = None,
     ) -> None:
-        """Fill `gains[rows]`, of (B, T, N, J), with episode `indices[i]` of seed `seeds[i]`.
+        """Fill `gains[rows]`, of (B, T, N, J).
 
         A network's stations are K rows in turn, and the first one's seed places the users.
         With `fading_seeds`, the users stay where they are and fade otherwise. `positions`
         (episodes, T, J, 2) stand in for the drawn ones.
         """
+        seeds, indices, rows = which
         means, law = np.empty((len(rows), gains.shape[3])), self._law
         if positions is not None:
             law = law.copy()

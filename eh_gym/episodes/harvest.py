@@ -6,7 +6,7 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym.episodes.markov_chain import stationary
-from eh_gym.episodes.random_streams import HARVEST, START, stream, uniform, uniforms
+from eh_gym.episodes.random_streams import HARVEST, START, Which, stream, uniform, uniforms
 from eh_gym.scenario.scenario import Scenario, sunlight_of
 
 WEEK = 168
@@ -58,11 +58,9 @@ class MarkovHarvest:
         self._cumulative = np.vstack([matrix, stationary(matrix)]).cumsum(axis=1)
         self._width = scenario.max_harvest / len(matrix)
 
-    def draw(
-        self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, harvest: np.ndarray
-    ) -> None:
+    def draw(self, which: Which, harvest: np.ndarray) -> None:
         """Fill `harvest[rows]`, of (B, T)."""
-        _walk(self._cumulative, self._width, seeds, indices, rows, harvest)
+        _walk(self._cumulative, self._width, *which, harvest)
 
 
 class SolarHarvest:
@@ -85,18 +83,12 @@ class SolarHarvest:
             return in_turn(seeds, indices, len(self.starts))
         return (uniforms(seeds, indices, START, 1)[:, 0] * len(self.starts)).astype(int)
 
-    def draw(
-        self,
-        seeds: np.ndarray,
-        indices: np.ndarray,
-        rows: np.ndarray,
-        harvest: np.ndarray,
-        hours: np.ndarray,
-    ) -> np.ndarray:
+    def draw(self, which: Which, harvest: np.ndarray, hours: np.ndarray) -> np.ndarray:
         """Fill `harvest[rows]`, of (B, T), and return the hours at which they start.
 
         With `any_hour`, those are the given `hours`.
         """
+        seeds, indices, rows = which
         starts, steps = self.starts[self.pick(seeds, indices)], np.arange(harvest.shape[1])
         own = (starts + self.first_hour) % 24
         if self._any_hour:

@@ -20,6 +20,8 @@ POSITIONS, FADING, HARVEST, SHADOWING, START = range(5)
 ACTIONS, ARRIVALS, CEILING, REPORTS, ANGLES, BLOCKS = range(5, 11)
 
 Key = int | np.uint64  # of a stream, or a seed
+# Seeds, indices and rows: episode `indices[i]` of `seeds[i]` (uint64) goes in row `rows[i]`.
+Which = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @lean

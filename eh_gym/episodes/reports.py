@@ -6,25 +6,18 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym._utils.elementary import exp
-from eh_gym.episodes.random_streams import REPORTS, normals, stream
+from eh_gym.episodes.random_streams import REPORTS, Which, normals, stream
 from eh_gym.scenario.scenario import Scenario
 
 _PAIRED = 16  # Two reports this far apart get their errors from one pair of samples.
 
 
-def draw_reports(
-    scenario: Scenario,
-    seeds: np.ndarray,
-    indices: np.ndarray,
-    rows: np.ndarray,
-    gains: np.ndarray,
-    reports: np.ndarray,
-) -> None:
+def draw_reports(scenario: Scenario, which: Which, gains: np.ndarray, reports: np.ndarray) -> None:
     """Fill `reports[rows]` from `gains[rows]`, of (B, T, N, J), with those episodes' errors."""
     delay = min(scenario.csi_delay, scenario.n_ttis)
     spread = scenario.csi_error_db * math.log(10) / 10
     errors = np.ones((math.ceil(gains[0].size / (2 * _PAIRED)), 2 * _PAIRED))
-    _report(seeds, indices, rows, delay, spread, errors, gains, reports)
+    _report(*which, delay, spread, errors, gains, reports)
 
 
 @lean

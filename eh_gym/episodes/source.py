@@ -10,21 +10,23 @@ from eh_gym._utils import checks
 from eh_gym.episodes.channel import Channel
 from eh_gym.episodes.episode import Episode, check_episode, episode_view, origin_of, seed_from
 from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest
-from eh_gym.episodes.random_streams import station_seeds
+from eh_gym.episodes.random_streams import Which, station_seeds
 from eh_gym.episodes.refusals import check_drawn_fading, playable
 from eh_gym.episodes.replay import replay_of
 from eh_gym.episodes.reports import draw_reports
 from eh_gym.episodes.traffic import draw_arrivals
+from eh_gym.recordings.parts import Recording
 from eh_gym.recordings.reader import recorded
 from eh_gym.scenario.features import LATE_OR_NOISY, SUNLIGHT, has
 from eh_gym.scenario.presets import Fields
-from eh_gym.scenario.scenario import Scenario, station_axis
+from eh_gym.scenario.scenario import Scenario, hourly_rates, per_user, station_axis
 
 Generator = Callable[[Scenario, np.random.Generator], Episode | Mapping[str, Any]]
 
 # Seeds from here up are kept for fitting, training and validation, so no test episode is seen.
 RESERVED_SEEDS = 2**62
 _ARRAYS = ("gains", "harvest", "start_hour", "arrivals", "reports", "positions", "origins")
+_NOTHING = episode_view(None, None, 0)
 
 
 @dataclass(slots=True, eq=False)
@@ -83,7 +85,7 @@ class Batch:
             seed = seed_from(episode.gains[0])  # Nothing later may change an earlier report.
             which = np.array([seed], np.uint64), np.array([0]), np.array([row])
             rows = _as_rows(self.gains), _as_rows(self.reports)
-            draw_reports(scenario, *_by_station(scenario, *which), *rows)
+            draw_reports(scenario, _by_station(scenario, which), *rows)
 
     def put_parts(self, row: int, episode: Episode) -> None:
         if episode.gains is not None:
@@ -122,11 +124,10 @@ def _as_rows(part: np.ndarray) -> np.ndarray:
     return part.reshape(-1, *part.shape[2:])
 
 
-def _by_station(
-    scenario: Scenario, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _by_station(scenario: Scenario, which: Which) -> Which:
     if (k := scenario.n_stations) == 1:
-        return seeds, indices, rows
+        return which
+    seeds, indices, rows = which
     return station_seeds(seeds, k), indices.repeat(k), (k * rows[:, None] + np.arange(k)).ravel()
 
 
@@ -149,15 +150,18 @@ class Source:
     def fill(self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch) -> None:
         """Put episode `indices[i]` of `seeds[i]` (uint64) in row `rows[i]`."""
         out.origins[rows, 0], out.origins[rows, 1] = seeds, indices
-        if self.generator is None:
-            given = self._put_recorded(seeds, indices, rows, out)
-            self._draw_rest(given, seeds, indices, rows, out)
+        if self.generator is not None:
+            for i, row in enumerate(rows):
+                rng, one = np.random.default_rng([seeds[i], indices[i]]), slice(i, i + 1)
+                out.put_parts(row, episode := self._generate(self.generator, rng))
+                self._draw_rest(episode, (seeds[one], indices[one], rows[one]), out)
             return
-        for i, row in enumerate(rows):
-            episode = self._generate(self.generator, np.random.default_rng([seeds[i], indices[i]]))
-            out.put_parts(row, episode)
-            given = tuple(name for name, part in vars(episode).items() if part is not None)
-            self._draw_rest(given, seeds[i : i + 1], indices[i : i + 1], rows[i : i + 1], out)
+        if (replay := self.replay) is not None:
+            for row, piece in zip(rows.tolist(), replay.pick(seeds, indices).tolist(), strict=True):
+                out.put_parts(row, replay.episode(piece))
+        elif out.positions.size:  # A given episode has left them.
+            out.positions[rows] = np.nan
+        self._draw_rest(replay.recording if replay else _NOTHING, (seeds, indices, rows), out)
 
     def draw(self, seed: int, first: int, count: int) -> Batch:
         """`count` consecutive episodes of one seed."""
@@ -181,45 +185,27 @@ class Source:
             )
         return episode
 
-    def _put_recorded(
-        self, seeds: np.ndarray, indices: np.ndarray, rows: np.ndarray, out: Batch
-    ) -> tuple[str, ...]:
-        """Fill in the recorded parts, and name them."""
-        if (replay := self.replay) is None:
-            if out.positions.size:  # A given episode has left them.
-                out.positions[rows] = np.nan
-            return ()
-        for row, piece in zip(rows.tolist(), replay.pick(seeds, indices).tolist(), strict=True):
-            out.put_parts(row, replay.episode(piece))
-        return tuple(name for name, x in replay.recording._asdict().items() if x is not None)
-
-    def _draw_rest(
-        self,
-        given: tuple[str, ...],
-        seeds: np.ndarray,
-        indices: np.ndarray,
-        rows: np.ndarray,
-        out: Batch,
-    ) -> None:
+    def _draw_rest(self, given: Episode | Recording, which: Which, out: Batch) -> None:
         s, k = self.scenario, self.scenario.n_stations
         gains, harvest = _as_rows(out.gains), _as_rows(out.harvest)
-        own, each, places = _by_station(s, seeds, indices, rows)
-        if "harvest" not in given:
+        (seeds, _, rows), stations = which, _by_station(s, which)
+        if given.harvest is None:
             model = self.harvest = self.harvest or self._harvest_model()
             if isinstance(model, SolarHarvest):  # All stations have the same weather.
                 hours = out.start_hour[rows].repeat(k)
-                hours = model.draw(seeds.repeat(k), each, places, harvest, hours)
+                hours = model.draw((seeds.repeat(k), *stations[1:]), harvest, hours)
                 out.start_hour[rows] = hours[::k]
             else:
-                model.draw(own, each, places, harvest)
+                model.draw(stations, harvest)
                 out.start_hour[rows] = 0
-        if "gains" not in given:
-            positions = out.positions[rows] if "positions" in given else None
-            self._channel.draw(own, each, places, gains, positions=positions)
-        if "arrivals" not in given and s.has_traffic:
-            draw_arrivals(s, seeds, indices, rows, out.start_hour, out.arrivals)
-        if "reported_gains" not in given and out.reports.size:
-            draw_reports(s, own, each, places, gains, _as_rows(out.reports))
+        if given.gains is None:
+            positions = None if given.positions is None else out.positions[rows]
+            self._channel.draw(stations, gains, positions=positions)
+        if given.arrivals is None and s.has_traffic:
+            traffic = hourly_rates(s), per_user(s).packet_bits, per_user(s).deadlines
+            draw_arrivals(*traffic, *which, out.start_hour, out.arrivals)
+        if given.reported_gains is None and out.reports.size:
+            draw_reports(s, stations, gains, _as_rows(out.reports))
 
     def _harvest_model(self) -> SolarHarvest | MarkovHarvest:
         if not has(self.scenario, SUNLIGHT):

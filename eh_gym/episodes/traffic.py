@@ -4,24 +4,10 @@ import numpy as np
 
 from eh_gym._utils.compilation import lean
 from eh_gym.episodes.random_streams import ARRIVALS, stream, uniform
-from eh_gym.scenario.scenario import Scenario, hourly_rates, per_user
-
-
-def draw_arrivals(
-    scenario: Scenario,
-    seeds: np.ndarray,
-    indices: np.ndarray,
-    rows: np.ndarray,
-    start_hour: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill `out[rows]`, of (B, T, J), with the packets of episode `indices[i]` of `seeds[i]`."""
-    _, sizes, _, deadlines = per_user(scenario)
-    _draw(hourly_rates(scenario), sizes, deadlines, seeds, indices, rows, start_hour, out)
 
 
 @lean
-def _draw(
+def draw_arrivals(
     rates: np.ndarray,
     bits: np.ndarray,
     deadlines: np.ndarray,
@@ -31,7 +17,10 @@ def _draw(
     start_hour: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Each user and TTI has its own two samples, so a higher rate only adds packets."""
+    """Fill `out[rows]`, of (B, T, J), with the packets of episode `indices[i]` of `seeds[i]`.
+
+    Each user and TTI has its own two samples, so a higher rate only adds packets.
+    """
     _, n_ttis, n_users = out.shape
     for i in range(len(rows)):
         key = stream(seeds[i], indices[i], ARRIVALS)

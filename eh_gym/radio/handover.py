@@ -23,9 +23,8 @@ class Handovers(NamedTuple):
 
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Handovers":
-        s = scenario
-        strengths = np.zeros((size, s.n_stations, s.n_users))
-        return cls(strengths, np.zeros((size, s.n_users), np.int64), s.handover_delay)
+        k, j = scenario.n_stations, scenario.n_users
+        return cls(np.zeros((size, k, j)), np.zeros((size, j), np.int64), scenario.handover_delay)
 
 
 @inner
@@ -65,13 +64,6 @@ def hand_over(handovers: Handovers, queues: Queues, row: int, user: int, chosen:
         wait -= 1
     elif chosen != station:
         station, wait = chosen, handovers.delay
-    assign(handovers, queues, row, user, station, wait)
-
-
-@inner
-def assign(
-    handovers: Handovers, queues: Queues, row: int, user: int, station: int, wait: int
-) -> None:
     queues.served[row, queues.serving[row, user], user] = False
     queues.serving[row, user], handovers.waits[row, user] = station, wait
     queues.served[row, station, user] = wait == 0

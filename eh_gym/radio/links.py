@@ -22,7 +22,7 @@ from eh_gym.scenario.scenario import Scenario
 
 OFFSET_DB = 8.0  # what an entry of 1 in the "link" action adds to a margin
 ACKS, NACKS = range(2)
-_RECENT = 0.25  # the weight of the latest TTI in a station's recent power
+RECENT = 0.25  # the weight of the latest TTI in a station's recent power
 _NEPERS_PER_DB = math.log(10) / 10
 
 
@@ -76,12 +76,6 @@ def _add_interference(
                 own = heard[k, n, j]
                 heard[k, n, j] = own / (1 + (before[k, n, j] + after) / physics.noise)
                 after += recent[k, n] * own
-
-
-@inner
-def remember(power: np.ndarray, recent: np.ndarray) -> None:
-    for n in range(len(power)):
-        recent[n] += _RECENT * (power[n] - recent[n])
 
 
 @inner

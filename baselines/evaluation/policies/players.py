@@ -61,10 +61,7 @@ def through(receive: Receive | None, player: Player, key: str | None = None) -> 
     """The player under a user's `receive`, which is code that a checkpoint knows by `key` alone."""
     if receive is not None:
         if player.offline:
-            raise ValueError(
-                f"{player.name} is an offline solver, which counts on every block to arrive, so it "
-                "cannot play through receive: leave it out"
-            )
+            raise ValueError(f"{player.name} is an offline solver: it cannot play through receive")
         player.receive = receive
         player.identity = key and repr((player.identity, key, name_of(receive)))
     return player

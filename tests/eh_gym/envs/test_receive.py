@@ -158,7 +158,7 @@ def test_specs_copies_and_names():
         (lambda sent: sent.draw, r"not float64 values of the shape \(1, 1, 12\)"),
         (lambda sent: sent.mcs[0] > 0, r"in the shape \(1, 1, 12\) .* of the shape \(1, 12\)"),
         (lambda sent: None, "True or False for each block, .* not None"),
-        (lambda sent: True, "not True"),
+        (lambda sent: True, r"not bool values of the shape \(\)"),
         (lambda sent: [[True], [True, False]], "True or False for each block"),
     ],
 )
