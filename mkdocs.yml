@@ -16,6 +16,7 @@ nav:
       - Tune a rule: tuning.md
       - Train agents: training.md
       - Use other libraries: libraries.md
+      - Change the model: changing.md
       - Bring solar files: solar-files.md
       - Bring recordings: recordings.md
       - Draw pictures: pictures.md

@@ -16,12 +16,14 @@ from eh_gym.envs import Sent
 _ENVS, _DRAWS = 1024, 14
 _LINK, _NETWORK = "EHOFDMALink-v0", "EHOFDMANetwork-v0"
 _SHARED = {"shared_carrier": True, "link_margin": 2, "olla_step": 0.2}
-_NEEDED = np.array(Scenario().mcs_snr)
 
 
 def logistic(sent: Sent) -> np.ndarray:
-    excess_db = 10 * np.log10(sent.sinr / _NEEDED[sent.mcs])
-    return sent.draw > 1 / (1 + 9 * np.exp(excess_db / 0.2))
+    """The example of docs/changing.md."""
+    needed = np.array(Scenario.mcs_snr)[sent.mcs]
+    excess_db = 10 * np.log10(sent.sinr / needed)
+    bler = 1 / (1 + 9 * np.exp(excess_db / 0.2))
+    return sent.draw > bler
 
 
 def rows() -> Iterator[Row]:

@@ -28,7 +28,7 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     In a network, "cell" and "users" gain a first axis of stations, and the action is each
     station's in turn: its choice to wake, its offset for all users, and for each user two bids and
-    an offset.
+    an offset. With `action="full"`, a user's margin comes before its offset.
 
     The reward has most of the luck taken out, and `info` is the environment's own. A wrapper or
     subclass underneath may change the reward, or the observation within its space: both carry over.

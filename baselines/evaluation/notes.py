@@ -133,7 +133,7 @@ def on_links(lineup: Lineup, given: list[Episode]) -> list[str]:
     if any(player.offline for player in lineup.players):
         notes.append("Offline solvers and the yardstick work on the true gains, with no margin.")
     if has(s, INTERFERENCE) and lineup.yardsticks:
-        notes.append("The bound ignores interference, so no policy may come near it.")
+        notes.append("The bound ignores interference, so it is loose here.")
     own = any(each.reported_gains is not None for each in given) or has_own_reports(s)
     if own and has(s, LATE_OR_NOISY):
         notes.append("The episodes' own reported_gains stand in for csi_delay and csi_error_db.")

@@ -43,7 +43,7 @@ USER_COLOURS += ["#DDCC77", "#CC6677", "#882255", "#AA4499", "#CCCCCC"]
 def looks_of(scenario: Scenario) -> dict[str, Fields]:
     """The looks that a scenario's picture uses, for its legend."""
     used = {"from the grid": scenario.grid_power > 0, "asleep": sleeps(scenario)}
-    used["failed block"] = has(scenario, LINKS)
+    used["failed block"] = has(scenario, LINKS) and not has(scenario, NETWORK)
     used |= {key: key in info_keys(scenario) for key in ("delivered", "dropped")}
     if has(scenario, NETWORK):  # Its stations' energies have their own colours.
         used |= dict.fromkeys(("harvest", "spilled", "battery", "spent", "from the grid"), False)

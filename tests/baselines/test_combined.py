@@ -1,10 +1,12 @@
 """Baselines, agents and users' policies under interference, handover delay and `receive`."""
 
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from eh_gym import Scenario
+from eh_gym import Scenario, parallel_env
 from eh_gym.agents import Learnable, LearnableVector, load
 from eh_gym.baselines import Policy, Report, compare, controller, solve, sweep, tune
 from eh_gym.baselines.registry import BASELINES, able
@@ -212,3 +214,26 @@ def test_what_is_refused(policy, env_id, changes, message):
 def test_a_shipped_agent_refuses_in_a_users_loop_too():
     with pytest.raises(ValueError, match="imperfect links in a network"):
         load("ppo", NETWORK).on(gym.make(NETWORK, **SHARED))
+
+
+def test_render_plays_the_functions_of_a_registered_id(tmp_path, capsys, monkeypatch):
+    pytest.importorskip("matplotlib")
+    own = {"n_ttis": 6, "generator": walk, "receive": logistic}
+    spec = replace(gym.spec(IDS[0]), id="Own-v0", kwargs=own)
+    monkeypatch.setitem(gym.registry, "Own-v0", spec)
+    flags = ["--policies", "naive", "--seed", "0", "--out", str(tmp_path / "a.png")]
+    assert main(["render", "--env", "Own-v0", *flags]) == 0
+    rate = compare("naive", episodes=1, **QUICK, **own).rates["naive"][0]
+    assert f"naive: {rate:,.0f} bit/s, through receive" in capsys.readouterr().out
+
+
+def test_pettingzoo_plays_all_of_it_behind_learnable():
+    pytest.importorskip("pettingzoo")
+    env, stations = Learnable(gym.make(NETWORK, **ALL)), parallel_env(wrapper=Learnable, **ALL)
+    env.reset(seed=0), stations.reset(seed=0)
+    for action in actions_for(env, 20):
+        seen, reward, *_ = env.step(action)
+        own, rewards, *_ = stations.step(
+            dict(zip(stations.agents, np.split(action, 3), strict=True))
+        )
+        assert_same([own["station_2"]["users"], rewards["station_2"]], [seen["users"][2], reward])
