@@ -10,14 +10,13 @@ from typing import TypeVar
 from eh_gym._utils.files import check_writable
 from eh_gym.baselines import compare, sweep
 from eh_gym.baselines.evaluation.lineup import YARDSTICKS, OptionsByLabel
-from eh_gym.baselines.evaluation.policies.environments import maker_of
+from eh_gym.baselines.evaluation.policies.environments import Maker, maker_of
 from eh_gym.baselines.evaluation.reports.curves import chosen
 from eh_gym.baselines.evaluation.reports.plots import plot_report
-from eh_gym.baselines.evaluation.sweep import scenarios_over
+from eh_gym.baselines.evaluation.sweep import makers_over
 from eh_gym.baselines.optimal.exact import is_quick
 from eh_gym.baselines.registry import BASELINES, USUAL, suited
 from eh_gym.scenario.features import look_up
-from eh_gym.scenario.scenario import Scenario
 
 from . import options, outputs
 from .options import COUNT, FILE, NAMES, SEVERAL
@@ -49,13 +48,13 @@ def run_evaluate(args: argparse.Namespace) -> None:
     check_writable(args.json, args.csv, args.latex, args.plot)
     rows = _rows_of(args.policies)
     env, changes = options.env_for(args, [name for names in rows.values() for name in names])
-    scenarios = [maker_of(env, changes).scenario]
-    measure, columns = (_measures(x, scenarios, args) for x in (args.measure, args.columns))
+    makers = [maker_of(env, changes)]
+    measure, columns = (_measures(x, makers, args) for x in (args.measure, args.columns))
     if measure and args.plot is None:
         raise ValueError("--measure chooses what --plot draws: give --plot too")
     if columns and args.latex is None:
         raise ValueError("--columns chooses what --latex shows: give --latex too")
-    report = _play(partial(compare, env=env, **changes), rows or _usual_rows(scenarios, args), args)
+    report = _play(partial(compare, env=env, **changes), rows or _usual_rows(makers), args)
     writers: list[outputs.Writer] = [
         (args.json, report.save),
         (args.csv, report.to_csv),
@@ -78,8 +77,8 @@ def run_sweep(args: argparse.Namespace) -> None:
     check_writable(args.csv, args.plot)
     rows, over = _rows_of(args.policies), dict(args.over)
     env, changes = options.env_for(args, [name for names in rows.values() for name in names])
-    scenarios = scenarios_over(env, over, changes)
-    measure, rows = _measures(args.measure, scenarios, args), rows or _usual_rows(scenarios, args)
+    makers = makers_over(env, over, changes)
+    measure, rows = _measures(args.measure, makers, args), rows or _usual_rows(makers)
     curves = _play(partial(sweep, env=env, over=over, **changes), rows, args)
     plot = partial(curves.plot, measure=measure)
     outputs.deliver([(args.csv, curves.to_csv), (args.plot, plot)], lambda: curves._text(measure))
@@ -128,18 +127,19 @@ def _rows_of(items: list[str]) -> dict[str, list[str]]:
     return rows
 
 
-def _usual_rows(scenarios: list[Scenario], args: argparse.Namespace) -> dict[str, list[str]]:
+def _usual_rows(makers: list[Maker]) -> dict[str, list[str]]:
+    scenarios, receive = [maker.scenario for maker in makers], makers[0].receive
     optimum = ["offline-optimal"] if all(map(is_quick, scenarios)) else []
     names = suited([*look_up(USUAL, *scenarios).compared, *optimum], *scenarios)
-    return _rows_of([name for name in names if not (args.receive and BASELINES[name].offline)])
+    return _rows_of([name for name in names if not (receive and BASELINES[name].offline)])
 
 
 def _measures(
-    items: list[str] | None, scenarios: list[Scenario], args: argparse.Namespace
+    items: list[str] | None, makers: list[Maker], args: argparse.Namespace
 ) -> list[str] | None:
     """Names given apart or with commas, checked before any episode is played."""
     keys = options.names(items or []) or None
-    chosen(keys, scenarios, args.yardstick or "yardstick", "reference")
+    chosen(keys, [maker.scenario for maker in makers], args.yardstick or "yardstick", "reference")
     return keys
 
 

@@ -16,7 +16,7 @@ from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario
 
 from .compare import Comparison
-from .policies.environments import EnvName, maker_of
+from .policies.environments import EnvName, Maker, maker_of
 from .policies.loading import labelled
 from .reports.curves import Curves
 from .running import Progress, Settings
@@ -90,13 +90,13 @@ def sweep(
     return Curves(field, reports)
 
 
-def scenarios_over(env: EnvName, over: object, changes: Fields) -> list[Scenario]:
-    (field, values), scenarios = _checked(over, changes), []
+def makers_over(env: EnvName, over: object, changes: Fields) -> list[Maker]:
+    (field, values), makers = _checked(over, changes), []
     for value in values:
         with _naming(field, value):
             own = changes | _changes_at(env, changes, field, value)
-            scenarios.append(maker_of(env, own).scenario)
-    return scenarios
+            makers.append(maker_of(env, own))
+    return makers
 
 
 def numeric_fields() -> list[str]:

@@ -216,7 +216,7 @@ def test_a_shipped_agent_refuses_in_a_users_loop_too():
         load("ppo", NETWORK).on(gym.make(NETWORK, **SHARED))
 
 
-def test_render_plays_the_functions_of_a_registered_id(tmp_path, capsys, monkeypatch):
+def test_the_commands_play_the_functions_of_a_registered_id(tmp_path, capsys, monkeypatch):
     pytest.importorskip("matplotlib")
     own = {"n_ttis": 6, "generator": walk, "receive": logistic}
     spec = replace(gym.spec(IDS[0]), id="Own-v0", kwargs=own)
@@ -225,6 +225,9 @@ def test_render_plays_the_functions_of_a_registered_id(tmp_path, capsys, monkeyp
     assert main(["render", "--env", "Own-v0", *flags]) == 0
     rate = compare("naive", episodes=1, **QUICK, **own).rates["naive"][0]
     assert f"naive: {rate:,.0f} bit/s, through receive" in capsys.readouterr().out
+    for command in (["evaluate"], ["sweep", "--over", "n_users=2,3"]):
+        assert main([*command, "--env", "Own-v0", "--episodes", "2"]) == 0
+        assert "offline-optimal" not in capsys.readouterr().out
 
 
 def test_pettingzoo_plays_all_of_it_behind_learnable():
