@@ -64,8 +64,8 @@ def make_vec_env(
         seed: From the first reset, environment i plays the episodes of seed + i. A model that is
             given a seed of its own replaces this one.
         learnable: Observe, act and reward as through `Learnable`.
-        copies: With `learnable`, as in `LearnableVector`. It is 4 if that divides `n_envs`, and
-            otherwise 2 or 1.
+        copies: With `learnable`, as in `LearnableVector`. By default every environment plays
+            its own episodes, as an evaluation needs, until `ppo_arguments` is given them.
         vary: With `learnable`, as in `LearnableVector`. `get_attr` then has no state to give.
         guided: With `learnable`, as in `Learnable`.
         max_users: With `learnable`, as in `Learnable`.
@@ -78,7 +78,7 @@ def make_vec_env(
         env_kwargs: More `keywords`, in the form that Stable-Baselines3 takes.
         monitor_kwargs: Keywords of `Monitor`, such as `{"info_keywords": ("rate",)}`.
         **keywords: Those of `gym.make`, such as `action="discrete"`, `n_users=4`, or
-            `render_mode="rgb_array"` for videos.
+            `render_mode="rgb_array"` for videos, and `threads` as in `gym.make_vec`.
 
     Returns:
         The `VecEnv`. Observations, rewards and actions have a first axis of `n_envs`.
@@ -110,9 +110,12 @@ def make_vec_env(
     if learnable:
         if any(flags):
             raise ValueError("learnable replaces features, shaped_reward and guided_action")
-        copies = _gcd(4, vector.num_envs) if copies is None else copies
-        wrapped = LearnableVector(vector, copies, vary=vary, guided=guided, max_users=max_users)
+        most = _gcd(4, vector.num_envs) if copies is None else copies
+        wrapped = LearnableVector(vector, most, vary=vary, guided=guided, max_users=max_users)
         envs = NativeVecEnv(wrapped)
+        if copies is None:
+            wrapped._pair(1)
+            envs._copies_for_ppo = most
     elif vary or (copies, guided, max_users) != (None, None, None):
         raise ValueError("copies, vary, guided and max_users need learnable=True")
     else:
@@ -130,8 +133,11 @@ def ppo_arguments(envs: object, *, maskable: bool = False) -> dict[str, Any]:
     """The policy, the rollout buffer and the numbers with which `eh-gym train` runs PPO.
 
     They suit the scenario and the number of environments. Where the action names users, one network
-    serves them all. Where there are copies, the buffer subtracts their mean advantage. To change
-    one, write `PPO(env=envs, **ppo_arguments(envs) | {"gamma": 0.9})`.
+    serves them all. To change one, write `PPO(env=envs, **ppo_arguments(envs) | {"gamma": 0.9})`.
+
+    Unless `make_vec_env` was given `copies`, this also makes each 4 of its environments copies, or
+    each 2 if 4 does not divide their number. The buffer subtracts the copies' mean advantage. So
+    evaluate on other environments than these.
 
     Args:
         envs: What `make_vec_env(..., learnable=True)` gives. One environment behind `Learnable`

@@ -7,7 +7,7 @@ import numpy as np
 
 from eh_gym.envs.actions import speaks, widened
 from eh_gym.envs.observations import Observation, observation_space
-from eh_gym.scenario.features import LINKS
+from eh_gym.scenario.features import LINKS, NETWORK, has
 from eh_gym.scenario.scenario import Scenario
 
 from .agent_policy import AgentPolicy
@@ -44,15 +44,15 @@ class Agent:
     def __init__(self, run: Run, network: Network, played: Scenario | None = None) -> None:
         self.scenario, self.action = run.scenario, run.action
         self._run, self._network = run, network
-        self._player = self.causal(played or run.scenario)
-        self._shapes = {k: box.shape for k, box in observation_space(self._player.scenario).items()}
+        self._policy = self.causal(played or run.scenario)
+        self._shapes = {k: box.shape for k, box in observation_space(self._policy.scenario).items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("_widens", False):  # as 0.2.0 stored `_wider`
-            state["_wider"] = (
-                "handover" if state["_player"].scenario.station_distance is not None else "link"
-            )
         vars(self).update(state)
+        if (old := vars(self).pop("_player", None)) is not None:  # as 0.2.0 stored it
+            self._policy, network = self.causal(old.scenario), has(old.scenario, NETWORK)
+            if vars(self).pop("_widens", False):
+                self._wider = "handover" if network else "link"
 
     def causal(self, scenario: Scenario) -> AgentPolicy:
         """The form in which `compare` plays it.
@@ -119,9 +119,9 @@ class Agent:
         if (action_masks is None) == (self._run.algorithm == "maskable-ppo"):
             raise ValueError("give action_masks to a maskable-ppo agent, and to no other")
         masks = None if action_masks is None else np.atleast_2d(action_masks)
-        actions = self._player.decide(batch, masks)
+        actions = self._policy.decide(batch, masks)
         if self._wider:
-            actions = widened(self._player.scenario, actions, self.action, self._wider)
+            actions = widened(self._policy.scenario, actions, self.action, self._wider)
         return actions[0] if single else actions
 
     def _digest(self) -> str:

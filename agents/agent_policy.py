@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from eh_gym.baselines.common.playing import Causal, View
 from eh_gym.envs.actions import action_space
-from eh_gym.envs.observations import Observation, scaled_channel, unclipped, unscale
+from eh_gym.envs.observations import Observation, scaled_channel
 from eh_gym.scenario.features import (
     ALL_MODELS,
     LINKS,
@@ -21,6 +21,7 @@ from eh_gym.scenario.features import (
 )
 from eh_gym.scenario.scenario import Scenario, per_user
 
+from .features.portable.base import Gains
 from .networks import charge_value
 from .networks.network import Network
 from .run_folder import Run
@@ -64,31 +65,36 @@ class AgentPolicy(Causal):
         super().__init__(scenario)
         self.mode, self._run, self._network = run.action, run, network
         self.space: Any = action_space(scenario, self.mode)
-        self._recipe: Any = run.portable(scenario) if run.is_portable else run.recipe(scenario)
+        self._recipe: Any = None if run.is_portable else run.recipe(scenario)
         self._plain = not run.hyperparameters.get("features", True)
         # A network that sees the plain channel must see it as it did in training.
         self._probe = run.split("train").probe_power if self._plain else scenario.probe_power
 
     def act(self, view: View) -> np.ndarray:
-        observations = view.observe()
-        if not self._plain:
-            observations = unclipped(self.scenario, observations, view.present)
-        elif self._probe != self.scenario.probe_power:
-            exact = scaled_channel(self.scenario, view.present().gains, self._probe)
-            observations["channel"] = exact.clip(-1, 1)
+        observations, s = view.observe(), self.scenario
+        if self._probe != s.probe_power:
+            observations["channel"] = scaled_channel(s, view.present().gains, self._probe)
         masks = view.masks() if self._run.algorithm == "maskable-ppo" else None
-        actions = self.decide(observations, masks)
+        actions = self.decide(observations, masks, None if self._plain else view.gains)
         return actions.astype(np.float64).reshape(len(actions), -1)
 
-    def decide(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
+    def decide(
+        self, observations: Observation, masks: np.ndarray | None, gains: Gains | None = None
+    ) -> np.ndarray:
         """A batch of actions, of the action space's shape and type."""
         decide = self._portable if self._run.is_portable else self._wrapped
-        actions = decide(observations, masks)
+        actions = decide(observations, masks, gains)
         return actions.reshape(-1, *self.space.shape).astype(self.space.dtype)
 
-    def _portable(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
+    def _portable(
+        self, observations: Observation, masks: np.ndarray | None, gains: Gains | None
+    ) -> np.ndarray:
+        size = observations["time_left"].size
+        if self._recipe is None or size != len(self._recipe.now):
+            self._recipe = self._run.kind(self._run.portable(self.scenario), size)
         recipe = self._recipe
-        inputs = recipe.see(unscale(self.scenario, observations))
+        seen = recipe.see(observations, gains)
+        inputs = recipe.wiring.join(seen, np) if isinstance(seen, dict) else seen
         if self._run.is_shared:
             outputs = self._network(inputs, recipe.wiring)
         else:  # It reads a network's stations side by side.
@@ -96,14 +102,16 @@ class AgentPolicy(Causal):
             outputs = outputs.reshape(len(inputs), -1)
         if self._run.algorithm == "value":
             return charge_value.spend(recipe.outlook, outputs)
-        return recipe.action(self._likeliest(outputs, masks))
+        return recipe.action(self._likeliest(outputs, masks).reshape(size, -1).astype(np.float64))
 
-    def _wrapped(self, observations: Observation, masks: np.ndarray | None) -> np.ndarray:
+    def _wrapped(
+        self, observations: Observation, masks: np.ndarray | None, gains: Gains | None
+    ) -> np.ndarray:
         recipe = self._recipe
         if self._run.algorithm == "value":
-            recipe.memory.update(observations)
+            recipe.memory.update(observations, gains)
             return charge_value.spend_v1(recipe.memory, self._network(recipe.memory.outlook()))
-        inputs = recipe.observe(observations)
+        inputs = recipe.observe(observations, gains)
         if isinstance(inputs, dict):
             inputs = {key: inputs[key] for key in observation_keys(self._run.scenario)}
             inputs = np.hstack([part.reshape(len(part), -1) for _, part in sorted(inputs.items())])

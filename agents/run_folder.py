@@ -22,8 +22,8 @@ from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
 from .features.portable import PortableRecipe, portable_recipe
-from .features.portable.base import VERSION
 from .features.portable.energy import ValueRecipe
+from .features.portable.recipe import VERSION, Setup
 from .features.wrapped.recipe import WrapperRecipe
 from .learnable.variation import Range, most_users, range_of, varied
 from .training.hyperparameters import ALGORITHMS, QUEUED
@@ -86,9 +86,9 @@ class Run:
     def max_users(self) -> int | None:
         return most_users(self.scenario) if self.hyperparameters.get("vary") else None
 
-    def portable(self, scenario: Scenario) -> PortableRecipe:
+    def portable(self, scenario: Scenario) -> Setup:
         guided = self.hyperparameters.get("guided_action", False)
-        return self.kind(scenario, self.action, guided, self.version)
+        return Setup(scenario, self.action, self.kind, guided, scenario.n_users, self.version)
 
     def trained_range(self) -> Range:
         """It is empty where that is not known: older versions varied scenarios in another way."""

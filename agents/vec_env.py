@@ -122,13 +122,13 @@ class Member:
         return self._shared.masks[self._row].copy()
 
     def render(self) -> Any:
-        vector = self._vector
-        if vector._viewer is None:
+        if self._vector._viewer is None:
             gym.logger.warn("render() draws nothing without a render_mode in make_vec_env")
             return None
-        if vector.render_mode == "human" and self._row:  # One window, for the first.
+        if self._vector.render_mode == "human" and self._row:  # One window, for the first.
             return None
-        return vector._viewer.render(vector._cells.history(self._row))
+        vector, row = self._shared.wrapped._playing(self._row)
+        return vector._viewer.render(vector._cells.history(row))
 
     # A Monitor's own methods, which read the attributes of `_RECORDS`.
     get_total_steps, get_episode_rewards = Monitor.get_total_steps, Monitor.get_episode_rewards
@@ -172,6 +172,8 @@ class NativeVecEnv(VecEnv):
 
     `wrapped` must not reset itself.
     """
+
+    _copies_for_ppo = 1  # what `ppo_arguments` will make of environments that still play apart
 
     def __init__(self, wrapped: RecipeVector | LearnableVector, reward_scale: float = 1.0) -> None:
         self._wrapped, self._scale, size = wrapped, reward_scale, wrapped.num_envs
@@ -240,7 +242,7 @@ class NativeVecEnv(VecEnv):
         return observations, (self._scale * rewards).astype(np.float32), done, infos
 
     def close(self) -> None:
-        self._vector.close()
+        self._wrapped.close()
         if self._writer is not None:
             self._writer.close()
 

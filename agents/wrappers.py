@@ -95,7 +95,7 @@ class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation if isinstance(seen, dict) else seen[0]
 
 
-def _batched(scenario: Scenario, mode: str, part: str, _present: object) -> WrapperRecipe:
+def _batched(scenario: Scenario, mode: str, part: str, _gains: object) -> WrapperRecipe:
     return WrapperRecipe(scenario, mode, **{part: True})
 
 

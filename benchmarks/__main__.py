@@ -10,7 +10,7 @@ from benchmarks._measure import Row
 
 GROUPS = (
     *("single", "vector", "scaling", "startup", "solvers"),
-    *("hybrid", "yardsticks", "learning", "reading"),
+    *("hybrid", "yardsticks", "learning", "threads", "reading", "interfaces"),
 )
 
 

@@ -3,7 +3,7 @@
 A group is a module with `rows() -> Iterator[Row]`. For example:
 
     ours, theirs = race(lambda: solve(episode), lambda: ilp(episode))
-    yield Row("offline-optimal", ours, "s", "cvxpy", theirs, speedup=True, at_least=5000)
+    yield Row("offline-optimal", ours, "s", "cvxpy", theirs, speedup=True)
 """
 
 import json
@@ -50,19 +50,24 @@ class Row:
         return None if self.at_most is None else self.score <= self.at_most
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """The CPU time of one call, over all the threads of this process."""
-    start = time.process_time()
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    """Of one call. By default it is the CPU time, over all the threads of this process."""
+    start = clock()
     work()
-    return time.process_time() - start
+    return clock() - start
 
 
-def race(*works: Callable[[], object], rounds: int = 7, warm_up: bool = True) -> list[float]:
-    """The median CPU seconds of each work. They take turns, so that noise falls on all alike."""
+def race(
+    *works: Callable[[], object],
+    rounds: int = 7,
+    warm_up: bool = True,
+    clock: Callable[[], float] = time.process_time,
+) -> list[float]:
+    """The median seconds of each work. They take turns, so that noise falls on all alike."""
     if warm_up:
         for work in works:
             work()
-    times = [[seconds(work) for work in works] for _ in range(rounds)]
+    times = [[seconds(work, clock) for work in works] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import gymnasium as gym
+
 from benchmarks._measure import Row, allocated_mb, in_new_process, race
 from benchmarks._play import vector
 from eh_gym import Scenario
@@ -50,6 +52,13 @@ def rows() -> Iterator[Row]:
     yield Row("19 stations and 114 users, 32 episodes", large, "s", before, small, at_most=60)
     large, small = (allocated_mb(partial(_make_and_play, x, "EHOFDMANetwork-v0")) for x in sizes)
     yield Row("  memory", large, "MB", before, small, at_most=60)
+
+    for doppler in (5, 30, 100):
+        envs = [gym.make("EHOFDMA-v0", doppler=doppler, n_ttis=14 * 10**k) for k in range(4)]
+        times = race(*(env.reset for env in envs))
+        for k in range(1, 4):
+            what, before = f"a reset of {14 * 10**k:,} TTIs at {doppler} Hz", "a tenth of them"
+            yield Row(what, times[k], "s", before, times[k - 1], at_most=12)
 
     for what, options in (
         ("100 subcarriers, 50 users, 8,760 hours", ""),

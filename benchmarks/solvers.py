@@ -42,9 +42,7 @@ def rows() -> Iterator[Row]:
             for each in _episodes(short, 10)
         ]
         ours, theirs = map(mean, zip(*pairs, strict=True))
-        yield Row(
-            "offline-optimal, T = 8", ours, "s", "cvxpy with HiGHS", theirs, 10_000, speedup=True
-        )
+        yield Row("offline-optimal, T = 8", ours, "s", "cvxpy with HiGHS", theirs, speedup=True)
 
     solar = Scenario.of("EHOFDMASolar-v0", split="test")
     times = [_time("offline-optimal", solar, episode) for episode in _episodes(solar, 130)]

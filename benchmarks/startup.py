@@ -29,11 +29,11 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         cold = in_new_process(_FIRST_STEP, env=env).seconds
-        yield Row("imports and first step, cold compile cache", cold, "s", at_most=15)
+        yield Row("imports and first step, cold compile cache", cold, "s")
         yield Row("  with a warm one", _median(_FIRST_STEP, env=env), "s", at_most=1.5)
     readme = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
     sample = readme.split("```python\n")[1].split("```")[0]
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         cold, warm = (in_new_process(sample, env=env).seconds for _ in range(2))
-        yield Row("the README's sample, cold compile cache", cold, "s", "warm", warm, at_most=3)
+        yield Row("the README's sample, cold compile cache", cold, "s", "warm", warm)

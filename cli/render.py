@@ -1,6 +1,8 @@
 """`eh-gym render`: several policies on one episode, beside the optimum or a bound."""
 
 import argparse
+from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +72,8 @@ def run_render(args: argparse.Namespace) -> None:
     picture = Picture(scenario, len(players), title_lines=3)
     if kind == "gif":
         steps = np.linspace(0, scenario.n_ttis, min(scenario.n_ttis, _MOST_FRAMES) + 1)[1:]
-        parts = ([whole.during(slice(round(t))) for whole in histories] for t in steps)
-        _write_gif([picture.frame(part, titles, histories) for part in parts], args.out)
+        parts = ([whole.during(slice(round(t))) for whole in histories] for t in np.roll(steps, 1))
+        _write_gif((picture.frame(part, titles, histories) for part in parts), len(steps), args.out)
     else:
         picture.save(histories, titles, args.out)
     for title in titles:
@@ -128,15 +130,18 @@ def _title(name: str, history: History, scenario: Scenario, yardstick: Yardstick
     return f"{label(name)}\n{total(history)}\n{verdict}"
 
 
-def _write_gif(frames: list[np.ndarray], path: str) -> None:
+def _write_gif(frames: Iterator[np.ndarray], count: int, path: str) -> None:
+    """The last frame comes first. It holds every colour, and one palette does not flicker."""
     from PIL import Image  # Matplotlib brings it.
 
-    # The last frame holds every colour, and one palette for all does not flicker.
-    palette = Image.fromarray(frames[-1]).quantize(method=Image.Quantize.MAXCOVERAGE)
-    first, *rest = (
+    last = next(frames)
+    palette = Image.fromarray(last).quantize(method=Image.Quantize.MAXCOVERAGE)
+    images = (
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
-        for frame in frames
+        for frame in chain(frames, [last])
     )
-    durations = [*[1000 // RENDER_FPS] * len(rest), 3000] if rest else 0
+    durations = [*[1000 // RENDER_FPS] * (count - 1), 3000] if count > 1 else 0
     with atomic(path) as file:
-        first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+        next(images).save(
+            file, "GIF", save_all=True, append_images=images, duration=durations, loop=0
+        )

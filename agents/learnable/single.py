@@ -9,11 +9,9 @@ import numpy as np
 from eh_gym.envs.actions import action_space, as_rows
 from eh_gym.envs.env import EpisodeOver
 from eh_gym.envs.observations import Observation
-from eh_gym.radio.state import States
 
-from ..features.portable.base import reported
 from ..wrappers import GuidedAction, ShapedReward, core_of
-from .translator import Setup, Translator
+from .translator import Translator, setup_of
 
 
 class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -64,9 +62,9 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
             inner = inner.env
         gym.utils.RecordConstructorArgs.__init__(self, guided=guided, max_users=max_users)
         gym.Wrapper.__init__(self, env)
-        self._setup = Setup.of(core.scenario, core.action_mode, guided, max_users)
+        self._setup = setup_of(core.scenario, core.action_mode, guided, max_users)
         self._stage = partial(Translator, self._setup)  # `compare` plays it for a batch.
-        self._translator = translator = self._stage(self._present)
+        self._translator = translator = self._stage(self._gains)
         if env.action_space != action_space(core.scenario, core.action_mode):
             raise ValueError("Learnable gives the plain action: put it inside what changes that")
         self.observation_space = translator.observation_space
@@ -107,14 +105,14 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
         passed = self._translator.action(as_rows(action, self.action_space.shape or (), 1))
         passed = passed.reshape(self.env.action_space.shape or ())[()]
         observation, reward, terminated, truncated, info = self.env.step(passed)
-        shaped = self._translator.recipe.reward(np.array([reward], float), reported(info))
+        shaped = self._translator.recipe.reward(np.array([reward], float), info)
         return self._observe(observation), shaped.item(), terminated, truncated, info
 
     def _observe(self, observation: Observation) -> Any:
-        self._playing = bool(observation["time_left"].any())
-        seen = self._translator.observe({key: x[None] for key, x in observation.items()})
+        seen = self._translator.observe(observation)
+        self._playing = observation["time_left"].item(0) != 0
         return {key: x[0] for key, x in seen.items()} if isinstance(seen, dict) else seen[0]
 
-    def _present(self) -> States:
+    def _gains(self, stations: np.ndarray) -> np.ndarray:
         core: Any = self.unwrapped
-        return core._cells.present()
+        return core._cells.gains(stations)

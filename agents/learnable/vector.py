@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,101 +12,13 @@ from gymnasium.vector.utils import batch_space
 from eh_gym._utils import checks
 from eh_gym.envs.actions import as_rows
 from eh_gym.envs.arguments import EpisodeOver, reset_mask, reset_options, seeds_of
-from eh_gym.envs.observations import are_over
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
-from eh_gym.episodes.source import RESERVED_SEEDS
-from eh_gym.radio.state import States
 
-from ..features.portable.base import reported
-from .translator import Setup, Translator
-from .variation import varied
+from ..features.portable.recipe import Setup
+from .groups import groups_of, in_parts
+from .translator import setup_of
 
 _VARYING = 5 / 8  # of the environments, with `vary=True`
-_GROUP = 64  # environments: smaller groups would bring more scenarios, but cost more for each step
-_MOST_GROUPS = 10
-
-Seeds = Sequence[int | None]
-
-
-class Group:
-    """A vector environment behind a translator. Each `copies` neighbours play the same episodes.
-
-    `seen` is the latest features, and `plain` the latest rewards before shaping.
-    """
-
-    def __init__(self, envs: Any, setup: Setup, copies: int) -> None:
-        self.envs, self.size, self._copies = envs, envs.num_envs, copies
-        self.translator = Translator(setup, self._present)
-        self.plain, self._over = np.zeros(self.size), np.zeros(self.size, bool)
-
-    def reset(self, seeds: Seeds, options: dict[str, Any] | None) -> tuple[Any, dict[str, Any]]:
-        shared = [seeds[row - row % self._copies] for row in range(self.size)]
-        return self._observe(*self.envs.reset(seed=shared, options=options))
-
-    def step(self, rows: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        translator, played = self.translator, ~self._over
-        actions = translator.action(rows).reshape(self.envs.action_space.shape)
-        observations, self.plain, *ends, info = self.envs.step(actions)
-        rewards = np.where(played, translator.recipe.reward(self.plain, reported(info)), 0.0)
-        if "final_obs" in info:
-            space, final = translator.observation_space, np.full(self.size, None, object)
-            for row in np.flatnonzero(info["_final_obs"]).tolist():
-                final[row] = _zeros(space)
-            info = info | {"final_obs": final}
-        seen, info = self._observe(observations, info)
-        if "final_obs" not in info:  # A truncated episode is over too, though it has time left.
-            self._over |= ends[1]
-        return seen, rewards, ends[0], ends[1], info
-
-    def _observe(self, observations: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        self._over = are_over(observations)
-        self.seen = self.translator.observe(observations)
-        return self.seen, info
-
-    def _present(self) -> States:
-        return self.envs.unwrapped._cells.present()
-
-
-class VariedGroup(Group):
-    """Draws another scenario around the setup's own as its episodes begin together."""
-
-    def __init__(self, envs: object, setup: Setup, copies: int) -> None:
-        super().__init__(envs, setup, copies)
-        self._base, self._rng = setup, np.random.default_rng()
-        self._played = setup.scenario.n_ttis
-
-    def reset(self, seeds: Seeds, options: dict[str, Any] | None) -> tuple[Any, dict[str, Any]]:
-        if seeds[0] is not None:
-            self._rng, self._played = np.random.default_rng(seeds[0]), self._base.scenario.n_ttis
-        return super().reset(seeds, options)
-
-    def _observe(self, observations: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        base = self._base
-        if (observations["time_left"] == 1).all():
-            # Short scenarios are played again, or they would have too few of the steps.
-            if self._played >= base.scenario.n_ttis:
-                setup = replace(base, scenario=varied(base.scenario, self._rng, base.n_users))
-                self.envs, self._played = _vector_like(self.envs, self.size, setup), 0
-                self.translator = Translator(setup, self._present)
-                first = RESERVED_SEEDS + int(self._rng.integers(2**60))
-                seeds = [first + row // self._copies for row in range(self.size)]
-                observations, _ = self.envs.reset(seed=seeds)
-            self._played += self.envs.scenario.n_ttis
-        return super()._observe(observations, info)
-
-
-def _zeros(space: Any) -> Any:
-    if space.shape is None:
-        return {key: _zeros(part) for key, part in space.items()}
-    return np.zeros(space.shape, np.float32)
-
-
-def _vector_like(envs: Any, size: int, setup: Setup) -> EHOFDMAVectorEnv:
-    alike = {"autoreset_mode": envs.autoreset_mode, "full_info": envs._full_info}
-    with checks.unreviewed():  # The user did not choose this scenario, and cannot mend it.
-        return EHOFDMAVectorEnv(
-            size, setup.scenario, setup.mode, receive=envs._cells.receive, **alike
-        )
 
 
 def share_of(vary: object) -> float:
@@ -114,24 +26,6 @@ def share_of(vary: object) -> float:
     if isinstance(vary, bool | np.bool_):
         return _VARYING * bool(vary)
     return checks.number("vary", vary, most=1)
-
-
-def groups_of(envs: Any, setup: Setup, copies: int, vary: float) -> list[Group]:
-    """With `vary`, new environments stand in for `envs`. The first group keeps its scenario."""
-    total = envs.num_envs
-    if total % copies:
-        raise ValueError(f"the {total} environments must be a multiple of copies ({copies})")
-    if not vary:
-        return [Group(envs, setup, copies)]
-    varying = max(round(total // copies * vary), 1)
-    count = min(max(varying * copies // _GROUP, 1), _MOST_GROUPS, varying)
-    parts = np.array_split(np.arange(varying), count)
-    sizes = [total - copies * varying, *(copies * len(part) for part in parts)]
-    return [
-        (VariedGroup if k else Group)(_vector_like(envs, size, setup), setup, copies)
-        for k, size in enumerate(sizes)
-        if size
-    ]
 
 
 class LearnableVector(VectorWrapper):
@@ -190,12 +84,14 @@ class LearnableVector(VectorWrapper):
                 "episode: lower n_ttis in place of max_episode_steps"
             )
         super().__init__(envs)
-        self.copies, self._setup = checks.integer("copies", copies), self._set_up(guided, max_users)
+        copies, self._setup = checks.integer("copies", copies), self._set_up(guided, max_users)
         if vary := share_of(vary):
             _check_can_vary(envs)
-        self._vary, self._groups = vary, groups_of(envs, self._setup, self.copies, vary)
-        self._sizes = [group.size for group in self._groups]
-        self._ends, translator = np.cumsum(self._sizes).tolist(), self._groups[0].translator
+        self._vary, self._groups = vary, groups_of(envs, self._setup, copies, vary)
+        self._sizes, self._threads = [group.size for group in self._groups], core.threads
+        self._rows = [slice(*ends) for ends in pairwise(accumulate([0, *self._sizes]))]
+        self._pair(copies)
+        translator = self._groups[0].translators[0]
         self.single_observation_space = translator.observation_space
         self.single_action_space = translator.action_space
         self.observation_space = batch_space(translator.observation_space, self.num_envs)
@@ -203,9 +99,15 @@ class LearnableVector(VectorWrapper):
         self.autoreset_mode = core.autoreset_mode  # TorchRL looks for it here.
         self.feature_names, self._started = translator.feature_names, False
 
+    def _pair(self, copies: int) -> None:
+        """From their next reset, which must then give them one seed, neighbours are copies."""
+        self.copies, self._unpaired = copies, np.full(self.num_envs, copies > 1)
+        for group in self._groups:
+            group.copies = copies
+
     def _set_up(self, guided: bool | None, max_users: int | None) -> Setup:
         core: Any = self.unwrapped
-        return Setup.of(core.scenario, core.action_mode, guided, max_users)
+        return setup_of(core.scenario, core.action_mode, guided, max_users)
 
     def reset(
         self,
@@ -223,24 +125,29 @@ class LearnableVector(VectorWrapper):
             The features, and `info`.
 
         Raises:
-            ValueError: A list has the wrong length, or an episode does not fit the scenario.
+            ValueError: A list has the wrong length, an episode does not fit the scenario, or
+                `reset_mask` names only some of an episode's copies.
         """
         seeds = seeds_of(seed, self.num_envs)
-        if not self._started and self.copies > 1:  # Copies must start from one seed.
+        known = ("reset_mask",) if self._vary else ("episode", "reset_mask")
+        mask = reset_mask(options := reset_options(options, *known), self.num_envs)
+        if (mask != mask[:: self.copies].repeat(self.copies)).any():
+            raise ValueError(f"reset_mask must name all {self.copies} copies of an episode or none")
+        for each in (self, self.unwrapped):  # Some versions of Gymnasium keep a generator in each.
+            VectorEnv.reset(each, seed=seeds[0])
+        if self._unpaired.any():
             drawn = self.np_random.integers(2**62, size=self.num_envs).tolist()
-            seeds = [new if each is None else each for each, new in zip(seeds, drawn, strict=True)]
-        if self._vary:
-            mask = reset_mask(reset_options(options, "reset_mask"), self.num_envs)
-            results = [
-                group.reset(seeds[rows], {"reset_mask": mask[rows]})
-                if mask[rows].any() or not self._started
-                else (group.seen, {})
-                for group, rows in zip(self._groups, self._rows(), strict=True)
-            ]
-        else:
-            results = [self._groups[0].reset(seeds, options)]
-        self._started = True
-        return self._joined(results)
+            pairs = zip(seeds, drawn, self._unpaired, strict=True)
+            seeds = [new if own is None and lacks else own for own, new, lacks in pairs]
+
+        def restart(k: int, rows: slice) -> tuple[Any, dict[str, Any]]:
+            if self._started and not mask[rows].any():
+                return self._groups[k].seen, {}
+            return self._groups[k].reset(seeds[rows], {**options, "reset_mask": mask[rows]})
+
+        results = in_parts(self._threads, restart, self._rows)
+        self._started, self._unpaired = True, self._unpaired & ~mask
+        return results
 
     def step(
         self, actions: object
@@ -260,9 +167,23 @@ class LearnableVector(VectorWrapper):
         if not self._started:
             raise EpisodeOver("the episodes have not begun: call reset() before step()")
         actions = as_rows(actions, self.action_space.shape or (), self.num_envs)
-        self._groups[0].translator.check(actions)  # before any group has moved
-        pairs = zip(self._groups, self._rows(), strict=True)
-        return self._joined([group.step(actions[rows]) for group, rows in pairs])
+        groups = self._groups
+        groups[0].translators[0].check(actions)  # before any group has moved
+        return in_parts(self._threads, lambda k, rows: groups[k].step(actions[rows]), self._rows)
+
+    def render(self) -> Any:
+        """A frame or a text of what each environment plays, or None for "human"."""
+        drawn = [group.envs.render() for group in self._groups]
+        return drawn[0] and sum(drawn, ())
+
+    def close(self, **keywords: Any) -> None:
+        """Close the environments.
+
+        Args:
+            **keywords: As in Gymnasium.
+        """
+        for envs in {self.env, *(group.envs for group in self._groups)}:
+            envs.close(**keywords)
 
     def action_masks(self) -> np.ndarray:
         """The environments' masks of `action="allocation"`, which hold here too."""
@@ -274,13 +195,10 @@ class LearnableVector(VectorWrapper):
         """The latest rewards before shaping."""
         return np.concatenate([group.plain for group in self._groups])
 
-    def _rows(self) -> list[slice]:
-        return [slice(end - size, end) for end, size in zip(self._ends, self._sizes, strict=True)]
-
-    def _joined(self, results: Sequence[tuple[Any, ...]]) -> Any:
-        if len(results) == 1:
-            return results[0]
-        return tuple(_stacked(parts, self._rows()) for parts in zip(*results, strict=True))
+    def _playing(self, row: int) -> tuple[EHOFDMAVectorEnv, int]:
+        """The native vector that plays one of the environments, and its row there."""
+        k = next(k for k, rows in enumerate(self._rows) if row < rows.stop)
+        return self._groups[k].envs.unwrapped, row - self._rows[k].start
 
 
 def _check_can_vary(envs: object) -> None:
@@ -295,17 +213,3 @@ def _check_can_vary(envs: object) -> None:
         raise ValueError("vary changes the episodes' length: leave out max_episode_steps")
     if envs.action_mode == "allocation":
         raise ValueError("vary changes the sizes, which action='allocation' has fixed")
-
-
-def _stacked(parts: Sequence[Any], rows: list[slice]) -> Any:
-    """The groups' arrays, or dicts of them, as one. What a group lacks is zero, and so masked."""
-    given = [(part, place) for part, place in zip(parts, rows, strict=True) if part is not None]
-    first = given[0][0]
-    if isinstance(first, dict):
-        keys = dict.fromkeys(key for part, _ in given for key in part)
-        return {key: _stacked([(part or {}).get(key) for part in parts], rows) for key in keys}
-    shape = map(max, zip(*(part.shape[1:] for part, _ in given), strict=True))
-    whole = np.full((rows[-1].stop, *shape), None if first.dtype == object else 0, first.dtype)
-    for part, place in given:
-        whole[(place, *map(slice, part.shape[1:]))] = part
-    return whole

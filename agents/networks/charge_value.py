@@ -4,8 +4,6 @@ A network maps a cell's outlook to the logarithm of the marginal worth on each i
 in units of the outlook's price.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from eh_gym._utils.compilation import lean
@@ -14,7 +12,7 @@ from eh_gym.radio.physics import carry, constants_of
 from eh_gym.scenario.scenario import Scenario
 
 from ..features.portable.outlook import Outlook, nominal_power, reach
-from ..features.portable.rate_curves import RateCurves, curves_of
+from ..features.portable.rate_curves import RateCurves
 from ..features.wrapped.memory import PRICE, Memory
 
 _FINE = 2.0  # nominal powers of charge, beyond which the intervals grow
@@ -30,7 +28,8 @@ def charges_of(scenario: Scenario, intervals: int) -> np.ndarray:
 
 def _slopes(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
     """What the last TTI leaves is worth nothing."""
-    return np.exp(outputs.astype(np.float64)) * (outlook.unit * (outlook.left > 1))[:, None]
+    unit = outlook.cells["unit"] * (outlook.now["left"] > 1)
+    return np.exp(outputs.astype(np.float64)) * unit[:, None]
 
 
 def best_states(
@@ -48,7 +47,7 @@ def best_states(
     less. That loss has a ceiling, or a long silence would charge it again and again without bound.
     """
     wake = 0.0 if outlook is None else outlook.wake_energy
-    most = np.zeros(len(batteries)) if outlook is None else _DEAREST * outlook.unit * wake
+    most = np.zeros(len(batteries)) if outlook is None else _DEAREST * outlook.cells["unit"] * wake
     states, worths = np.empty(batteries.shape, np.int64), np.empty(batteries.shape)
     given = *curves, batteries, charges, slopes, wake, most, np.zeros(len(charges))
     _weigh(constants_of(s), *given, states, worths)
@@ -58,17 +57,18 @@ def best_states(
 def spend(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
     """The "budget" actions (B, 1) that stop where marginal rate meets marginal worth."""
     o, charges = outlook, charges_of(outlook.scenario, outputs.shape[1])
-    battery, slopes = o.now.battery[:, None].copy(), _slopes(o, outputs)
+    battery, slopes = o.now["battery"][:, None].copy(), _slopes(o, outputs)
     states, _ = best_states(o.scenario, o.curves, battery, charges, slopes, o)
-    return budget_action(o.curves.limit(states[:, 0]), o.available)
+    return budget_action(o.curves.limit(states[:, 0]), o.cells["available"])
 
 
 def marginal_worths(outlook: Outlook, outputs: np.ndarray) -> np.ndarray:
     """What a watt in each interval of charge (B, K) was worth, if left awake before this TTI."""
     o, charges = outlook, charges_of(outlook.scenario, outputs.shape[1])
-    arrived = np.minimum(charges + o.harvest[:, None] * o.nominal, o.scenario.battery_capacity)
-    slopes = _slopes(o, outputs)
-    _, worths = best_states(o.scenario, o.awake_curves, arrived, charges, slopes, o)
+    harvest = o.cells["harvest"][:, None] * o.nominal
+    arrived = np.minimum(charges + harvest, o.scenario.battery_capacity)
+    slopes, awake = _slopes(o, outputs), o.curves.less(o.cells["owed"])
+    _, worths = best_states(o.scenario, awake, arrived, charges, slopes, o)
     return np.diff(worths) / np.diff(charges)
 
 
@@ -124,11 +124,11 @@ def _weigh(
 
 def spend_v1(memory: Memory, outputs: np.ndarray) -> np.ndarray:
     """As `spend`, for a run of format 1. Its intervals divide the battery's capacity."""
-    s, battery = memory.scenario, memory.now.battery
+    s, battery = memory.scenario, memory.now["battery"]
     charges = np.linspace(0, 1, outputs.shape[1] + 1) ** 1.5 * s.battery_capacity
     unit = PRICE * s.n_subcarriers * s.mcs_rates[-1] / memory.nominal
     slopes = np.exp(outputs.astype(np.float64)) * unit * (memory.left > 1)[:, None]
-    now = replace(memory.now, gains=memory.now.gains[:, :, None], awake=memory.left > 0)
-    curves = curves_of(s, now)
+    curves = RateCurves.empty(s, len(battery))
+    curves.trace(constants_of(s), memory.left > 0, memory.reading.gains)
     states, _ = best_states(s, curves, battery[:, None].copy(), charges, slopes)
     return budget_action(curves.limit(states[:, 0]), battery + s.grid_power)

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 Layers = Sequence[tuple[Any, Any]]  # Each a weight (outputs, inputs) and a bias.
 
 
@@ -23,20 +21,8 @@ class Wiring(NamedTuple):
     outputs: int = 0
     leading: int = 1
 
-    def split(self, rows: np.ndarray, n_users: int, padded: int) -> Any:
-        """Rows of features as a learner sees them: as they are, or as "cell" and "users"."""
-        if self.kind == "plain":
-            return rows
-        size, cell, rest = len(rows), rows[:, : self.context], rows[:, self.context :]
-        if self.kind == "options":
-            gains = rest[:, : self.width].reshape(size, -1, n_users).swapaxes(1, 2)
-            return {"cell": np.hstack([cell, rest[:, self.width :]]), "users": gains.copy()}
-        users = np.zeros((size, padded, self.width), np.float32)
-        users[:, :n_users] = rest.reshape(size, n_users, -1)
-        return {"cell": cell.copy(), "users": users}
-
     def join(self, seen: Any, xp: Any) -> Any:
-        """The rows again. A network's stations stand side by side in one."""
+        """Such rows, of "cell" and "users". A network's stations stand side by side in one."""
         size, cell, users = len(seen["cell"]), seen["cell"], seen["users"]
         cell, users = cell.reshape(-1, cell.shape[-1]), users.reshape(-1, *users.shape[-2:])
         users = users.swapaxes(1, 2) if self.kind == "options" else users
@@ -56,7 +42,7 @@ class Library(NamedTuple):
     """NumPy or torch, and its quickest way to do what the two spell differently."""
 
     xp: Any
-    relu: Callable[[Any], Any]  # It may overwrite its argument.
+    activate: Callable[[Any], Any]  # It may overwrite its argument.
     take_rows: Callable[[Any, Any], Any]  # (table, places)
     add_rows: Callable[[Any, Any, int], Any]  # (rows, cells, B): the sum of each cell's rows
 
@@ -67,7 +53,7 @@ def by_user(layers: Layers, wiring: Wiring, features: Any, library: Library) -> 
     Each layer sees a user beside the mean of the cell's users. Users who have nothing to decide are
     skipped.
     """
-    xp, relu, take_rows, add_rows = library
+    xp, activate, take_rows, add_rows = library
     size, cell = len(features), features[:, : wiring.context]
     users = features[:, wiring.context :].reshape(size, -1, wiring.width)
     counts = users[:, :, : wiring.outputs] > 0
@@ -79,11 +65,11 @@ def by_user(layers: Layers, wiring: Wiring, features: Any, library: Library) -> 
         width = own.shape[1]
         own = own @ weight[:, :width].T
         own += take_rows(shared @ weight[:, width:].T + bias, cells)
-        own = relu(own)
+        own = activate(own)
         shared = add_rows(own, cells, size) / crowd
     outputs = xp.zeros_like(users[:, :, : wiring.outputs])
     outputs[cells, places] = own @ user_head[0].T + user_head[1]
-    whole = relu(xp.hstack([shared, cell]) @ cell_layer[0].T + cell_layer[1])
+    whole = activate(xp.hstack([shared, cell]) @ cell_layer[0].T + cell_layer[1])
     whole = whole @ cell_head[0].T + cell_head[1]
     counted = xp.hstack([xp.ones_like(whole, dtype=bool), counts.reshape(size, -1)])
     return xp.hstack([whole, outputs.reshape(size, -1)]), counted

@@ -12,8 +12,8 @@ from torch import nn
 from eh_gym._utils.files import Json
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
+from ..features.portable.recipe import Setup
 from ..features.wrapped.recipe import RecipeVector
-from ..learnable.translator import Setup
 from ..learnable.vector import LearnableVector
 from ..networks.network import Arrays, Network
 from ..run_folder import Run

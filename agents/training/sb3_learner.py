@@ -22,7 +22,8 @@ from eh_gym._utils import checks
 from eh_gym._utils.extras import require
 from eh_gym.scenario.scenario import Scenario
 
-from ..learnable.translator import Setup, Translator
+from ..features.portable.recipe import Setup
+from ..learnable.translator import Translator
 from ..learnable.vector import LearnableVector
 from ..loading import SHIPPED, load
 from ..networks.network import Network
@@ -110,10 +111,8 @@ def arguments_of(algorithm: str, hyper: dict[str, Any], source: Any, space: Any)
             features_extractor_class=Joined, features_extractor_kwargs={"wiring": wiring}
         )
         if "ppo" in algorithm and hyper["layers"]:
-            if not hyper["critic_layers"]:
-                raise ValueError("critic_layers needs at least one hidden layer")
             options = MaskedOptionPolicy if masked else OptionPolicy
-            policy, settings["wiring"] = UserPolicy if wiring.kind == "users" else options, wiring
+            policy = UserPolicy if wiring.kind == "users" else options
     if isinstance(source, LearnableVector) and source.copies > 1:
         unmasked = DictCopiesBuffer if by_key else CopiesBuffer
         arguments["rollout_buffer_class"] = MaskedCopiesBuffer if masked else unmasked
@@ -180,6 +179,8 @@ def arguments_for(envs: Any, algorithm: str) -> dict[str, Any]:
         )
     if algorithm == "maskable-ppo" and setup.mode != "allocation":
         raise ValueError(f"maskable needs action='allocation', not {setup.mode!r}")
+    if isinstance(source, LearnableVector) and source.copies < envs.unwrapped._copies_for_ppo:
+        source._pair(envs.unwrapped._copies_for_ppo)
     hyper = hyperparameters(algorithm, setup.scenario, setup.mode, None, {})
     longer = max(round(hyper["n_envs"] / count), 1)
     hyper["n_steps"] *= longer
@@ -217,12 +218,12 @@ def start_from_traffic_agent(policy: Any, recipe: Any) -> None:
             f"warm_start needs action='link', 'handover' or 'full' with traffic, and layers of at "
             f"least {before}"
         )
-    users = np.array([recipe.user_names.index(name) for name in old.user_names])
-    cell = np.array([recipe.cell_names.index(name) for name in old.cell_names])
+    users = np.array([recipe.users.names.index(name) for name in old.users.names])
+    cell = np.array([recipe.cell.names.index(name) for name in old.cell.names])
     # Where the old inputs of each layer of `by_user` stand among the new.
     hidden = [np.r_[:a, b : b + a] for a, b in zip(before[:-1], after[:-1], strict=True)]
     last = np.arange(before[-1])
-    columns = [np.r_[users, len(recipe.user_names) + cell], *hidden]
+    columns = [np.r_[users, len(recipe.users.names) + cell], *hidden]
     columns += [last, np.r_[last, after[-1] + cell], last]
 
     kept, network = [], parent._network

@@ -15,7 +15,7 @@ from torch import nn
 
 from eh_gym._utils import checks
 
-from ..learnable.vector import Group
+from ..learnable.groups import Group
 from ..networks.charge_value import marginal_worths, spend
 from ..networks.network import Network
 from ..run_folder import Run
@@ -72,10 +72,10 @@ class ValueLearner:
 
     def _step(self, group: Group, outputs: np.ndarray, before: dict[Group, Any]) -> np.ndarray:
         """Play one TTI. Return what each interval of charge left before it was worth, (B, K)."""
-        recipe: Any = group.translator.recipe
+        recipe: Any = group.translators[0].recipe
         outlook = recipe.outlook
         marginals = marginal_worths(outlook, outputs)
-        before[group] = group.seen, outlook.unit[:, None]
+        before[group] = group.seen, outlook.cells["unit"][:, None].copy()
         if group.step(spend(outlook, outputs))[2].any():
             del before[group]
             group.reset([None] * group.size, None)

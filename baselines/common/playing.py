@@ -22,7 +22,7 @@ class View:
 
     def __init__(self, cells: Cells, per_station: bool) -> None:
         self.present = partial(cells.present, per_station)
-        self.observe, self.masks = cells.observe, cells.masks
+        self.observe, self.masks, self.gains = cells.observe, cells.masks, cells.gains
         self._ledger, self._ttis = cells.ledger, cells.ttis
 
     def sent(self) -> np.ndarray:

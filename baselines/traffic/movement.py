@@ -5,17 +5,11 @@ import math
 import numpy as np
 
 from eh_gym._utils.compilation import lean
-from eh_gym.radio.state import States
 from eh_gym.scenario.scenario import Scenario
 
 _LONGEST_LAG, _WINDOW = 8, 24  # TTIs
 _DB = 10 / math.log(10)  # of a small relative change
 _NOISE = 2 / math.sqrt(math.pi)  # the mean distance between two standard normals
-
-
-def margins_of(now: States) -> np.ndarray:
-    """The outer loop's margins (B, J), which are 0 on perfect links."""
-    return np.zeros(now.need.shape) if now.margins is None else now.margins
 
 
 class Movement:
@@ -33,14 +27,14 @@ class Movement:
         self._guess = math.hypot(_NOISE * s.csi_error_db, min(s.csi_delay, _LONGEST_LAG) / 2)
         self._reports = self._moves = np.zeros(0)
 
-    def update(self, now: States) -> None:
-        size, n, j = now.gains.shape
+    def update(self, ttis: np.ndarray, gains: np.ndarray, margins: np.ndarray) -> None:
+        size, n, j = gains.shape
         if len(self._reports) != size:
             self._reports = np.zeros((size, self._lag + 1, j, n))
             self._moves = np.zeros((size, j, _WINDOW))
         self.latest, self.rise, self.usual = found = np.empty((3, size, j))
         memory = self._reports, self._moves
-        _follow(now.tti, now.gains, margins_of(now), self._first, self._guess, *memory, found)
+        _follow(ttis, gains, margins, self._first, self._guess, *memory, found)
 
 
 @lean

@@ -11,7 +11,7 @@ from eh_gym.scenario.features import full_mode
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.playing import View
-from .movement import Movement, margins_of
+from .movement import Movement
 from .rule import Rule, oldest, remembered
 
 _CHANNEL_MEMORY = 16  # TTIs
@@ -84,10 +84,11 @@ class LinkOnline(TrafficOnline):
         self._movement = Movement(scenario)
 
     def bid(self, now: States) -> np.ndarray:
-        s, c, outer = self.scenario, self.c, margins_of(now)
+        s, c = self.scenario, self.c
+        outer = np.zeros(now.need.shape) if now.margins is None else now.margins
         sigma: np.ndarray | float = s.csi_error_db
         if s.csi_delay:
-            self._movement.update(now)
+            self._movement.update(now.tti, now.gains, outer)
             sigma = self._movement.usual
         if s.shared_carrier:
             sigma = np.hypot(sigma, _INTERFERENCE_DB)

@@ -23,7 +23,7 @@ F = TypeVar("F", bound=Callable[..., object])
 T = TypeVar("T")
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
-# No fastmath, so kernels round alike on every processor. No threads, so fork is safe.
+# No fastmath, so kernels round alike on every processor. Numba's threads would break fork.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _LAYERS = ("baselines", "agents")  # In a checkout, these lie beside the package's own folder.
 

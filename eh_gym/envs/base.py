@@ -46,6 +46,7 @@ class CellsInPlay:
     _spec: EnvSpec | None = None
     _started: Any  # Whether there is an episode: one flag, or one for each cell.
     _latest_reset = 0
+    threads = 1
 
     def _set_up(
         self,
@@ -63,9 +64,10 @@ class CellsInPlay:
         self._action_mode = actions.mode_of(scenario, action)
         self.render_mode = render_mode
         self._viewer = make_viewer(scenario, render_mode)
-        self._source = Source(scenario, function_of("generator", generator))
+        self._source = Source(scenario, function_of("generator", generator), self.threads)
         batch, record = Batch.empty(scenario, size), render_mode is not None
-        self._cells = Cells(scenario, batch, record, receive=function_of("receive", receive))
+        receive = function_of("receive", receive)
+        self._cells = Cells(scenario, batch, record, receive=receive, threads=self.threads)
         if self._action_mode in ("link", "full"):
             self._cells.add_links()
         self._keys = info_keys(scenario)

@@ -3,16 +3,19 @@
 import copy
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
 from eh_gym._utils.compilation import bound
+from eh_gym._utils.threads import side_by_side, spans
 from eh_gym.envs.actions import RECORDED, WEIGHTED, Parts, parts_of, refusal
 from eh_gym.envs.observations import Observation, Shown, observe
 from eh_gym.envs.receiving import Receive, arrived, nothing_sent
 from eh_gym.envs.step import SETTLE, UNTIL_SETTLE, WHOLE, begin, step
 from eh_gym.envs.world import STATION, Ledger, World
 from eh_gym.episodes.source import Batch
+from eh_gym.radio.bids import Auction
 from eh_gym.radio.handover import Handovers
 from eh_gym.radio.links import ACKS, NACKS, Links, believed_gains
 from eh_gym.radio.physics import constants_of
@@ -23,9 +26,10 @@ from eh_gym.rendering.history import History
 from eh_gym.scenario.features import LINKS, has, observation_keys
 from eh_gym.scenario.scenario import Scenario, per_user, station_axis
 
-Showing = tuple[Callable[[Shown], None], Shown, Observation]  # a kernel, its arrays, their views
+Call = Callable[[np.ndarray], int]  # It plays actions, and gives the place of a bad one or -1.
 
 _FEW = 20_000  # An observation of so few gains is copied sooner than its arrays are made.
+_LEAD = 6_000  # The caller's thread plays about so many gains while the others wake.
 
 
 class Cells:
@@ -43,8 +47,9 @@ class Cells:
         record: bool = False,
         exact: bool = False,
         receive: Receive | None = None,
+        threads: int = 1,
     ) -> None:
-        s, self.size = scenario, len(batch.harvest)
+        s, self.size, self.threads = scenario, len(batch.harvest), threads
         self.scenario, self.batch, self._exact, self.receive = s, batch, exact, receive
         self.rows, self.ttis = np.arange(self.size), np.zeros(self.size, np.int64)
         self.stations = np.zeros((self.size, s.n_stations), STATION)
@@ -59,7 +64,7 @@ class Cells:
 
     def __getstate__(self) -> dict[str, object]:
         """Views and compiled calls cannot be copied, so they are made again."""
-        made = "_world", "_begin", "_calls", "_showing", "_line", "_latest"
+        made = "_worlds", "_begin", "_calls", "_fills", "_showing", "_line", "_latest"
         return {name: value for name, value in vars(self).items() if name not in made}
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -69,15 +74,20 @@ class Cells:
     def _connect(self) -> None:
         """Hand the present arrays to the kernels."""
         s, batch = self.scenario, self.batch
-        self._world = World(
-            constants_of(s), per_user(s).min_rates, batch.gains, batch.reported, batch.harvest,
-            batch.arrivals, batch.start_hour, batch.origins, self.ttis, self.stations, self.need,
-            unit=np.empty(s.n_subcarriers),
-        )  # fmt: skip
-        parts = self._world, self.queues, self.links, self.handovers
-        self._begin = bound(begin, *parts, then=self.rows)
-        self._calls: dict[str, Callable[[np.ndarray], int]] = {}
-        self._showing: dict[bool, Showing] = {}
+        self._worlds = [
+            World(
+                constants_of(s), per_user(s).min_rates, batch.gains, batch.reported, batch.harvest,
+                batch.arrivals, batch.start_hour, batch.origins, self.ttis, self.stations,
+                self.need, np.empty(s.n_subcarriers), rows.start, rows.stop,
+            )
+            for rows in spans(self.size, self.threads, _LEAD // batch.gains[0, :, 0].size)
+        ]  # fmt: skip
+        parts = self.queues, self.links, self.handovers
+        self._begin = bound(begin, self._worlds[0], *parts, then=self.rows)
+        self._calls: dict[str, Call] = {}
+        self._fills: list[Callable[[Shown], None]] = []
+        self._showing: dict[bool, tuple[Shown, Observation]] = {}  # arrays, and views of them
+        self._ahead: Observation | None = None  # what threads have observed after their step
         lines = self.ledger.outcome.shape[1]
         self._line = Ledger(*(part[:, 0] for part in self.ledger)) if lines == 1 else None
         self._latest = self._line
@@ -92,10 +102,10 @@ class Cells:
         """Start the episodes that `batch` now holds in `rows`."""
         if self.batch.reports.size:
             self.add_links()
-        if self._world.reports is not self.batch.reported:  # The batch has new arrays.
+        if self._worlds[0].reports is not self.batch.reported:  # The batch has new arrays.
             self._connect()
         self._begin(rows)
-        self._latest = self._line
+        self._latest, self._ahead = self._line, None
 
     def step(self, mode: str, actions: np.ndarray) -> None:
         """Play actions (B, K·A) in every unfinished episode."""
@@ -104,24 +114,32 @@ class Cells:
             raise refusal(self.scenario, mode, actions, invalid)
         self._latest = self._line
 
-    def _call_for(self, mode: str) -> Callable[[np.ndarray], int]:
+    def _call_for(self, mode: str) -> Call:
         parts = parts_of(self.scenario, mode)
         if parts.margins < parts.offsets:
             self.add_links()
         self._calls[mode] = self._bound(parts)
         return self._calls[mode]
 
-    def _bound(self, parts: Parts) -> Callable[[np.ndarray], int]:
-        n, j = self.scenario.n_subcarriers, self.scenario.n_users
-        weighing = Weighing(np.empty(j), room_for(n, j)) if parts.mode == WEIGHTED else None
-        sent = self.links and nothing_sent(self.scenario, self.size * (self.receive is not None))
-        state = self._world, self.ledger, self.queues, self.links, self.handovers
-        whole, start, end = (
-            bound(step, *state, weighing, sent, parts, stages, then=np.zeros((0, 0)))
-            for stages in (WHOLE, UNTIL_SETTLE, SETTLE)
-        )
+    def _bound(self, parts: Parts) -> Call:
+        s = self.scenario
+        sent = self.links and nothing_sent(s, self.size * (self.receive is not None))
+
+        def own_call(world: World, stages: int) -> Call:
+            """Each thread needs its own room to work in."""
+            room = np.empty(s.n_users), room_for(s.n_subcarriers, s.n_users)
+            weighing = Weighing(*room) if parts.mode == WEIGHTED else None
+            queues = self.queues and self.queues._replace(auction=Auction.empty(s))
+            state = world, self.ledger, queues, self.links, self.handovers, weighing, sent
+            return bound(step, *state, parts, stages, then=np.zeros((0, 0)))
+
+        def call(stages: int) -> Call:
+            calls = [own_call(world, stages) for world in self._worlds]
+            return calls[0] if len(calls) == 1 else partial(self._in_threads, calls, stages)
+
         if (receive := self.receive) is None or sent is None:
-            return whole
+            return call(WHOLE)
+        start, end = call(UNTIL_SETTLE), call(SETTLE)
 
         def through_receive(actions: np.ndarray) -> int:
             if (invalid := start(actions)) >= 0:
@@ -132,6 +150,20 @@ class Cells:
             return end(actions)
 
         return through_receive
+
+    def _in_threads(self, calls: list[Call], stages: int, actions: np.ndarray) -> int:
+        """Each thread observes its part too, which saves waking it again."""
+        shown, made = self._new_observation()
+
+        def play(k: int) -> int:
+            invalid = calls[k](actions)  # Each checks all the actions, so all play or none.
+            if stages != UNTIL_SETTLE:
+                self._fills[k](shown)
+            return invalid
+
+        invalid = side_by_side(self.threads, play, range(len(calls)))[0]
+        self._ahead = None if stages == UNTIL_SETTLE else made
+        return invalid
 
     def allocations(self, mode: str, actions: np.ndarray) -> np.ndarray:
         """The users and levels (B, K, 2, N) that `actions` would give, without playing them."""
@@ -177,20 +209,35 @@ class Cells:
 
     def observe(self, single: bool = False) -> Observation:
         """New arrays with a row for each environment, or without that axis for a `single` one."""
-        fill, shown, views = self._showing.get(single) or self._show(single)
-        if single or shown.channel.size < _FEW:
-            fill(shown)
+        if self._ahead is not None:
+            made, self._ahead = self._ahead, None
+            return made
+        shown, views = self._showing.get(single) or self._show(single)
+        if single or (shown.channel.size < _FEW and self.threads == 1):
+            self._fills[0](shown)
             return {key: view.copy() for key, view in views.items()}
-        made = {key: np.empty_like(getattr(shown, key)) for key in views}
-        fill(shown._replace(**made))
-        return {key: self.squeezed(part) for key, part in made.items()}
+        shown, made = self._new_observation()
+        side_by_side(self.threads, lambda fill: fill(shown), self._fills)
+        return made
 
-    def _show(self, single: bool) -> Showing:
-        shown = Shown.empty(self.scenario, self.size)
-        fill = bound(observe, self._world, self.queues, self.links, self.handovers, then=shown)
+    def _new_observation(self) -> tuple[Shown, Observation]:
+        shown, views = self._showing.get(False) or self._show(False)
+        made = {key: np.empty_like(getattr(shown, key)) for key in views}
+        return shown._replace(**made), {key: x.reshape(views[key].shape) for key, x in made.items()}
+
+    def _show(self, single: bool) -> tuple[Shown, Observation]:
+        shown, parts = Shown.empty(self.scenario, self.size), (self.links, self.handovers)
+        self._fills = [bound(observe, x, self.queues, *parts, then=shown) for x in self._worlds]
         views = {key: self.squeezed(getattr(shown, key)) for key in observation_keys(self.scenario)}
-        self._showing[single] = fill, shown, {k: x[0] if single else x for k, x in views.items()}
+        self._showing[single] = shown, {k: x[0] if single else x for k, x in views.items()}
         return self._showing[single]
+
+    def gains(self, stations: np.ndarray) -> np.ndarray:
+        """Copies of the present gains, as they are believed, for some of the B·K `stations`."""
+        rows, k = np.divmod(stations, self.scenario.n_stations)
+        if (links := self.links) is None:
+            return self.batch.gains[rows, k, self._present_ttis()[rows]]
+        return believed_gains(links.heard[rows, k], links.margins[rows, k])
 
     def present(self, per_station: bool = False) -> States:
         """Copies of the current TTI, or of the last one where the episode is over."""
@@ -198,14 +245,10 @@ class Cells:
         now = {name: self.stations[name].copy() for name in ("battery", "awake")}
         now["harvest"] = self.batch.harvest[self.rows, :, tti]
         now["need"] = self.need[:, None].repeat(k, axis=1)
-        if (links := self.links) is None:
-            now["gains"] = self.batch.gains[self.rows, :, tti]
-        else:
-            now |= {"gains": believed_gains(links.heard, links.margins)}
-            now |= {
-                "acks": links.blocks[:, :, ACKS].copy(),
-                "nacks": links.blocks[:, :, NACKS].copy(),
-            }
+        gains = self.gains(np.arange(self.size * k))
+        now["gains"] = gains.reshape(self.size, k, *gains.shape[1:])
+        if (links := self.links) is not None:
+            now["acks"], now["nacks"] = (links.blocks[:, :, x].copy() for x in (ACKS, NACKS))
             now["margins"] = links.margins.copy()
         if (queues := self.queues) is not None:
             for name, part in (("unsent", UNSENT), ("packet_size", SIZE)):
@@ -230,7 +273,7 @@ class Cells:
         """For "allocation": the users and levels that fit if all else is silent, as (B, K·A)."""
         s, now = self.scenario, self.present(per_station=True)
         circuit = s.circuit_power + s.wake_energy * ~now.awake
-        spare = now.battery + s.grid_power + self._world.constants["slack"][0] - circuit
+        spare = now.battery + s.grid_power + constants_of(s)["slack"][0] - circuit
         snr = np.maximum(spare, 0)[:, None, None] * now.gains / s.noise_power
         if now.unsent is not None:
             snr *= np.expand_dims(now.unsent.any(axis=2), 1)

@@ -13,26 +13,25 @@ from eh_gym._utils.lanes import prefetch
 from eh_gym.envs.world import World
 from eh_gym.radio.handover import Handovers
 from eh_gym.radio.links import ACKS, NACKS, Links, believe
-from eh_gym.radio.physics import Physics, physics_of
+from eh_gym.radio.physics import Physics
 from eh_gym.radio.queues import SIZE, UNSENT, Queues
-from eh_gym.radio.state import State, States
 from eh_gym.scenario.diagnosis import CHANNEL_RANGE
 from eh_gym.scenario.features import LINKS, NETWORK, observation_keys
-from eh_gym.scenario.scenario import Scenario, largest_packet, per_user, station_axis
+from eh_gym.scenario.scenario import Scenario, per_user, station_axis
 
 Observation = dict[str, np.ndarray]
 Seen = Any  # What a policy sees behind wrappers: an array, or a dict of such.
 
 # `channel` is the SNR that the probe's power gives, in dB, over the range that it shows.
-_PER_NEPER = 10 / math.log(10) / CHANNEL_RANGE
-_MOST_SNR = 10 ** (CHANNEL_RANGE / 10)
+PER_NEPER = 10 / math.log(10) / CHANNEL_RANGE
+MOST_SNR = 10 ** (CHANNEL_RANGE / 10)
 _SIGNED = ("channel", "time_of_day", "margin", "strength")  # These start at -1, not at 0.
 
 _ANGLES = 2 * np.pi * np.arange(24) / 24
 CLOCK = np.stack([np.sin(_ANGLES), np.cos(_ANGLES)], axis=1).astype(np.float32)
 
 
-def _shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
+def station_shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
     """Of each key at one station."""
     n, j = scenario.n_subcarriers, scenario.n_users
     queues = j, int(per_user(scenario).deadlines.max())
@@ -42,7 +41,7 @@ def _shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
 
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
-    shapes, stations = _shapes(scenario), station_axis(scenario)
+    shapes, stations = station_shapes(scenario), station_axis(scenario)
     boxes: dict[str, spaces.Space] = {
         key: spaces.Box(-(key in _SIGNED), 1.0, (*stations, *shapes[key]), np.float32)
         for key in observation_keys(scenario)
@@ -51,60 +50,9 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
 
 
 def scaled_channel(scenario: Scenario, gains: np.ndarray, probe_power: float) -> np.ndarray:
-    """The observation `channel` as it would be without its clipping."""
+    """The observation `channel` as it would be with another `probe_power`."""
     snr = np.maximum(gains * (probe_power / scenario.noise_power), 1e-100)
-    return (np.log(snr) * _PER_NEPER).astype(np.float32)
-
-
-def unclipped(s: Scenario, observations: Observation, present: Callable[[], States]) -> Observation:
-    """Batched observations whose `channel` goes beyond ±1 where the gains of `present()` do."""
-    channel = observations["channel"]
-    if not (at_bound := abs(channel) == 1).any():
-        return observations
-    exact = scaled_channel(s, present().gains[at_bound], s.probe_power)
-    channel, bound = channel.copy(), channel[at_bound]
-    channel[at_bound] = np.where(exact * bound > 1, exact, bound)
-    return observations | {"channel": channel}
-
-
-def unscale(scenario: Scenario, observations: Observation) -> States:
-    """Batched observations in physical units again, as exactly as float32 allows.
-
-    Networks give a row for each station.
-    """
-    if station_axis(scenario):
-        observations = {key: x.reshape(-1, *x.shape[2:]) for key, x in observations.items()}
-
-    def column(name: str) -> np.ndarray:
-        return observations[name][:, 0].astype(np.float64)
-
-    def whole(name: str, largest: float) -> np.ndarray | None:
-        if name not in observations:
-            return None
-        return np.rint(observations[name].astype(np.float64) * largest).astype(np.int64)
-
-    s, channel = scenario, observations["channel"].astype(np.float64)
-    gains = np.exp(channel / _PER_NEPER) * (s.noise_power / s.probe_power) * (channel != -1)
-    shares = observations.get("need", np.zeros((len(channel), 1)))
-    sine, cosine = observations.get("time_of_day", CLOCK[np.zeros(len(channel), int)]).T
-    largest_margin = physics_of(s)["largest_margin"]
-    margins, served, strength = map(observations.get, ("margin", "served", "strength"))
-    return State(
-        tti=np.rint((1 - column("time_left")) * s.n_ttis).astype(np.int64),
-        battery=column("battery") * s.battery_capacity,
-        harvest=column("harvest") * s.max_harvest,
-        gains=gains,
-        need=shares * per_user(s).min_rates,
-        hour=np.rint(np.arctan2(sine, cosine) * 12 / np.pi).astype(np.int64) % 24,
-        awake=observations.get("awake", np.zeros((len(channel), 1)))[:, 0] > 0,
-        unsent=whole("unsent", largest_packet(s)),
-        packet_size=whole("packet_size", largest_packet(s)),
-        margins=None if margins is None else margins.astype(np.float64) * largest_margin,
-        acks=whole("acks", s.n_subcarriers),
-        nacks=whole("nacks", s.n_subcarriers),
-        served=None if served is None else served > 0,
-        strength=None if strength is None else strength.astype(np.float64) * CHANNEL_RANGE,
-    )
+    return (np.log(snr) * PER_NEPER).clip(-1, 1).astype(np.float32)
 
 
 def each_part(seen: Seen, change: Callable[[np.ndarray], np.ndarray]) -> Seen:
@@ -141,7 +89,7 @@ class Shown(NamedTuple):
     @classmethod
     def empty(cls, scenario: Scenario, size: int) -> "Shown":
         keys, k = observation_keys(scenario), scenario.n_stations
-        shapes = _shapes(scenario).items()
+        shapes = station_shapes(scenario).items()
         return cls(**{x: np.empty((size * (x in keys), k, *own), np.float32) for x, own in shapes})
 
 
@@ -155,8 +103,8 @@ def _scale_channel(physics: Physics, gains: np.ndarray, channel: np.ndarray) -> 
     probe, true, seen = physics.probe, gains.flat, channel.flat
     for k in range(gains.size):
         snr = true[k] * probe
-        snr = snr if snr > 1 / _MOST_SNR else 1 / _MOST_SNR  # `max` is slower: it heeds NaN.
-        seen[k] = log(snr if snr < _MOST_SNR else _MOST_SNR) * _PER_NEPER
+        snr = snr if snr > 1 / MOST_SNR else 1 / MOST_SNR  # `max` is slower: it heeds NaN.
+        seen[k] = log(snr if snr < MOST_SNR else MOST_SNR) * PER_NEPER
 
 
 @lean
@@ -167,9 +115,9 @@ def observe(
     handovers: Handovers | None,
     shown: Shown,
 ) -> None:
-    size, n_stations, n_ttis = world.harvest.shape
-    physics = world.constants[0]
-    for row in range(size):
+    _, n_stations, n_ttis = world.harvest.shape
+    physics, rows = world.constants[0], range(world.first, world.stop)
+    for row in rows:
         tti = world.ttis[row]
         for k, station in enumerate(world.stations[row]):
             harvest = world.harvest[row, k, tti] if tti < n_ttis else 0.0
@@ -193,18 +141,18 @@ def observe(
                 believe(links.heard[row, k], links.margins[row, k], links.believed[row, k])
                 _scale_channel(physics, links.believed[row, k], channel)
     if queues is not None:
-        _observe_queues(physics, queues, shown)
-    if links is not None:
-        _observe_links(physics, links, shown)
+        _observe_queues(physics, rows, queues, shown)
+    if links is not None and len(shown.margin):
+        _observe_links(physics, rows, links, shown)
     if handovers is not None and queues is not None:
-        _observe_stations(queues.served, handovers.strengths, shown)
+        _observe_stations(rows, queues.served, handovers.strengths, shown)
 
 
 @inner
-def _observe_queues(physics: Physics, queues: Queues, shown: Shown) -> None:
+def _observe_queues(physics: Physics, rows: range, queues: Queues, shown: Shown) -> None:
     """A station sees empty queues for the users that it does not serve."""
-    size, n_stations, n_users, longest = shown.unsent.shape
-    for row in range(size):
+    _, n_stations, n_users, longest = shown.unsent.shape
+    for row in rows:
         for k in range(n_stations):
             for j in range(n_users):
                 scale = queues.served[row, k, j] / physics.largest_packet
@@ -215,9 +163,9 @@ def _observe_queues(physics: Physics, queues: Queues, shown: Shown) -> None:
 
 
 @inner
-def _observe_links(physics: Physics, links: Links, shown: Shown) -> None:
-    size, n_stations, n_users = shown.margin.shape
-    for row in range(size):
+def _observe_links(physics: Physics, rows: range, links: Links, shown: Shown) -> None:
+    _, n_stations, n_users = shown.margin.shape
+    for row in rows:
         for k in range(n_stations):
             for j in range(n_users):
                 shown.margin[row, k, j] = links.margins[row, k, j] / physics.largest_margin
@@ -226,14 +174,14 @@ def _observe_links(physics: Physics, links: Links, shown: Shown) -> None:
 
 
 @inner
-def _observe_stations(served: np.ndarray, strengths: np.ndarray, shown: Shown) -> None:
-    size, n_stations, n_users = strengths.shape
-    for row in range(size):
+def _observe_stations(rows: range, served: np.ndarray, strengths: np.ndarray, shown: Shown) -> None:
+    _, n_stations, n_users = strengths.shape
+    for row in rows:
         for j in range(n_users):
             best = 1e-300
             for k in range(n_stations):
                 best = max(best, strengths[row, k, j])
             for k in range(n_stations):
-                ratio = max(max(strengths[row, k, j], 1e-300) / best, 1 / _MOST_SNR)
+                ratio = max(max(strengths[row, k, j], 1e-300) / best, 1 / MOST_SNR)
                 shown.served[row, k, j] = served[row, k, j]
-                shown.strength[row, k, j] = log(ratio) * _PER_NEPER
+                shown.strength[row, k, j] = log(ratio) * PER_NEPER

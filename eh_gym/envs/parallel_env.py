@@ -12,7 +12,6 @@ from eh_gym.envs.actions import as_rows
 from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.station_spaces import station_actions, station_space
-from eh_gym.scenario.features import info_keys
 from eh_gym.scenario.scenario import station_axis
 
 ByStation = dict[str, Any]
@@ -26,7 +25,7 @@ class EHOFDMAParallelEnv(ParallelEnv):
         if not isinstance(core, EHOFDMAEnv) or not station_axis(core.scenario):
             raise ValueError("parallel_env needs a network, such as EHOFDMANetwork-v0")
         self.env, self._core, self.scenario = env, core, core.scenario
-        self.render_mode, self._keys = core.render_mode, info_keys(core.scenario)
+        self.render_mode = core.render_mode
         self.metadata = {**core.metadata, "name": "eh_gym_network_v0", "is_parallelizable": True}
         count = self.scenario.n_stations
         self.possible_agents = [f"station_{k}" for k in range(count)]
@@ -34,7 +33,12 @@ class EHOFDMAParallelEnv(ParallelEnv):
         names = self.possible_agents
         self.observation_spaces = {name: station_space(env, count) for name in names}
         self.action_spaces = {name: station_actions(env.action_space, count) for name in names}
+        self._own = self.action_spaces[names[0]].shape or ()
         self.state_space = spaces.flatten_space(core.observation_space)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return self.env.np_random
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
@@ -56,14 +60,19 @@ class EHOFDMAParallelEnv(ParallelEnv):
     ) -> tuple[ByStation, ByStation, ByStation, ByStation, ByStation]:
         if not self.agents:
             raise EpisodeOver("the episode is over or has not begun: call reset() before step()")
-        if not isinstance(actions, Mapping) or actions.keys() != self.action_spaces.keys():
-            raise ValueError(f"actions must be a dict of one for each of {', '.join(self.agents)}")
-        parts = [as_rows(actions[k], x.shape or (), 1)[0] for k, x in self.action_spaces.items()]
+        names = self.agents
+        if not isinstance(actions, (dict, Mapping)) or actions.keys() != self.action_spaces.keys():
+            raise ValueError(f"actions must be a dict of one for each of {', '.join(names)}")
+        parts = []
+        for name in names:
+            own = actions[name]
+            is_plain = type(own) is np.ndarray and own.shape == self._own != ()
+            parts.append(own if is_plain else as_rows(own, self._own, 1)[0])
         observation, reward, terminated, truncated, info = self.env.step(np.concatenate(parts))
-        shared = (dict.fromkeys(self.agents, x) for x in (float(reward), terminated, truncated))
-        rewards, terminations, truncations = shared
-        self.agents = [] if terminated or truncated else self.agents
-        return self._split(observation), rewards, terminations, truncations, self._infos(info)
+        self.agents = [] if terminated or truncated else names
+        rewards, ends = dict.fromkeys(names, float(reward)), dict.fromkeys(names, terminated)
+        cuts = dict.fromkeys(names, truncated)
+        return self._split(observation), rewards, ends, cuts, self._infos(info)
 
     def state(self) -> np.ndarray:
         seen = self._core._readable_cells("state").observe(True)
@@ -76,23 +85,29 @@ class EHOFDMAParallelEnv(ParallelEnv):
         self.env.close()
 
     def _split(self, seen: Any) -> ByStation:
-        if isinstance(seen, dict):
-            seen = [
-                dict(zip(seen, parts, strict=True)) for parts in zip(*seen.values(), strict=True)
-            ]
-        return dict(zip(self.possible_agents, seen, strict=True))
+        if not isinstance(seen, dict):
+            return dict(zip(self.possible_agents, seen, strict=True))
+        split, parts = {}, seen.items()
+        for k, name in enumerate(self.possible_agents):
+            split[name] = own = seen.copy()  # It is quicker to overwrite a dict than to grow one.
+            for key, part in parts:
+                own[key] = part[k]
+        return split
 
     def _infos(self, info: dict[str, Any]) -> ByStation:
         """Each station's own part of the Gymnasium environment's `info`."""
-        cells = self._core._cells
-        outcomes = cells.latest.station_outcomes[0]
-        own = {key: outcomes[key].tolist() for key in self._keys if key in info}
-        own |= {key: info[key] for key in ("users", "mcs", "margins", "failed") if key in info}
-        if "user_rates" in info:
-            own["user_rates"] = cells.latest.station_rates[0].copy()
-        if "battery" in info:
-            own["battery"] = cells.stations["battery"][0].tolist()
-        return {
-            name: info | {key: values[k] for key, values in own.items()}
-            for k, name in enumerate(self.possible_agents)
-        }
+        infos = {name: info.copy() for name in self.possible_agents}
+        if "rate" not in info:  # as after a plain reset
+            return infos
+        cells, latest = self._core._cells, self._core._cells.latest
+        outcomes, rates = latest.station_outcomes, latest.station_rates.copy()
+        for k, own in enumerate(infos.values()):
+            outcome = outcomes.item(k)
+            for key, place in self._core._positions:
+                own[key] = outcome[place]
+            if "user_rates" in info:
+                own["user_rates"] = rates[0, k]
+            if "battery" in info:  # It comes with `full_info`.
+                own |= {x: info[x][k] for x in ("users", "mcs", "margins", "failed") if x in info}
+                own["battery"] = cells.stations["battery"].item(k)
+        return infos

@@ -64,8 +64,8 @@ def transmit(
     actions: np.ndarray,
 ) -> None:
     """Each station turns its action into users, levels and powers that it can pay for."""
-    size, n_stations, n_ttis = world.harvest.shape
-    for row in range(size):
+    _, n_stations, n_ttis = world.harvest.shape
+    for row in range(world.first, world.stop):
         tti = world.ttis[row]
         line = min(tti, ledger.outcome.shape[1] - 1)
         for k in range(n_stations if tti < n_ttis else 0):
@@ -105,9 +105,9 @@ def receive(world: World, ledger: Ledger, links: Links, sent: Sent) -> None:
 
     Where a user's function will overrule that, `sent` has rows, and is filled in for it.
     """
-    size, n_stations, n_ttis, n_subcarriers, n_users = world.gains.shape
+    _, n_stations, n_ttis, n_subcarriers, n_users = world.gains.shape
     physics = world.constants[0]
-    for row in range(size):
+    for row in range(world.first, world.stop):
         tti, grid = world.ttis[row], n_subcarriers * n_users
         line = min(tti, ledger.outcome.shape[1] - 1)
         for k in range(n_stations if tti < n_ttis else 0):
@@ -142,9 +142,9 @@ def settle(
     actions: np.ndarray,
 ) -> None:
     """Charge the batteries, count the bits that arrived, and move on to the next TTI."""
-    size, n_stations, n_ttis = world.harvest.shape
+    _, n_stations, n_ttis = world.harvest.shape
     physics = world.constants[0]
-    for row in range(size):
+    for row in range(world.first, world.stop):
         tti = world.ttis[row]
         if tti == n_ttis:
             continue

@@ -24,6 +24,8 @@ from eh_gym.radio.state import States
 from eh_gym.rendering.viewer import RENDER_FPS, RENDER_MODES
 from eh_gym.scenario.scenario import Scenario, per_user
 
+_MOST_THREADS = 1024
+
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     """Take the enum, its value ("SameStep") or its name in any spelling ("same-step")."""
@@ -51,6 +53,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         receive: As in `EHOFDMAEnv`. It is called once in a step, for all the environments.
         full_info: As in `EHOFDMAEnv`.
         max_episode_steps: Truncate each episode after this many steps, as `gym.make` does.
+        threads: Step and reset this many parts of the vector side by side. The results are the
+            same for any number. It pays from a few hundred environments, with a free core for each.
         **changes: Any field of `Scenario`, such as `n_users=4`.
 
     Raises:
@@ -81,9 +85,10 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         receive: Receive | str | None = None,
         full_info: bool = False,
         max_episode_steps: int | None = None,
+        threads: int = 1,
         **changes: object,
     ) -> None:
-        keywords = ["render_mode", "autoreset_mode", "full_info", "max_episode_steps"]
+        keywords = ["render_mode", "autoreset_mode", "full_info", "max_episode_steps", "threads"]
         scenario = arguments.make_scenario(scenario, changes, keywords)
         self.num_envs = checks.integer("num_envs", num_envs, most=MAX_ENVS)
         count = self.num_envs * math.prod(scenario.shape)
@@ -97,6 +102,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         self._limit = None if limit is None else checks.integer("max_episode_steps", limit)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.threads = checks.integer("threads", threads, most=_MOST_THREADS)
         self._set_up(scenario, self.num_envs, action, generator, receive, render_mode, full_info)
         self.single_action_space = action_space(scenario, self.action_mode)
         self.single_observation_space = observation_space(scenario)

@@ -53,6 +53,8 @@ class World(NamedTuple):
     stations: np.ndarray  # (B, K) of STATION
     need: np.ndarray  # (B, J): what each user lacks of its minimum rate
     unit: np.ndarray  # (N,): room for the watts that a unit of SNR costs
+    first: int  # Kernels play the environments from this one,
+    stop: int  # and up to this one, so that threads can share the arrays.
 
 
 class Ledger(NamedTuple):

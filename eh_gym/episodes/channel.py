@@ -1,6 +1,7 @@
 """Channel gains: users' positions, path loss, shadowing and Rayleigh fading."""
 
 import cmath
+import itertools
 import math
 
 import numpy as np
@@ -12,16 +13,16 @@ from eh_gym.episodes.random_streams import (
     FADING,
     POSITIONS,
     SHADOWING,
-    Key,
     Which,
+    normals,
     stream,
     uniform,
 )
 from eh_gym.scenario.scenario import Scenario
 
 _MAX_TONES = 256
-_BLOCK = 1024  # TTIs of tones that are kept
-_WORKING_SIZE = 2**20  # complex values in hand at once, where the episode's shape allows
+_SHORT = 256  # TTIs, up to which tones are summed directly
+_WORKING_SIZE = 2**16  # complex values in hand at once, where the episode's shape allows
 
 # Past this many Doppler cycles in a TTI, the powers of two TTIs correlate by less than 0.003.
 _MEMORYLESS = 50
@@ -69,9 +70,7 @@ class Channel:
         if self._fading is None:
             _independent(seeds, indices, rows, means, np.empty(gains.shape[2:]), gains)
         else:
-            for i, row in enumerate(rows):
-                self._fading.draw(seeds[i], indices[i], gains[row])
-                gains[row] *= means[i]
+            self._fading.draw((seeds, indices, rows), means, gains)
         if positions is not None:
             s, ways = self._scenario, (positions @ [1, 1j])[:, None] - self._stations[:, None, None]
             distances = np.maximum(abs(ways), s.min_distance) / s.reference_distance
@@ -142,21 +141,26 @@ class Fading:
         if s.delay_spread is not None:
             self._in_frequency = _mixer(s.n_subcarriers, s.delay_spread * s.subcarrier_spacing)
 
-    def draw(self, seed: Key, index: int, powers: np.ndarray) -> None:
-        """Fill `powers` (T, N, J) with the unit-mean fading of one episode."""
-        n_ttis, n_subcarriers, n_users = powers.shape
+    def draw(self, which: Which, means: np.ndarray, gains: np.ndarray) -> None:
+        """Fill `gains[rows]`, of (B, T, N, J), around the `means` of each row's users."""
+        _, n_ttis, n_subcarriers, n_users = gains.shape
         for alike, in_time in self._kinds:
             inputs = n_ttis if in_time is None else in_time.inputs
-            group = max(_WORKING_SIZE // (max(inputs, n_ttis) * n_subcarriers), 1)
-            for first in range(0, len(alike), group):
-                users = alike[first : first + group]
-                h = np.empty((inputs, n_subcarriers, len(users)), complex)
-                _white(seed, index, users, n_users, h.reshape(inputs * n_subcarriers, -1))
-                if in_time is not None:
-                    h = in_time.colour(h.reshape(inputs, -1)).reshape(n_ttis, n_subcarriers, -1)
+            at_once = max(_WORKING_SIZE // (max(inputs, n_ttis) * n_subcarriers), 1)
+            own_rows = _runs(len(means), max(at_once // len(alike), 1))
+            for own, some in itertools.product(own_rows, _runs(len(alike), at_once)):
+                (seeds, indices, rows), users = (part[own] for part in which), alike[some]
+                h = np.empty((len(rows), inputs, len(users) * n_subcarriers), complex)
+                _white(seeds, indices, users, n_users, h)
+                h = h if in_time is None else in_time.colour(h)
                 if self._in_frequency is not None:
-                    h = np.tensordot(self._in_frequency, h, axes=(1, 1)).swapaxes(0, 1)
-                _put_powers(h, users, powers)
+                    h = h.reshape(len(rows), -1, n_subcarriers) @ self._in_frequency.T
+                h = h.reshape(len(rows), n_ttis, len(users), n_subcarriers)
+                _put_gains(h, rows, users, means[own], gains)
+
+
+def _runs(count: int, length: int) -> list[slice]:
+    return [slice(first, first + length) for first in range(0, count, length)]
 
 
 def _in_time(n_ttis: int, cycles: float) -> "_Tones | _Spectrum | None":
@@ -172,21 +176,29 @@ def _tones_needed(n_ttis: int, cycles: float) -> int:
 
 
 class _Tones:
-    """Clarke's correlation J0(2π · cycles · lag), from tones at the Gauss-Chebyshev nodes."""
+    """Clarke's correlation J0(2π · cycles · lag), from tones at the Gauss-Chebyshev nodes.
+
+    Within a short block all tones are sums of a few shapes, and so a long episode is made of those.
+    """
 
     def __init__(self, n_ttis: int, cycles: float) -> None:
         self.inputs, self._n_ttis = _tones_needed(n_ttis, cycles), n_ttis
-        nodes = np.cos(np.pi * (np.arange(self.inputs) + 0.5) / self.inputs)
-        self._turns = 2j * np.pi * cycles * nodes
-        block = np.outer(np.arange(min(n_ttis, _BLOCK)), self._turns)
-        self._block = np.exp(block) / math.sqrt(self.inputs)
+        turns = 2j * np.pi * cycles * np.cos(np.pi * (np.arange(self.inputs) + 0.5) / self.inputs)
+        block = n_ttis if n_ttis <= _SHORT else 3 * math.isqrt(n_ttis)
+        self._shapes = np.exp(np.outer(np.arange(block), turns)) / math.sqrt(self.inputs)
+        self._weights = None
+        if block < n_ttis:
+            shapes, sizes, weights = np.linalg.svd(self._shapes, full_matrices=False)
+            needed, starts = sizes > 1e-11 * sizes[0], np.arange(0, n_ttis, block)
+            self._shapes = shapes[:, needed] * sizes[needed]
+            self._weights = np.vstack([weights[needed] * np.exp(t * turns) for t in starts])
 
     def colour(self, white: np.ndarray) -> np.ndarray:
-        h = np.empty((self._n_ttis, white.shape[1]), complex)
-        for start in range(0, len(h), _BLOCK):
-            part = h[start : start + _BLOCK]
-            part[:] = self._block[: len(part)] @ (np.exp(start * self._turns)[:, None] * white)
-        return h
+        """(B, T, links), from (B, `inputs`, links)."""
+        size, _, links = white.shape
+        amounts = white if self._weights is None else self._weights @ white
+        blocks = self._shapes @ amounts.reshape(size, -1, self._shapes.shape[1], links)
+        return blocks.reshape(size, -1, links)[:, : self._n_ttis]
 
 
 class _Spectrum:
@@ -201,11 +213,12 @@ class _Spectrum:
         self.inputs, self._amplitudes = len(self._bins), np.sqrt(power[self._bins])
 
     def colour(self, white: np.ndarray) -> np.ndarray:
-        h = np.empty((self._n_ttis, white.shape[1]), complex)
-        spectrum = np.zeros(self._size, complex)
-        for link in range(white.shape[1]):
-            spectrum[self._bins] = self._amplitudes * white[:, link]
-            h[:, link] = np.fft.fft(spectrum)[: self._n_ttis]
+        h = np.empty((len(white), self._n_ttis, white.shape[2]), complex)
+        spectrum = np.zeros((len(white), 4, self._size), complex)  # More would not fit the cache.
+        for links in _runs(white.shape[2], 4):
+            own = spectrum[:, : h[:, :, links].shape[2]]
+            own[:, :, self._bins] = white[:, :, links].swapaxes(1, 2) * self._amplitudes
+            h[:, :, links] = np.fft.fft(own)[:, :, : self._n_ttis].swapaxes(1, 2)
         return h
 
 
@@ -217,21 +230,27 @@ def _mixer(n_subcarriers: int, spread: float) -> np.ndarray:
 
 
 @lean
-def _white(seed: Key, index: int, users: np.ndarray, n_users: int, h: np.ndarray) -> None:
-    """Fill `h` (rows, some users) with unit complex Gaussians, for those `users`."""
-    key = stream(seed, index, FADING)
-    for row in range(h.shape[0]):
-        for k in range(h.shape[1]):
-            sample = 2 * (row * n_users + users[k])
-            radius = math.sqrt(-log(uniform(key, sample)))
-            angle = 2 * math.pi * uniform(key, sample + 1)
-            h[row, k] = complex(radius * math.cos(angle), radius * math.sin(angle))
+def _white(
+    seeds: np.ndarray, indices: np.ndarray, users: np.ndarray, n_users: int, h: np.ndarray
+) -> None:
+    """Fill `h` (B, inputs, some users × N) with complex Gaussians whose power is 2."""
+    n_subcarriers = h.shape[2] // len(users)
+    for i in range(len(h)):
+        key = stream(seeds[i], indices[i], FADING)
+        for row in range(h.shape[1]):
+            for k, user in enumerate(users):
+                own = h[i, row, k * n_subcarriers :]
+                for n in range(n_subcarriers):
+                    sample = 2 * ((row * n_subcarriers + n) * n_users + user)
+                    own[n] = complex(*normals(key, sample, sample + 1))
 
 
 @lean
-def _put_powers(h: np.ndarray, users: np.ndarray, powers: np.ndarray) -> None:
-    for tti in range(h.shape[0]):
-        for n in range(h.shape[1]):
-            for k in range(len(users)):
-                own = h[tti, n, k]
-                powers[tti, n, users[k]] = own.real * own.real + own.imag * own.imag
+def _put_gains(
+    h: np.ndarray, rows: np.ndarray, users: np.ndarray, means: np.ndarray, gains: np.ndarray
+) -> None:
+    for i, row in enumerate(rows):
+        for tti in range(h.shape[1]):
+            for k, user in enumerate(users):
+                for n, own in enumerate(h[i, tti, k]):
+                    gains[row, tti, n, user] = (own.real**2 + own.imag**2) * (means[i, user] / 2)

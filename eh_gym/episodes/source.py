@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
+from eh_gym._utils.threads import side_by_side, spans
 from eh_gym.episodes.channel import Channel
 from eh_gym.episodes.episode import Episode, check_episode, episode_view, origin_of, seed_from
 from eh_gym.episodes.harvest import MarkovHarvest, SolarHarvest
@@ -137,8 +138,10 @@ class Source:
     The models draw each part that a generator or a recording leaves out, as they would without it.
     """
 
-    def __init__(self, scenario: Scenario, generator: Generator | None = None) -> None:
-        s = scenario
+    def __init__(
+        self, scenario: Scenario, generator: Generator | None = None, threads: int = 1
+    ) -> None:
+        s, self._threads = scenario, threads
         if generator is not None and s.recording is not None:
             raise ValueError("give generator or recording, not both")
         self.scenario, self.generator, self._channel = s, generator, Channel(s)
@@ -161,7 +164,9 @@ class Source:
                 out.put_parts(row, replay.episode(piece))
         elif out.positions.size:  # A given episode has left them.
             out.positions[rows] = np.nan
-        self._draw_rest(replay.recording if replay else _NOTHING, (seeds, indices, rows), out)
+        given = replay.recording if replay else _NOTHING
+        parts = [(seeds[own], indices[own], rows[own]) for own in spans(len(rows), self._threads)]
+        side_by_side(self._threads, lambda which: self._draw_rest(given, which, out), parts)
 
     def draw(self, seed: int, first: int, count: int) -> Batch:
         """`count` consecutive episodes of one seed."""

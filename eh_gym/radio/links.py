@@ -97,11 +97,10 @@ def believe(reports: np.ndarray, margins: np.ndarray, believed: np.ndarray) -> N
 
 @kernel
 def believed_gains(heard: np.ndarray, margins: np.ndarray) -> np.ndarray:
-    """`believe` for all stations: (B, K, N, J)."""
+    """`believe` for several stations: (X, N, J)."""
     believed = np.empty_like(heard)
-    for row in range(heard.shape[0]):
-        for k in range(heard.shape[1]):
-            believe(heard[row, k], margins[row, k], believed[row, k])
+    for k in range(len(heard)):
+        believe(heard[k], margins[k], believed[k])
     return believed
 
 

@@ -4,11 +4,11 @@ from eh_gym.scenario.features import CELL, NEED, TRAFFIC, Feature, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from .allocation import AllocationRecipe
-from .base import PortableRecipe
 from .energy import EnergyRecipe
 from .handover import FullRecipe, HandoverRecipe
 from .link import LinkRecipe
 from .minimum_rates import MinimumRateRecipe
+from .recipe import PortableRecipe
 from .traffic import TrafficRecipe
 
 _BY_MODE: dict[Feature, dict[str, type[PortableRecipe]]] = {

@@ -1,99 +1,129 @@
-"""What training and playing ask of a portable recipe."""
+"""What all features start from: the observation in physical units, and means over its episode."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
+from numba.extending import register_jitable
 
-from eh_gym.radio.state import States
+from eh_gym._utils.compilation import lean, record_type
+from eh_gym._utils.elementary import exp
+from eh_gym.envs.observations import MOST_SNR, PER_NEPER, Observation, station_shapes
+from eh_gym.radio.physics import constants_of
+from eh_gym.scenario.features import observation_keys
 from eh_gym.scenario.scenario import Scenario
 
-from ...networks.wiring import Wiring
+Gains = Callable[[np.ndarray], np.ndarray]  # The present gains of some rows, which nothing clips.
+Real = TypeVar("Real", float, np.ndarray)
 
-BOUND = 5.0  # Every feature lies within ± this.
-VERSION = 3  # of the features, and so of the run folders whose networks read them
+_NOW = record_type(
+    [(name, "i8") for name in ("tti", "left", "hour", "seen")]  # `left` counts this TTI too.
+    + [(name, "f8") for name in ("battery", "harvest", "weight")]
+    + [(name, "?") for name in ("awake", "over", "clipped")]
+)
 
-Named = dict[str, np.ndarray | float]  # numbers, columns (B,) and blocks (B, K)
 
+class Reading:
+    """The latest observation of B cells, each at its own TTI. A network's stations are cells.
 
-class PortableRecipe(ABC):
-    """Follows B cells, each at its own TTI, and forgets a cell at its TTI 0.
-
-    `wiring` and the features' names are known after the first `see`.
+    `now` has a record for each cell, `gains` is (B, N, J), and `parts` is the observation itself,
+    with zeros for the keys that it lacks.
     """
 
-    bound, version = BOUND, 2  # A pickle of version 2 has none of its own.
-    wiring = Wiring()
-    cell_names: tuple[str, ...] = ()
-    user_names: tuple[str, ...] = ()
+    def __init__(self, scenario: Scenario, size: int) -> None:
+        self.constants, self._n_ttis = constants_of(scenario), scenario.n_ttis
+        shapes = station_shapes(scenario).items()
+        self.parts = {key: np.zeros((size, *shape), np.float32) for key, shape in shapes}
+        self._shapes = [(key, self.parts[key].shape) for key in observation_keys(scenario)]
+        self.now, self.gains = np.zeros(size, _NOW), np.zeros(self.parts["channel"].shape)
+        self._count = Count(size)
 
-    def __init__(
-        self, scenario: Scenario, mode: str, guided: bool = False, version: int = VERSION
-    ) -> None:
-        self.scenario, self.mode, self.guided, self.version = scenario, mode, guided, version
-
-    @abstractmethod
-    def see(self, now: States) -> np.ndarray:
-        """Take in the next TTI, to which the other methods then refer. Return float32 (B, F)."""
-
-    @abstractmethod
-    def action(self, chosen: np.ndarray) -> np.ndarray:
-        """The environment's actions (B, A) for the network's."""
-
-    @abstractmethod
-    def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The shaped rewards (B,), from the environment's rewards and `info` for those actions."""
-
-    def _cell_columns(self, size: int, named: Named) -> np.ndarray:
-        self.cell_names = self.cell_names or names_of(named)
-        return columns(size, named)
+    def update(self, observations: Observation, true_gains: Gains | None = None) -> None:
+        parts = self.parts
+        for key, shape in self._shapes:
+            parts[key] = np.ascontiguousarray(observations[key], np.float32).reshape(shape)
+        clipped = _unscale(
+            self.constants, self._n_ttis, parts["time_left"], parts["battery"], parts["harvest"],
+            parts["awake"], parts["time_of_day"], parts["channel"], self.now, self.gains,
+        )  # fmt: skip
+        self._count.update(self.now)
+        if clipped and true_gains is not None:
+            (rows,) = self.now["clipped"].nonzero()
+            _unclip(self.constants, rows, true_gains(rows), parts["channel"], self.gains)
 
 
-def names_of(named: Named) -> tuple[str, ...]:
-    """A name for each column."""
-    names = []
-    for name, part in named.items():
-        is_block = np.ndim(part) == 2
-        names += [f"{name}[{k}]" for k in range(np.shape(part)[1])] if is_block else [name]
-    return tuple(names)
+@lean
+def _unscale(
+    constants: np.ndarray,
+    n_ttis: int,
+    time_left: np.ndarray,
+    battery: np.ndarray,
+    harvest: np.ndarray,
+    awake: np.ndarray,
+    clock: np.ndarray,
+    channel: np.ndarray,
+    nows: np.ndarray,
+    gains: np.ndarray,
+) -> bool:
+    """Return whether any unfinished cell's channel lies at a bound."""
+    physics, any_clipped = constants[0], False
+    per_snr = 1 / physics.probe
+    for row, now in enumerate(nows):
+        now.tti, now.over = round((1.0 - time_left[row, 0]) * n_ttis), time_left[row, 0] == 0
+        now.left, now.awake = max(n_ttis - now.tti, 1), awake[row, 0] > 0
+        now.hour = round(np.arctan2(clock[row, 0], clock[row, 1]) * 12 / np.pi) % 24
+        now.battery = float(battery[row, 0]) * physics.capacity
+        now.harvest = float(harvest[row, 0]) * physics.max_harvest
+        shown, own, at_bound = channel[row].flat, gains[row].flat, 0
+        for k in range(channel[row].size):
+            level = np.float64(shown[k])
+            own[k] = exp(level * (1 / PER_NEPER)) * (per_snr if level != -1 else 0.0)
+            at_bound += abs(level) == 1
+        now.clipped = at_bound > 0 and not now.over
+        any_clipped |= now.clipped
+    return any_clipped
+
+
+@lean
+def _unclip(
+    constants: np.ndarray, rows: np.ndarray, true: np.ndarray, channel: np.ndarray, out: np.ndarray
+) -> None:
+    """Only a gain that lies beyond the bound that shows is restored: a wrapper may hide others."""
+    for i, row in enumerate(rows):
+        for k, gain in enumerate(true[i].flat):
+            level, snr = channel[row].flat[k], gain * constants[0].probe
+            if (level == 1 and snr > MOST_SNR) or (level == -1 and snr < 1 / MOST_SNR):
+                out[row].flat[k] = gain
 
 
 class Count:
-    """How many TTIs of its episode each cell has shown. A TTI that is shown twice counts once."""
+    """Sets how many TTIs each cell has `seen`, and this one's `weight` in a mean of them.
 
-    def __init__(self) -> None:
-        self._tti = self.seen = np.zeros(0)
+    It starts again at TTI 0. A TTI that is shown twice counts once.
+    """
 
-    def update(self, tti: np.ndarray) -> np.ndarray:
-        """The weight (B,) of this TTI in a mean over the episode so far."""
-        if len(tti) != len(self._tti):
-            self._tti, self.seen = np.full(len(tti), -1), np.zeros(len(tti))
-        fresh = (tti != self._tti) | (tti == 0)
-        self._tti, self.seen = tti, self.seen * (tti > 0) + fresh
-        return fresh / self.seen
+    def __init__(self, size: int) -> None:
+        self._before = np.full(size, -1)
+
+    def update(self, nows: np.ndarray) -> None:
+        _count(self._before, nows)
 
 
-def running(mean: np.ndarray | None, new: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """`mean` (B, K) moved towards `new`. A weight of 1 leaves no trace of an earlier episode."""
-    if mean is None or len(mean) != len(new):
-        mean = new
-    weight = weight.reshape(len(new), -1)
+@lean
+def _count(before: np.ndarray, nows: np.ndarray) -> None:
+    for row, now in enumerate(nows):
+        fresh = now.tti != before[row] or now.tti == 0
+        before[row], now.seen = now.tti, now.seen * (now.tti > 0) + fresh
+        now.weight = fresh / now.seen
+
+
+@register_jitable
+def blend(mean: Real, new: Real, weight: Real) -> Real:
+    """In this form a weight of 1 leaves no rounding error of an earlier episode behind."""
     return (1 - weight) * mean + weight * new
 
 
-def columns(size: int, named: Named) -> np.ndarray:
-    """The features side by side, as float32 within ±BOUND."""
-    parts = named.values()
-    widths = [np.shape(part)[1] if np.ndim(part) == 2 else 1 for part in parts]
-    table, first = np.empty((sum(widths), size), np.float32), 0
-    for part, width in zip(parts, widths, strict=True):
-        table[first : first + width] = getattr(part, "T", part)
-        first += width
-    return np.clip(table, -BOUND, BOUND, out=table).T
-
-
-def reported(info: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """What rewards read of a step's `info`. A restart in the same step moves it to `final_info`."""
-    final = info.get("final_info", {})
-    return {key: info.get(key, 0) + final.get(key, 0) for key in ("spent", "delivered", "dropped")}
+@register_jitable
+def recent(weight: Any, span: Any) -> Any:
+    """The weight of this TTI in a moving average over `span` TTIs."""
+    return np.maximum(weight, (weight > 0) / span)

@@ -1,18 +1,39 @@
-"""What bears on the worth of stored energy, in units of the cell's own supply and channel."""
+"""What bears on the value of stored energy, in units of the cell's own supply and channel."""
 
 import numpy as np
 
+from eh_gym._utils.compilation import lean, record_type
+from eh_gym._utils.elementary import log
 from eh_gym.envs.observations import CLOCK
-from eh_gym.radio.state import States
 from eh_gym.scenario.features import MEAN_OF_PEAK, SUNLIGHT, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from .base import VERSION, Count, Named, running
-from .rate_curves import curves_of
+from .base import Reading, blend, recent
+from .rate_curves import RateCurves, sustained, thriftiest_state
+from .recipe import Tables, features
 
-_POWERS = np.array([1 / 8, 1 / 2, 2, 8, 32])  # at which the rate curve is read, in nominal powers
+_POWERS = np.array([1 / 8, 1 / 2, 2, 8, 32])  # at which the rate curve is read, in supplies
 _WIDTHS = np.diff(_POWERS, prepend=0)
-_SPANS = np.array([2.0, 6.0, 48.0])  # of the harvest's moving averages, in TTIs
+_USUAL = 2  # The slope up to this one of them is the usual price.
+_SPANS = np.array([np.inf, 2, 6, 48])  # of the harvest's moving averages, in TTIs
+
+_OUTLOOK = record_type(
+    [
+        *((name, "f8") for name in ("available", "owed", "even_spending")),  # watts
+        ("price", "f8"),  # the usual price, in bits for a watt
+        ("unit", "f8"),  # the same, but never 0
+        ("harvest", "f8"),  # in supplies, after the loss in charging
+        ("harvests", "f8", len(_SPANS)),
+        *((name, "f8", len(_POWERS)) for name in ("rates_now", "rates", "slopes")),
+    ]
+)
+_SOLAR = "harvest_trend recent_harvest weather mean_harvest last_day time_of_day time_of_half_day"
+_FEATURES = features("""
+    harvest end_is_near ttis_left start_is_near slopes_at_low_power:2 slopes_at_high_power:2
+    mean_rate slope_luck rate_luck battery_size battery_is_small storable_share initial_charge
+    grid_power circuit_power leakage steadiness subcarriers wake_energy place_in_harvest_state
+    harvest_trend recent_harvest weather mean_harvest time_of_day:2 time_of_half_day:2 last_day
+""")
 
 
 def nominal_harvest(s: Scenario) -> float:
@@ -38,110 +59,105 @@ def steadiness(s: Scenario) -> float:
 
 
 class Outlook:
-    """After `update`, the attributes describe the latest TTI of B cells.
+    """The rate curves of B cells, a record of each in `cells`, and features that no action changes.
 
-    `price` is what a watt has been worth around the nominal power, in bits, on the channels of the
-    episode so far. `unit` is the same but never 0. Neither depends on the battery or the harvest.
-
-    Waking is a debt, `owed`, that a sleeping station pays once whenever it next sends. So prices
-    are read from `awake_curves`, which leave it out, and only budgets from the true `curves`.
+    A sleeping station pays `owed` once, whenever it next sends. So prices leave that out.
     """
 
-    knows_waking = False  # Features of version 2 took it for circuit power.
+    def __init__(self, s: Scenario, reading: Reading, tables: Tables, version: int) -> None:
+        self.scenario, self.reading, self.now = s, reading, reading.now
+        self.nominal = nominal = nominal_power(s)
+        self.wake_energy = s.wake_energy * (version > 2)  # Version 2 took it for circuit power.
+        self.curves = RateCurves.empty(s, len(self.now))
+        self.cells = np.zeros(len(self.now), _OUTLOOK)
+        self._states = 0 if has(s, SUNLIGHT) else len(s.transition_matrix)
+        hidden = _SOLAR.split() if self._states else ["place_in_harvest_state"]
+        size, gathered = reach(s) / nominal, s.initial_battery + s.n_ttis * s.max_harvest
+        self._features = tables.add(
+            _FEATURES,
+            hidden if version > 2 else [*hidden, "wake_energy"],
+            battery_size=np.log(size + 0.1) / 1.5 - 1.5,
+            battery_is_small=4 / (size + 1) - 0.5,
+            storable_share=min(s.battery_capacity / (gathered or 1), 1),
+            initial_charge=s.initial_battery / s.n_ttis / nominal,
+            grid_power=2 * s.grid_power / nominal,
+            circuit_power=2 * np.sqrt(s.circuit_power / nominal),
+            leakage=5 * np.sqrt(s.leakage),
+            steadiness=2 * steadiness(s),
+            subcarriers=np.log(s.n_subcarriers / 15) / 2,
+            wake_energy=2 * np.sqrt(s.wake_energy / nominal),
+        )
 
-    def __init__(self, scenario: Scenario, version: int = VERSION) -> None:
-        self.knows_waking = version > 2
-        self.scenario, self.nominal, self.count = scenario, nominal_power(scenario), Count()
-        self._rates = self._harvests = np.zeros((0, 1))
-        self._most = scenario.n_subcarriers * scenario.mcs_rates[-1]
+    def update(self) -> None:
+        constants, now, gains = self.reading.constants, self.now, self.reading.gains
+        self.curves.trace(constants, now["awake"], gains)
+        _look(
+            constants, self.nominal, self.wake_energy, gains.shape[1], now, *self.curves, self.cells
+        )
+        _describe(constants, self._states, now, self.cells, self._features)
 
-    @property
-    def wake_energy(self) -> float:
-        return self.scenario.wake_energy if self.knows_waking else 0.0
 
-    def update(self, now: States) -> None:
-        s = self.scenario
-        self.now, self.curves, self.weight = now, curves_of(s, now), self.count.update(now.tti)
-        self.left = np.maximum(s.n_ttis - now.tti, 1)
-        self.available = now.battery + s.grid_power
-        self.owed = self.wake_energy * ~now.awake
-        self.awake_curves = self.curves.less(self.owed)
-        self._rates_now = self.awake_curves.sustained(_POWERS * self.nominal) / self._most
-        self._rates = running(self._rates, self._rates_now, self.weight)
-        self._slopes = np.diff(self._rates, prepend=0) / _WIDTHS
-        self._floor = 0.02 * self._rates[:, 2] + 1e-9
-        self.price = self._slopes[:, 2] * (self._most / self.nominal)
-        self.unit = self.price + self._floor * (self._most / self.nominal)
-        self.harvest = s.charge_efficiency * now.harvest / self.nominal
-        weight = self.weight[:, None]
-        weights = np.hstack([weight, np.maximum(weight, (weight > 0) / _SPANS)])
-        self._harvests = running(self._harvests, self.harvest[:, None], weights)
+@lean
+def _look(
+    constants: np.ndarray,
+    nominal: float,
+    wake_energy: float,
+    n_subcarriers: int,
+    nows: np.ndarray,
+    costs: np.ndarray,
+    rates: np.ndarray,
+    outlooks: np.ndarray,
+) -> None:
+    """Add this TTI's rate curve and harvest to their means, and read the price from the curve."""
+    physics = constants[0]
+    most = n_subcarriers * physics.rates[physics.top]
+    for row, now in enumerate(nows):
+        o = outlooks[row]
+        o.available, o.owed = now.battery + physics.grid, 0.0 if now.awake else wake_energy
+        first, below = thriftiest_state(costs[row], rates[row], o.owed), 0.0
+        for p, power in enumerate(_POWERS):
+            rate = sustained(costs[row], rates[row], o.owed, first, power * nominal) / most
+            o.rates_now[p], o.rates[p] = rate, blend(o.rates[p], rate, now.weight)
+            o.slopes[p], below = (o.rates[p] - below) / _WIDTHS[p], o.rates[p]
+        o.price = o.slopes[_USUAL] * most / nominal
+        o.unit = o.price + _least_slope(o.rates[_USUAL]) * most / nominal
+        o.harvest = physics.efficiency * now.harvest / nominal
+        for k, span in enumerate(_SPANS):
+            o.harvests[k] = blend(o.harvests[k], o.harvest, recent(now.weight, span))
+        coming = (now.left - 1) * o.harvests[0] * nominal
+        o.even_spending = physics.grid + (now.battery + coming) / now.left
 
-    def features(self) -> Named:
-        """What no action changes, by name. The numbers shift and scale each to about ±1."""
-        s, left, nominal = self.scenario, self.left, self.nominal
-        slopes = np.log(np.maximum(self._slopes, 0) + self._floor[:, None])
-        rates, size = self._rates_now, reach(s) / nominal
-        slope_now = np.log((rates[:, 2] - rates[:, 1]) / _WIDTHS[2] + self._floor)
-        solar = has(s, SUNLIGHT)
-        gathered = s.initial_battery + s.n_ttis * s.max_harvest
-        parts: Named = {
-            "harvest": np.sqrt(self.harvest) - 1 if solar else 1.5 * (self.harvest - 1),
-            "end_is_near": 4 / left - 1,
-            "ttis_left": np.log(left) - 2,
-            "start_is_near": 2 / self.count.seen - 0.5,
-            "slopes_at_low_power": (slopes[:, :2] - slopes[:, 2:3]) - [2, 1],
-            "slopes_at_high_power": (slopes[:, 3:] - slopes[:, 2:3]) + [1.5, 2.5],
-            "mean_rate": 4 * self._rates[:, 2] - 3,
-            "slope_luck": 2 * (slope_now - slopes[:, 2]),
-            "rate_luck": 10 * (rates[:, 2] - self._rates[:, 2]),
-            "battery_size": np.log(size + 0.1) / 1.5 - 1.5,
-            "battery_is_small": 4 / (size + 1) - 0.5,
-            "storable_share": min(s.battery_capacity / (gathered or 1), 1),
-            "initial_charge": s.initial_battery / s.n_ttis / nominal,
-            "grid_power": 2 * s.grid_power / nominal,
-            "circuit_power": 2 * np.sqrt(s.circuit_power / nominal),
-            "leakage": 5 * np.sqrt(s.leakage),
-            "steadiness": 2 * steadiness(s),
-            "subcarriers": np.log(s.n_subcarriers / 15) / 2,
-        }
-        if self.knows_waking:
-            parts["wake_energy"] = 2 * np.sqrt(s.wake_energy / nominal)
-        if not solar:  # Within one of the chain's states, more harvest promises nothing more.
-            states = self.now.harvest * len(s.transition_matrix) / (s.max_harvest or 1)
-            return parts | {"place_in_harvest_state": 2 * (states % 1) - 1}
-        mean, last_hours, last_quarter_day, last_days = self._harvests.T
-        return parts | {
-            "harvest_trend": self.harvest - last_hours,
-            "recent_harvest": last_quarter_day - 1,
-            "weather": 2 * last_days - 2,
-            "mean_harvest": 2 * mean - 2,
-            "time_of_day": CLOCK[self.now.hour],
-            "time_of_half_day": CLOCK[2 * self.now.hour % 24],
-            "last_day": np.minimum(left, 24) / 12 - 1,
-        }
 
-    def battery_features(self) -> Named:
-        """The battery against the supply, its capacity and the time, and how near a spill is."""
-        s, charge = self.scenario, self.now.battery / self.nominal
-        capacity = s.battery_capacity / self.nominal
-        after_harvest = np.maximum(capacity - self.harvest, 0)  # were the next to be like this one
-        parts: Named = {
-            "log_charge": np.log(charge + 0.1) - 1,
-            "low_charge": np.minimum(charge, 4) - 2,
-            "fullness": 4 * self.now.battery / (s.battery_capacity or 1) - 2,
-            "room": np.log(np.clip(capacity - charge, 0, 30) + 0.3) - 1,
-            "charge_per_tti": 2 * np.log(charge / self.left + 0.3) + 0.5,
-            "even_spending": 2 * np.log(self.even_spending() / self.nominal + 0.1),
-            "filling": 3 * np.minimum(self.harvest / (capacity or 1), 1.5) - 1,
-            "excess": 2 * np.sqrt(np.maximum(charge - after_harvest, 0)),
-            "no_room": 3 * np.exp(-2 * after_harvest),
-        }
-        if self.knows_waking:
-            parts["waking_due"] = 2 * np.sqrt(self.owed / self.nominal)
-        return parts
+@lean
+def _least_slope(rate: float) -> float:
+    return 0.02 * rate + 1e-9
 
-    def even_spending(self) -> np.ndarray:
-        """A TTI's power, were the charge and the mean harvest so far to be spread evenly."""
-        harvest = self._harvests[:, 0] * self.nominal
-        return self.scenario.grid_power + (self.now.battery + (self.left - 1) * harvest) / self.left
+
+@lean
+def _describe(
+    constants: np.ndarray, states: int, nows: np.ndarray, outlooks: np.ndarray, table: np.ndarray
+) -> None:
+    """`states` is the size of the harvest's chain, or 0 with sunlight."""
+    for row, now in enumerate(nows):
+        o, f = outlooks[row], table[row]
+        f.end_is_near, f.ttis_left = 4 / now.left - 1, log(now.left) - 2
+        f.start_is_near = 2 / now.seen - 0.5
+        floor = _least_slope(o.rates[_USUAL])
+        usual = max(o.slopes[_USUAL], 0) + floor
+        for k in range(2):
+            f.slopes_at_low_power[k] = log((max(o.slopes[k], 0) + floor) / usual) - 2 + k
+            f.slopes_at_high_power[k] = log((max(o.slopes[3 + k], 0) + floor) / usual) + 1.5 + k
+        slope_now = (o.rates_now[_USUAL] - o.rates_now[_USUAL - 1]) / _WIDTHS[_USUAL]
+        f.mean_rate, f.slope_luck = 4 * o.rates[_USUAL] - 3, 2 * log((slope_now + floor) / usual)
+        f.rate_luck = 10 * (o.rates_now[_USUAL] - o.rates[_USUAL])
+        if states:  # Within one of the chain's states, more harvest promises nothing more.
+            state = now.harvest * states / (constants[0].max_harvest or 1.0)
+            f.harvest, f.place_in_harvest_state = 1.5 * (o.harvest - 1), 2 * (state % 1) - 1
+            continue
+        mean, last_hours, last_quarter_day, last_days = o.harvests
+        f.harvest, f.harvest_trend = np.sqrt(o.harvest) - 1, o.harvest - last_hours
+        f.recent_harvest, f.weather = last_quarter_day - 1, 2 * last_days - 2
+        f.mean_harvest, f.last_day = 2 * mean - 2, min(now.left, 24) / 12 - 1
+        for k in range(2):
+            f.time_of_day[k] = CLOCK[now.hour, k]
+            f.time_of_half_day[k] = CLOCK[2 * now.hour % 24, k]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eh_gym._utils.compilation import lean
-from eh_gym.radio.physics import PER_BIT, constants_of, physics_now
-from eh_gym.radio.state import States
+from eh_gym._utils.checks import MAX_MCS_LEVELS
+from eh_gym._utils.compilation import inner, lean
+from eh_gym.radio.physics import PER_BIT, physics_now, unit_power
 from eh_gym.scenario.scenario import Scenario
 
 
@@ -16,16 +16,18 @@ class RateCurves(NamedTuple):
     costs: np.ndarray  # watts, rising, and a last column a little past the last state
     rates: np.ndarray
 
-    def best(self, price: np.ndarray, available: np.ndarray) -> np.ndarray:
-        """The affordable state (B,) with the most rate net of its power at `price`, in bits/W."""
-        states = np.empty(len(price), np.int64)
-        _best(self.costs, self.rates, price, available, states)
-        return states
+    @classmethod
+    def empty(cls, scenario: Scenario, size: int) -> "RateCurves":
+        shape = size, scenario.n_subcarriers * (len(scenario.mcs_rates) - 1) + 2
+        return cls(np.zeros(shape), np.zeros(shape))
 
-    def unlimited(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The watts and the rates (B,) that `price` would choose from an endless battery."""
-        chosen = np.arange(len(price)), self.best(price, np.full(len(price), np.inf))
-        return self.costs[chosen], self.rates[chosen]
+    def trace(self, constants: np.ndarray, awake: np.ndarray, gains: np.ndarray) -> None:
+        """Fill the curves for gains (B, N, J), by sorting all steps into the loader's order."""
+        steps = np.empty((len(gains), self.costs.shape[1] - 2), np.int64)
+        unit = np.empty(gains.shape[:2])
+        _rank_steps(constants, gains, unit, steps)
+        steps.sort()
+        _take_steps(constants, awake, unit, steps, self.costs, self.rates)
 
     def less(self, watts: np.ndarray) -> "RateCurves":
         """The same, were any transmission to cost `watts` (B,) less."""
@@ -40,102 +42,93 @@ class RateCurves(NamedTuple):
         rows = np.arange(len(states))
         return (self.costs[rows, states] + self.costs[rows, states + 1]) / 2
 
-    def sustained(self, powers: np.ndarray) -> np.ndarray:
-        """The rates (B, P) of rising mean `powers` (P,). Low ones sleep in some TTIs."""
-        rates = np.empty((len(self.costs), len(powers)))
-        _sustained(self.costs, self.rates, powers, rates)
-        return rates
+
+@inner
+def _mask(count: int) -> int:
+    """The last bits that hold any number up to `count`."""
+    mask = 1
+    while mask < count:
+        mask += mask + 1
+    return mask
 
 
-def curves_of(scenario: Scenario, now: States) -> RateCurves:
-    best = np.empty(now.gains.shape[:2])
-    _best_gains(now.gains, best)
-    unit = np.sort(scenario.noise_power / np.maximum(best, 1e-200 * scenario.noise_power), axis=1)
-    top = len(scenario.mcs_rates) - 1
-    costs, rates = np.empty((2, len(unit), unit.shape[1] * top + 2))
-    work = np.empty(top + 1, np.int64), np.empty(top)
-    _trace(constants_of(scenario), now.awake, unit, costs, rates, *work)
-    return RateCurves(costs, rates)
+@inner
+def _tagged(value: float, tag: int, mask: int) -> int:
+    """An integer that ranks as a positive `value` does, with a `tag` in its last bits.
+
+    A plain sort or maximum then finds the tag, several times as fast as `argsort` or `argmax`.
+    """
+    return np.float64(value).view(np.int64) & ~mask | tag
 
 
 @lean
-def _best_gains(gains: np.ndarray, best: np.ndarray) -> None:
-    for row in range(gains.shape[0]):
+def _rank_steps(
+    constants: np.ndarray, gains: np.ndarray, unit: np.ndarray, steps: np.ndarray
+) -> None:
+    """A step must wait for those below it, so it ranks as the dearest of them: the envelope."""
+    physics, mask = constants[0], _mask(gains.shape[1] * MAX_MCS_LEVELS)
+    for row in range(len(gains)):
         for n in range(gains.shape[1]):
-            most = 0.0
-            for j in range(gains.shape[2]):
-                most = max(most, gains[row, n, j])
-            best[row, n] = most
+            best = 0.0
+            for gain in gains[row, n]:
+                best = gain if gain > best else best
+            unit[row, n] = watts = unit_power(physics, best)
+            own = steps[row, n * physics.top :]
+            for m in range(physics.top):
+                own[m] = _tagged(physics.envelope[PER_BIT, m] * watts, n * MAX_MCS_LEVELS + m, mask)
 
 
 @lean
-def _trace(
+def _take_steps(
     constants: np.ndarray,
     awake: np.ndarray,
-    rising_unit: np.ndarray,
+    unit: np.ndarray,
+    steps: np.ndarray,
     costs: np.ndarray,
     rates: np.ndarray,
-    passed: np.ndarray,
-    ranks: np.ndarray,
 ) -> None:
-    """A better subcarrier takes each step first, so only one waits at each level.
-
-    `passed[m]` counts the subcarriers that have reached level m, and `ranks[m]` prices the step
-    from it.
-    """
-    for row in range(len(costs)):
-        physics, unit = physics_now(constants, awake[row]), rising_unit[row]
-        for m in range(physics.top):
-            passed[m + 1], ranks[m] = 0, np.inf
-        passed[0], ranks[0] = len(unit), physics.rank[PER_BIT, 0] * unit[0]
-        costs[row, 0] = rates[row, 0] = power = rate = 0.0
-        for state in range(1, costs.shape[1] - 1):
-            level, least = 0, np.inf
-            for m in range(physics.top):
-                level = m if ranks[m] <= least else level
-                least = min(least, ranks[m])
-            power += (physics.snr[level + 1] - physics.snr[level]) * unit[passed[level + 1]]
-            rate += physics.rates[level + 1] - physics.rates[level]
-            costs[row, state], rates[row, state] = power + physics.circuit, rate
-            passed[level + 1] += 1
-            for m in range(level, min(level + 2, physics.top)):
-                waits = passed[m + 1] < passed[m]
-                ranks[m] = physics.rank[PER_BIT, m] * unit[passed[m + 1]] if waits else np.inf
-        costs[row, -1], rates[row, -1] = 1.01 * costs[row, -2], rate
+    mask = _mask(unit.shape[1] * MAX_MCS_LEVELS)
+    for row in range(len(steps)):
+        physics, watts = physics_now(constants, awake[row]), unit[row]
+        cost, rate, own_costs, own_rates = physics.circuit, 0, costs[row, 1:], rates[row, 1:]
+        for k in range(steps.shape[1]):
+            number = np.uintp(steps[row, k] & mask)
+            n, m = number // np.uintp(MAX_MCS_LEVELS), number % np.uintp(MAX_MCS_LEVELS)
+            cost += (physics.snr[m + np.uintp(1)] - physics.snr[m]) * watts[n]
+            rate += physics.rates[m + np.uintp(1)] - physics.rates[m]
+            own_costs[k], own_rates[k] = cost, rate
+        own_costs[-1], own_rates[-1] = 1.01 * cost, rate
 
 
-@lean
-def _best(
-    costs: np.ndarray,
-    rates: np.ndarray,
-    price: np.ndarray,
-    available: np.ndarray,
-    states: np.ndarray,
-) -> None:
-    for row in range(len(costs)):
-        choice, best = 0, 0.0
-        for state in range(1, costs.shape[1] - 1):
-            if costs[row, state] >= available[row]:
-                break
-            net = rates[row, state] - price[row] * costs[row, state]
-            choice = state if net > best else choice
-            best = max(best, net)
-        states[row] = choice
+@inner
+def best_state(costs: np.ndarray, rates: np.ndarray, owed: float, price: float, most: float) -> int:
+    """The state that costs under `most`, with the highest rate − price × (cost − `owed`)."""
+    best = mask = _mask(len(costs))  # Silence earns 0, and the earlier state wins a tie.
+    for state in range(1, len(costs) - 1):
+        cost = costs[np.uintp(state)]
+        net = rates[np.uintp(state)] - price * (cost - owed)
+        best = max(best, _tagged(net if cost < most else -1.0, mask - state, mask))
+    return mask - (best & mask)
 
 
-@lean
-def _sustained(costs: np.ndarray, rates: np.ndarray, powers: np.ndarray, out: np.ndarray) -> None:
-    last = costs.shape[1] - 2
-    for row in range(len(costs)):
-        cost, rate, state = costs[row], rates[row], 1
-        for k in range(2, last + 1):  # Start from the state with most bits for each watt.
-            if rate[k] * cost[state] >= rate[state] * cost[k]:
-                state = k
-        for p in range(len(powers)):
-            while state < last and cost[state + 1] <= powers[p]:
-                state += 1
-            if powers[p] < cost[state]:
-                out[row, p] = rate[state] * powers[p] / cost[state]
-            else:
-                share = (powers[p] - cost[state]) / (cost[state + 1] - cost[state])
-                out[row, p] = rate[state] + share * (rate[state + 1] - rate[state])
+@inner
+def thriftiest_state(costs: np.ndarray, rates: np.ndarray, owed: float) -> int:
+    """The state with the most bits for each watt."""
+    best, mask = 1, _mask(len(costs))
+    for state in range(1, len(costs) - 1):
+        per_watt = rates[np.uintp(state)] / (costs[np.uintp(state)] - owed)
+        best = max(best, _tagged(per_watt, state, mask))
+    return best & mask
+
+
+@inner
+def sustained(costs: np.ndarray, rates: np.ndarray, owed: float, first: int, power: float) -> float:
+    """The rate of a mean `power`. Under the thriftiest state, `first`, it sleeps in some TTIs."""
+    if power < costs[first] - owed:
+        return rates[first] * power / (costs[first] - owed)
+    state, count = first, len(costs) - 1 - first
+    while count > 1:  # Bisect for the last state that the power pays for.
+        half = count // 2
+        state, count = state + half * (costs[state + half] - owed <= power), count - half
+    share = (power + owed - costs[state]) / (costs[state + 1] - costs[state])
+    return rates[state] + share * (rates[state + 1] - rates[state])

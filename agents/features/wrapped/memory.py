@@ -1,14 +1,18 @@
 """What an agent keeps of an episode's observations, and the features that it makes of them."""
 
+from typing import Any
+
 import numpy as np
 
-from eh_gym.envs.observations import CLOCK, Observation, unscale
+from eh_gym.envs.observations import CLOCK, Observation
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
+from ..portable.base import Gains, Reading, blend, recent
+
 BOUND = 5.0  # Every feature lies within ± this.
 PRICE = 0.2  # Roughly the marginal reward of energy, for each `nominal` power.
-_SPANS = np.array([2.0, 6.0, 48.0])  # of the harvest's moving averages, in steps
+_SPANS = np.array([np.inf, 2, 6, 48])  # of the harvest's moving averages, in steps
 _SOLAR_HORIZON, _DAY = 12, 24  # TTIs
 USUAL_LOG_SNR = 2.5  # about the mean of `log_snr` in the presets
 
@@ -16,7 +20,7 @@ USUAL_LOG_SNR = 2.5  # about the mean of `log_snr` in the presets
 class Memory:
     """Follows B cells, each at its own TTI, and forgets a cell at its TTI 0.
 
-    `now` is the latest observation in physical units. Its `gains` (B, N) are the best user's on
+    `now` is the latest observation in physical units. `gains` (B, N) are the best user's on
     each subcarrier, sorted, so nothing made here depends on the order of users or subcarriers.
     The numbers beside a feature's name only shift and scale it to about ±1.
     """
@@ -26,26 +30,20 @@ class Memory:
         self.solar = has(scenario, SUNLIGHT)
         # About what a TTI has to spend: the unit of power in the features.
         self.nominal = (scenario.max_harvest / 2 + scenario.grid_power) or 1e-3
-        self._seen = np.zeros(0, np.int64)
+        self.now: Any = ()
 
-    def update(self, observations: Observation) -> None:
-        s = self.scenario
-        best = np.sort(observations["channel"].max(axis=2), axis=1)
-        self.now = now = unscale(s, {**observations, "channel": best})
-        if len(best) != len(self._seen):
-            self._seen, self._count = np.full(len(best), -1), np.zeros(len(best))
-            self._quality, self._harvest = np.zeros((2, len(best)))
-            self._recent = np.zeros((len(best), len(_SPANS)))
-        # An observation that is shown twice counts once.
-        fresh = (now.tti != self._seen) | (now.tti == 0)
-        self._seen, self._count = now.tti, self._count * (now.tti > 0) + fresh
-        self.weight = fresh / self._count  # of this TTI in a mean over the episode so far
-        self.left = np.maximum(s.n_ttis - now.tti, 1)
-        self._snr = self.log_snr(now.gains)
-        self._quality = blend(self._quality, self._snr.mean(axis=1), self.weight)
-        self._harvest = blend(self._harvest, now.harvest, self.weight)
-        weights = np.maximum(self.weight[:, None], fresh[:, None] / _SPANS)
-        self._recent = blend(self._recent, now.harvest[:, None], weights)
+    def update(self, observations: Observation, gains: Gains | None = None) -> None:
+        if (size := len(observations["time_left"])) != len(self.now):
+            self.reading = Reading(self.scenario, size)
+            self.now, self._quality = self.reading.now, np.zeros(size)
+            self._harvests = np.zeros((size, len(_SPANS)))
+        self.reading.update(observations, gains)
+        self.gains = np.sort(self.reading.gains.max(axis=2), axis=1)
+        self.left, weight = self.now["left"], self.now["weight"]
+        self._snr = self.log_snr(self.gains)
+        self._quality = blend(self._quality, self._snr.mean(axis=1), weight)
+        weights = recent(weight[:, None], _SPANS)
+        self._harvests = blend(self._harvests, self.now["harvest"][:, None], weights)
 
     def log_snr(self, gains: np.ndarray) -> np.ndarray:
         """The logarithm of the SNR that an equal part of the nominal power gives."""
@@ -54,14 +52,14 @@ class Memory:
 
     def even_spending(self) -> np.ndarray:
         """The battery's part of a TTI's spending, were charge and harvest to be spread evenly."""
-        horizon, forecast = self.left, self._harvest
+        horizon, forecast = self.left, self._harvests[:, 0]
         if self.solar:  # The mean of a week says little about the coming hours.
-            horizon, forecast = np.minimum(self.left, _SOLAR_HORIZON), self.now.harvest
-        return (self.now.battery + (horizon - 1) * forecast) / horizon
+            horizon, forecast = np.minimum(self.left, _SOLAR_HORIZON), self.now["harvest"]
+        return (self.now["battery"] + (horizon - 1) * forecast) / horizon
 
     def outlook(self) -> np.ndarray:
         """The features (B, F) that bear on the future, and that no action changes."""
-        harvest = self.now.harvest / self.nominal
+        harvest = self.now["harvest"] / self.nominal
         columns = {
             "harvest": harvest - 1,
             "end_is_near": 4 / self.left - 1,
@@ -69,35 +67,30 @@ class Memory:
             "channel_quality": self._quality - USUAL_LOG_SNR,
         }
         if self.solar:
-            last_hours, last_quarter_day, last_days = (self._recent / self.nominal).T
+            last_hours, last_quarter_day, last_days = (self._harvests[:, 1:] / self.nominal).T
             columns |= {
                 "dim_light": 2 * np.sqrt(harvest) - 1,
                 "harvest_trend": 4 * (harvest - last_hours),
                 "recent_harvest": 2 * last_quarter_day - 1,
                 "weather": 6 * last_days - 2,
-                "time_of_day": CLOCK[self.now.hour],
-                "time_of_half_day": CLOCK[2 * self.now.hour % _DAY],
+                "time_of_day": CLOCK[self.now["hour"]],
+                "time_of_half_day": CLOCK[2 * self.now["hour"] % _DAY],
             }
         return bounded(np.column_stack([*columns.values()]))
 
     def features(self) -> np.ndarray:
         """The outlook, the battery, and this TTI's channel against the episode's so far."""
-        battery, even = self.now.battery / self.nominal, self.even_spending() / self.nominal
+        battery, even = self.now["battery"] / self.nominal, self.even_spending() / self.nominal
         columns = {
             "outlook": self.outlook(),
-            "fullness": 4 * self.now.battery / (self.scenario.battery_capacity or 1) - 2,
+            "fullness": 4 * self.now["battery"] / (self.scenario.battery_capacity or 1) - 2,
             "log_charge": np.log(battery + 0.05),
             "even_spending": 2 * np.log(even + 0.1),
-            "mean_harvest": self._harvest / self.nominal - 1,
+            "mean_harvest": self._harvests[:, 0] / self.nominal - 1,
             "channel_luck": 4 * (self._snr.mean(axis=1) - self._quality),
             "channel_spread": 3 * self._snr.std(axis=1) - 2,
         }
         return bounded(np.column_stack([*columns.values()]))
-
-
-def blend(old: np.ndarray, new: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """In this form a weight of 1 leaves no rounding error of an earlier episode behind."""
-    return (1 - weight) * old + weight * new
 
 
 def bounded(features: np.ndarray) -> np.ndarray:

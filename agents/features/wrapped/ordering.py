@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from eh_gym.envs.observations import Observation
-
 from .users import UserMemory
 
 
@@ -19,8 +17,7 @@ class Ordering:
     place on all subcarriers.
     """
 
-    def __init__(self, observations: Observation, users: UserMemory | None) -> None:
-        channel = observations["channel"]
+    def __init__(self, channel: np.ndarray, users: UserMemory | None) -> None:
         self.subcarriers = np.argsort(channel.max(axis=2), axis=1, kind="stable")
         self._rows = np.arange(len(channel))[:, None]
         if users is None:

@@ -20,7 +20,7 @@ from eh_gym.scenario import features
 from eh_gym.scenario.features import NEED, NETWORK, has, unsupported
 from eh_gym.scenario.scenario import Scenario
 
-from ..portable.base import reported
+from ..portable.base import Gains
 from ..portable.traffic import less_offered
 from .memory import BOUND, PRICE, USUAL_LOG_SNR, Memory, bounded
 from .ordering import Ordering, unsorted
@@ -63,23 +63,23 @@ class WrapperRecipe:
             size = self.observe(blank(scenario)).shape[1]
             self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
-    def observe(self, observations: Observation) -> Any:
+    def observe(self, observations: Observation, gains: Gains | None = None) -> Any:
         """Take in the next TTI, to which the other methods then refer."""
         memory, users = self.memory, self._users
         saves = self._shaped and not self.scenario.has_traffic
         if self._features or saves or self._guided:
-            memory.update(observations)
+            memory.update(observations, gains)
         if saves:
             saved = savings(memory)
             self._bonus, self._debt = saved - self._debt, saved + luck(memory)
         if users is not None and (self._features or self._guided):
-            users.update(observations)
+            users.update()
         if not self._features:
             return observations
         parts = [memory.features()] if users is None else [memory.features(), users.features()]
         if self.mode in ("power", "allocation"):
-            self._ordering = Ordering(observations, users)
-            best = memory.log_snr(memory.now.gains)
+            self._ordering = Ordering(memory.reading.gains, users)
+            best = memory.log_snr(memory.gains)
             snr = best if users is None else self._ordering.grid(users.snr)
             parts.append(bounded(snr - USUAL_LOG_SNR))
         return np.hstack(parts)
@@ -100,7 +100,7 @@ class WrapperRecipe:
 
     def _guide(self, actions: np.ndarray) -> np.ndarray:
         memory, grid = self.memory, self.scenario.grid_power
-        available = grid + memory.now.battery
+        available = grid + memory.now["battery"]
         wanted = memory.even_spending() * np.exp(_REACH * actions[:, 0])
         share = budget_action(grid + wanted, available)
         share[memory.left == 1] = 1
@@ -111,7 +111,7 @@ class WrapperRecipe:
     def reward(self, rewards: np.ndarray, info: Mapping[str, Any]) -> np.ndarray:
         """The rewards of the step that led to the latest observation."""
         if self._shaped and self.scenario.has_traffic:
-            return less_offered(self.scenario, rewards, reported(info))
+            return less_offered(self.scenario, rewards, info)
         return rewards + self._bonus if self._shaped else rewards
 
     def warn_if_misleading(self) -> None:
@@ -134,7 +134,7 @@ def blank(scenario: Scenario) -> Observation:
 def luck(memory: Memory) -> np.ndarray:
     """The reward (B,) for spending just this TTI's harvest and grid power. No action changes it."""
     s, now = memory.scenario, memory.now
-    rates = _loaded(physics_of(s), now.gains, now.harvest + s.grid_power)
+    rates = _loaded(physics_of(s), memory.gains, now["harvest"] + s.grid_power)
     return rates / (s.n_subcarriers * s.mcs_rates[-1])
 
 
@@ -144,7 +144,7 @@ def savings(memory: Memory) -> np.ndarray:
     Without it, a critic that has yet to learn the battery's worth teaches the policy to empty it.
     """
     now = memory.now
-    stored = (now.battery - now.harvest) * (now.tti < memory.scenario.n_ttis)
+    stored = (now["battery"] - now["harvest"]) * (now["tti"] < memory.scenario.n_ttis)
     return PRICE * stored / memory.nominal
 
 
@@ -183,3 +183,6 @@ class RecipeVector(VectorWrapper):
 
     def action_masks(self) -> np.ndarray:
         return self._recipe.masks(self._masks())
+
+    def _playing(self, row: int) -> tuple[Any, int]:
+        return self.env, row

@@ -1,13 +1,15 @@
 """With minimum rates: each user's features, and weights that a network corrects."""
 
 import numpy as np
+from numba.extending import register_jitable
 
 from eh_gym._utils.compilation import kernel
-from eh_gym.envs.observations import Observation, unscale
 from eh_gym.radio.physics import Physics, physics_of
 from eh_gym.radio.weighted_loader import load_weighted, room_for
+from eh_gym.scenario.scenario import per_user
 
-from .memory import Memory, blend, bounded
+from ..portable.base import Real, blend
+from .memory import Memory, bounded
 
 # How the rule's logarithm of a weight grows with a user's distance from the best, and its lag.
 _PER_DISTANCE, _PER_LAG = 0.2, 0.3
@@ -15,7 +17,8 @@ _REACH = 1.0  # An action multiplies a weight by up to e to this power.
 _STEP = 1 / 32  # float32 holds its multiples exactly
 
 
-def weight_rule(distance: np.ndarray, pace: np.ndarray) -> np.ndarray:
+@register_jitable
+def weight_rule(distance: Real, pace: Real) -> Real:
     """The logarithm of each user's weight: 0 for one who needs nothing more."""
     return (_PER_DISTANCE * distance + _PER_LAG * np.log(pace + 0.2)) * (pace > 0)
 
@@ -26,16 +29,16 @@ class UserMemory:
     def __init__(self, memory: Memory) -> None:
         self._memory, self._quality = memory, np.zeros((0, 0))
 
-    def update(self, observations: Observation) -> None:
+    def update(self) -> None:
         memory, s = self._memory, self._memory.scenario
-        self.gains = unscale(s, observations).gains
+        self.gains = memory.reading.gains
         self.snr = memory.log_snr(self.gains)
         # Sorted, so that not even the rounding of a mean depends on the subcarriers' order.
         self._mean = np.sort(self.snr, axis=1).mean(axis=1)
         old = self._quality if self._quality.shape == self._mean.shape else self._mean
-        self._quality = blend(old, self._mean, memory.weight[:, None])
+        self._quality = blend(old, self._mean, memory.now["weight"][:, None])
         self._distance = self._quality.max(axis=1, keepdims=True) - self._quality
-        self._need = memory.now.need
+        self._need = memory.reading.parts["need"] * per_user(s).min_rates
         # The rate that a user needs in each TTI from now on, in subcarriers at the mean MCS rate.
         self._pace = self._need / (memory.left[:, None] * np.mean(s.mcs_rates))
         self.order = np.lexsort((self._need, self._quality))

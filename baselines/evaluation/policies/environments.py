@@ -158,7 +158,7 @@ def _made(spec: EnvSpec, keywords: Fields) -> gym.Env:
 class Staging(NamedTuple):
     """eh-gym's own wrappers, for a batch of bare cells at once.
 
-    `makers` go from the inside out. Each makes a stage, given the cells' `present`.
+    `makers` go from the inside out. Each makes a stage, given the cells' `gains`.
     """
 
     makers: tuple[Callable[..., Any], ...]
@@ -184,7 +184,7 @@ class Staged:
     """The cells as the outermost wrapper would show them."""
 
     def __init__(self, cells: Cells, makers: tuple[Callable[..., Any], ...]) -> None:
-        self._cells, self._stages = cells, [make(cells.present) for make in makers]
+        self._cells, self._stages = cells, [make(cells.gains) for make in makers]
 
     def observe(self) -> Seen:
         seen = self._cells.observe()

@@ -96,7 +96,7 @@ def test_doppler_and_delay_spread_give_the_theoretical_correlations(n_ttis, coun
 )
 def test_the_doppler_filters_exact_correlation_at_every_lag(n_ttis, cycles, error):
     colouring = channel._in_time(n_ttis, cycles)
-    response = colouring.colour(np.eye(colouring.inputs, dtype=complex))
+    response = colouring.colour(np.eye(colouring.inputs, dtype=complex)[None])[0]
     angles = np.pi * (np.arange(1500) + 0.5) / 1500
     theory = np.cos(2 * np.pi * cycles * np.outer(range(n_ttis), np.cos(angles))).mean(axis=1)
     assert np.abs(response @ response[0].conj() - theory).max() < error
