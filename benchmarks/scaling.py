@@ -55,10 +55,10 @@ def rows() -> Iterator[Row]:
 
     for doppler in (5, 30, 100):
         envs = [gym.make("EHOFDMA-v0", doppler=doppler, n_ttis=14 * 10**k) for k in range(4)]
-        times = race(*(env.reset for env in envs))
+        resets = race(*(env.reset for env in envs))
         for k in range(1, 4):
             what, before = f"a reset of {14 * 10**k:,} TTIs at {doppler} Hz", "a tenth of them"
-            yield Row(what, times[k], "s", before, times[k - 1], at_most=12)
+            yield Row(what, resets[k], "s", before, resets[k - 1], at_most=12)
 
     for what, options in (
         ("100 subcarriers, 50 users, 8,760 hours", ""),

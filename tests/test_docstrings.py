@@ -73,7 +73,8 @@ def test_a_docstring_is_complete(module, name, caplog):
 
 
 def test_the_reference_shows_every_public_module():
-    assert re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M) == PUBLIC
+    shown = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert [name for name in shown if not name.endswith("Recipe")] == PUBLIC
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

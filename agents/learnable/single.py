@@ -21,12 +21,9 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
     a `Dict` of "cell" (F,) and "users" (J, G). After the last TTI it is all zeros.
 
     The action is a price of energy, from dear at -1 to cheap at 1. With minimum rates, a weight for
-    each user follows. With traffic it is the choice to wake, and then each user's two bids in turn.
-    With `action="link"`, a user's bids are followed by its margin: a plays 3 + 7a dB.
-
+    each user follows. With traffic it is the choice to wake, and then each user's outputs in turn.
     In a network, "cell" and "users" gain a first axis of stations, and the action is each
-    station's in turn: its choice to wake, its offset for all users, and for each user two bids and
-    an offset. With `action="full"`, a user's margin comes before its offset.
+    station's in turn. The classes of `eh_gym.agents.features.portable` list every column.
 
     The reward has most of the luck taken out, and `info` is the environment's own. A wrapper or
     subclass underneath may change the reward, or the observation within its space: both carry over.

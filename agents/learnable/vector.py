@@ -130,7 +130,7 @@ class LearnableVector(VectorWrapper):
         """
         seeds = seeds_of(seed, self.num_envs)
         known = ("reset_mask",) if self._vary else ("episode", "reset_mask")
-        mask = reset_mask(options := reset_options(options, *known), self.num_envs)
+        mask = reset_mask(reset_options(options, *known), self.num_envs)
         if (mask != mask[:: self.copies].repeat(self.copies)).any():
             raise ValueError(f"reset_mask must name all {self.copies} copies of an episode or none")
         for each in (self, self.unwrapped):  # Some versions of Gymnasium keep a generator in each.
@@ -143,7 +143,8 @@ class LearnableVector(VectorWrapper):
         def restart(k: int, rows: slice) -> tuple[Any, dict[str, Any]]:
             if self._started and not mask[rows].any():
                 return self._groups[k].seen, {}
-            return self._groups[k].reset(seeds[rows], {**options, "reset_mask": mask[rows]})
+            own = {"reset_mask": mask[rows]} if self._vary else options
+            return self._groups[k].reset(seeds[rows], own)
 
         results = in_parts(self._threads, restart, self._rows)
         self._started, self._unpaired = True, self._unpaired & ~mask

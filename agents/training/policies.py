@@ -146,7 +146,7 @@ class UserPolicy(_Wired, ActorCriticPolicy):
 class _Options(_Wired):
     """Chains of layers on the cell's features alone, which score all the options alike."""
 
-    activation_fn = nn.Tanh
+    activation_fn: type[nn.Module] = nn.Tanh
 
     def _build_networks(self, actor: list[int], critic: list[int]) -> None:
         def network(hidden: list[int], outputs: int, gain: float) -> nn.Sequential:

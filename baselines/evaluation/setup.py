@@ -46,9 +46,8 @@ def of_setting(env: object, changes: Fields, maker: Maker) -> Json:
     """The entries that say what was played on."""
     named = env.removeprefix("eh_gym:") if isinstance(env, str) else None
     presets = [named] if named in PRESETS else list(PRESETS)
-    options = {name: changed_fields(maker.scenario, name) for name in presets}
-    preset = min(options, key=lambda name: len(options[name]))
-    changed = options[preset]
+    preset = min(presets, key=lambda name: len(_differences(maker.scenario, Scenario.of(name))))
+    changed = changed_fields(maker.scenario, preset)
     if isinstance(changes.get("trace"), str | os.PathLike):  # A scenario keeps only its hours.
         changed["trace"] = changes["trace"]
     own = {k: x for k, x in maker.keywords.items() if k not in Scenario.__dataclass_fields__}
@@ -62,6 +61,10 @@ def of_setting(env: object, changes: Fields, maker: Maker) -> Json:
         "keywords": plain(own),
         "generator": maker.generator and name_of(maker.generator),
     }
+
+
+def _differences(scenario: Scenario, usual: Scenario) -> list[str]:
+    return [x for x in Scenario.__dataclass_fields__ if getattr(scenario, x) != getattr(usual, x)]
 
 
 def changed_fields(scenario: Scenario, preset: str) -> Fields:

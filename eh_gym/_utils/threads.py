@@ -1,7 +1,7 @@
 """Parts of a batch, worked on side by side. Kernels release the GIL, so that this gains time."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import chain, pairwise
@@ -27,12 +27,14 @@ def side_by_side(
         return [work(part) for part in parts]
     waiting, results = enumerate(parts), dict[int, Result]()
     own, pool = chain([next(waiting)], waiting), _pool(os.getpid(), threads - 1)
-    helpers = [
-        pool.submit(results.update, ((k, work(part)) for k, part in waiting))
-        for _ in range(min(threads, len(parts)) - 1)
-    ]
+
+    def work_on(some: Iterable[tuple[int, Part]]) -> None:
+        for k, part in some:
+            results[k] = work(part)
+
+    helpers = [pool.submit(work_on, waiting) for _ in range(min(threads, len(parts)) - 1)]
     try:
-        results.update((k, work(part)) for k, part in own)
+        work_on(own)
     finally:
         errors = [helper.exception() for helper in helpers if not helper.cancel()]
     for error in filter(None, errors):

@@ -14,7 +14,6 @@ from eh_gym.episodes.random_streams import (
     POSITIONS,
     SHADOWING,
     Which,
-    normals,
     stream,
     uniform,
 )
@@ -233,7 +232,7 @@ def _mixer(n_subcarriers: int, spread: float) -> np.ndarray:
 def _white(
     seeds: np.ndarray, indices: np.ndarray, users: np.ndarray, n_users: int, h: np.ndarray
 ) -> None:
-    """Fill `h` (B, inputs, some users × N) with complex Gaussians whose power is 2."""
+    """Fill `h` (B, inputs, some users × N) with unit complex Gaussians."""
     n_subcarriers = h.shape[2] // len(users)
     for i in range(len(h)):
         key = stream(seeds[i], indices[i], FADING)
@@ -242,7 +241,9 @@ def _white(
                 own = h[i, row, k * n_subcarriers :]
                 for n in range(n_subcarriers):
                     sample = 2 * ((row * n_subcarriers + n) * n_users + user)
-                    own[n] = complex(*normals(key, sample, sample + 1))
+                    radius = math.sqrt(-log(uniform(key, sample)))
+                    angle = 2 * math.pi * uniform(key, sample + 1)
+                    own[n] = complex(radius * math.cos(angle), radius * math.sin(angle))
 
 
 @lean
@@ -253,4 +254,4 @@ def _put_gains(
         for tti in range(h.shape[1]):
             for k, user in enumerate(users):
                 for n, own in enumerate(h[i, tti, k]):
-                    gains[row, tti, n, user] = (own.real**2 + own.imag**2) * (means[i, user] / 2)
+                    gains[row, tti, n, user] = (own.real**2 + own.imag**2) * means[i, user]

@@ -16,7 +16,10 @@ def command(extra):
 @pytest.mark.parametrize(
     ("extra", "packages"),
     [
-        ("train", ["stable-baselines3", "sb3-contrib", "tensorboard", "pytorch-optimizer"]),
+        (
+            "train",
+            ["stable-baselines3", "sb3-contrib", "tensorboard", "pytorch-optimizer", "matplotlib"],
+        ),
         ("solver", ["cvxpy", "highspy"]),
         ("plot", ["matplotlib"]),
         ("cluster", ["dask[distributed]"]),

@@ -48,7 +48,7 @@ class AllocationRecipe(EnergyRecipe):
     def action(self, chosen: np.ndarray) -> np.ndarray:
         s, (users, mcs) = self.scenario, np.split(chosen.astype(np.int64), 2, axis=1)
         own = np.take_along_axis(self._gains, users[:, :, None], axis=2)[:, :, 0]
-        self._asked[:] = (np.take(s.mcs_snr, mcs) * s.noise_power / own).sum(axis=1)
+        self.outlook.cells["asked"] = (np.take(s.mcs_snr, mcs) * s.noise_power / own).sum(axis=1)
         return chosen
 
     def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:

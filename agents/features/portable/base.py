@@ -23,7 +23,7 @@ _NOW = record_type(
 )
 
 
-class Reading:
+class CellReading:
     """The latest observation of B cells, each at its own TTI. A network's stations are cells.
 
     `now` has a record for each cell, `gains` is (B, N, J), and `parts` is the observation itself,

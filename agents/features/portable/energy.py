@@ -73,7 +73,6 @@ class EnergyRecipe(ValueRecipe):
         super().__init__(setup, size)
         s, o = self.scenario, self.outlook
         self._battery = self.cell.add(_BATTERY, [] if setup.version > 2 else ["waking_due"])
-        self._asked, self._spent, self._saved = (np.zeros(size) for _ in range(3))  # watts
         # Where the battery holds little, spending everything is often right.
         harvests = s.battery_capacity / (nominal_harvest(s) or 1e-300)
         self._penalty = self.overdraft * float(np.clip(harvests - 1.8, 0, 1))
@@ -89,14 +88,13 @@ class EnergyRecipe(ValueRecipe):
         if self.setup.mode == "discrete":
             _choose_share(*self._state, chosen, actions)
         else:
-            _choose_budget(*self._state, self.setup.guided, chosen, self._asked, actions)
+            _choose_budget(*self._state, self.setup.guided, chosen, actions)
         return actions
 
     def reward(self, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
         o, rewards = self.outlook, np.array(plain, np.float64)
-        self._spent[:] = info["spent"]
-        memory = self._asked, self._spent, self._saved
-        _shape(*self._state, o.nominal, o.wake_energy, self._penalty, *memory, rewards)
+        o.cells["spent"] = info["spent"]
+        _shape(*self._state, o.nominal, o.wake_energy, self._penalty, rewards)
         return rewards
 
 
@@ -133,7 +131,6 @@ def _choose_budget(
     rates: np.ndarray,
     guided: bool,
     chosen: np.ndarray,
-    asked: np.ndarray,
     actions: np.ndarray,
 ) -> None:
     """Set each first action, and what its price has `asked` for, were there no limit."""
@@ -146,7 +143,7 @@ def _choose_budget(
         else:
             price = _price(o.unit, eagerness)
             state = best_state(cost, rates[row], o.owed, price, np.inf)
-            asked[row] = cost[state] - o.owed if state and now.left > 1 else 0.0
+            o.asked = cost[state] - o.owed if state and now.left > 1 else 0.0
             if cost[state] >= o.available:
                 state = best_state(cost, rates[row], o.owed, price, o.available)
             limit = max((cost[state] + cost[state + 1]) / 2, grid)  # Unused grid power is lost.
@@ -193,9 +190,6 @@ def _shape(
     nominal: float,
     wake_energy: float,
     penalty: float,
-    asked: np.ndarray,
-    spent: np.ndarray,
-    saved: np.ndarray,
     rewards: np.ndarray,
 ) -> None:
     """Turn the environment's `rewards` into the learner's."""
@@ -206,11 +200,11 @@ def _shape(
         cost = costs[row, state] - o.owed if state else 0.0
         luck = rates[row, state] + o.price * (o.harvest * nominal + physics.grid - cost)
         if now.tti == 0:
-            saved[row] = _usable(physics.initial, now.left, nominal) - wake_energy
-        kept = (now.battery - max(spent[row] - physics.grid, 0)) * physics.keep
-        before, asleep = saved[row], spent[row] == 0 and now.left > 1
-        saved[row] = _usable(kept, now.left - 1, nominal) - wake_energy * asleep
-        gain = rewards[row] * rates[row, -1] - luck + o.price * (saved[row] - before)
+            o.saved = _usable(physics.initial, now.left, nominal) - wake_energy
+        kept = (now.battery - max(o.spent - physics.grid, 0)) * physics.keep
+        before, asleep = o.saved, o.spent == 0 and now.left > 1
+        o.saved = _usable(kept, now.left - 1, nominal) - wake_energy * asleep
+        gain = rewards[row] * rates[row, -1] - luck + o.price * (o.saved - before)
         # Asking for too much is cut back for free. Without a cost, a learner would drift there.
-        excess = log(max(asked[row] / (o.available + 0.05 * nominal), 1))
+        excess = log(max(o.asked / (o.available + 0.05 * nominal), 1))
         rewards[row] = gain / (o.unit * nominal) - penalty * excess

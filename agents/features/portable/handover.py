@@ -32,7 +32,8 @@ class HandoverRecipe(TrafficRecipe):
     - `load_won`, `load_lost`: that of far users that it serves, and of near ones that it does not.
     """
 
-    leading, outputs, unused_flags = 2, 3, ("may_move",)
+    leading, outputs = 2, 3
+    unused_flags: tuple[str, ...] = ("may_move",)
 
     def __init__(self, setup: Setup, size: int) -> None:
         super().__init__(setup, size)

@@ -30,7 +30,8 @@ class LinkRecipe(TrafficRecipe):
     - Of the cell, `csi_delay`, `csi_error`, `staleness`: two fields, and the reports' age.
     """
 
-    outputs, unused_flags = 3, ("may_move",)
+    outputs = 3
+    unused_flags: tuple[str, ...] = ("may_move",)
 
     def __init__(self, setup: Setup, size: int) -> None:
         super().__init__(setup, size)

@@ -44,7 +44,7 @@ class MinimumRateRecipe(EnergyRecipe):
         self._cell = self.cell.add(_CELL, crowding=np.log(s.n_users / s.n_subcarriers) + 0.7)
         self._users, self._kept = self.users.add(_USER), np.zeros((size, s.n_users), _KEPT)
         self._per_gain = self.outlook.nominal / s.n_subcarriers / s.noise_power
-        self._mean_rate = np.mean(s.mcs_rates)
+        self._mean_rate = float(np.mean(s.mcs_rates))
 
     def describe(self) -> None:
         super().describe()

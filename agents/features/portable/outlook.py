@@ -8,9 +8,9 @@ from eh_gym.envs.observations import CLOCK
 from eh_gym.scenario.features import MEAN_OF_PEAK, SUNLIGHT, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
-from .base import Reading, blend, recent
+from .base import CellReading, blend, recent
 from .rate_curves import RateCurves, sustained, thriftiest_state
-from .recipe import Tables, features
+from .recipe import FeatureTables, features
 
 _POWERS = np.array([1 / 8, 1 / 2, 2, 8, 32])  # at which the rate curve is read, in supplies
 _WIDTHS = np.diff(_POWERS, prepend=0)
@@ -20,6 +20,7 @@ _SPANS = np.array([np.inf, 2, 6, 48])  # of the harvest's moving averages, in TT
 _OUTLOOK = record_type(
     [
         *((name, "f8") for name in ("available", "owed", "even_spending")),  # watts
+        *((name, "f8") for name in ("asked", "spent", "saved")),  # watts, for the reward
         ("price", "f8"),  # the usual price, in bits for a watt
         ("unit", "f8"),  # the same, but never 0
         ("harvest", "f8"),  # in supplies, after the loss in charging
@@ -64,7 +65,9 @@ class Outlook:
     A sleeping station pays `owed` once, whenever it next sends. So prices leave that out.
     """
 
-    def __init__(self, s: Scenario, reading: Reading, tables: Tables, version: int) -> None:
+    def __init__(
+        self, s: Scenario, reading: CellReading, tables: FeatureTables, version: int
+    ) -> None:
         self.scenario, self.reading, self.now = s, reading, reading.now
         self.nominal = nominal = nominal_power(s)
         self.wake_energy = s.wake_energy * (version > 2)  # Version 2 took it for circuit power.

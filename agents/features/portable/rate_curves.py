@@ -58,7 +58,7 @@ def _tagged(value: float, tag: int, mask: int) -> int:
 
     A plain sort or maximum then finds the tag, several times as fast as `argsort` or `argmax`.
     """
-    return np.float64(value).view(np.int64) & ~mask | tag
+    return int(np.float64(value).view(np.int64)) & ~mask | tag
 
 
 @lean

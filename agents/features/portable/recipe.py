@@ -11,7 +11,7 @@ from eh_gym.envs.observations import Observation, Seen
 from eh_gym.scenario.scenario import Scenario
 
 from ...networks.wiring import Wiring
-from .base import Gains, Reading
+from .base import CellReading, Gains
 
 BOUND = 5.0  # Every feature lies within ± this.
 VERSION = 3  # of the features, and so of the run folders whose networks read them
@@ -35,7 +35,7 @@ def features(names: str) -> np.dtype:
     return record_type((name, "f4", (int(width),) if width else ()) for name, _, width in fields)
 
 
-class Tables:
+class FeatureTables:
     """Records of features, for each cell or for each user, which a learner sees side by side."""
 
     def __init__(self, *shape: int) -> None:
@@ -44,7 +44,7 @@ class Tables:
 
     def add(self, kind: np.dtype, hidden: Collection[str] = (), **fixed: object) -> np.ndarray:
         """New records for a kernel to fill. The `fixed` features never change."""
-        records, names, first = np.zeros(self._shape, kind), {}, len(self.names)
+        records, names, first = np.zeros(self._shape, kind), dict[int, str](), len(self.names)
         for name, value in fixed.items():
             records[name] = value
         for name, (part, offset, *_) in (kind.fields or {}).items():
@@ -89,9 +89,9 @@ class PortableRecipe(ABC):
 
     def __init__(self, setup: Setup, size: int) -> None:
         self.setup, self.scenario = setup, setup.scenario
-        self.reading = Reading(self.scenario, size)
+        self.reading = CellReading(self.scenario, size)
         self.constants, self.now = self.reading.constants, self.reading.now
-        self.cell, self.users = Tables(size), Tables(size, self.scenario.n_users)
+        self.cell, self.users = FeatureTables(size), FeatureTables(size, self.scenario.n_users)
 
     @property
     def wiring(self) -> Wiring:

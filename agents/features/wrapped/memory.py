@@ -8,7 +8,7 @@ from eh_gym.envs.observations import CLOCK, Observation
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario
 
-from ..portable.base import Gains, Reading, blend, recent
+from ..portable.base import CellReading, Gains, blend, recent
 
 BOUND = 5.0  # Every feature lies within ± this.
 PRICE = 0.2  # Roughly the marginal reward of energy, for each `nominal` power.
@@ -34,7 +34,7 @@ class Memory:
 
     def update(self, observations: Observation, gains: Gains | None = None) -> None:
         if (size := len(observations["time_left"])) != len(self.now):
-            self.reading = Reading(self.scenario, size)
+            self.reading = CellReading(self.scenario, size)
             self.now, self._quality = self.reading.now, np.zeros(size)
             self._harvests = np.zeros((size, len(_SPANS)))
         self.reading.update(observations, gains)

@@ -5,11 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eh_gym import Scenario
-from eh_gym.agents.features.portable import portable_recipe
-from eh_gym.agents.features.portable.rate_curves import curves_of
+from eh_gym.agents.features.portable.rate_curves import RateCurves
+from eh_gym.agents.learnable.translator import Translator, setup_of
 from eh_gym.baselines.common.playing import budget_action
 from eh_gym.envs.cells import Cells
 from eh_gym.episodes.source import Source
+from eh_gym.radio.physics import constants_of
 
 KINDS = [
     ("EHOFDMA-v0", "budget"),
@@ -31,20 +32,25 @@ def scaled(s, k):
 
 def features(s, mode, batch, ttis=6):
     """What a recipe sees while every cell spends the same share of its battery."""
-    cells, recipe, seen = Cells(s, batch), portable_recipe(s, mode)(s, mode), []
+    cells, seen = Cells(s, batch), []
+    recipe = Translator(setup_of(s, mode, None, None), cells.gains)
     for _ in range(ttis):
-        seen.append(recipe.see(cells.present()))
+        rows = recipe.observe(cells.observe())
+        seen.append(recipe.recipe.wiring.join(rows, np) if isinstance(rows, dict) else rows)
         cells.step("budget", np.full((cells.size, 1), -0.2))
-    return np.array(seen), recipe.wiring
+    return np.array(seen), recipe.recipe.wiring
 
 
 @settings(max_examples=10)
-@given(seed=st.integers(0, 10**6), circuit=st.sampled_from([0, 0.004]))
-def test_a_rate_curve_lists_what_the_environment_gives_for_each_budget(seed, circuit):
+@given(seed=st.integers(0, 10**6), circuit=st.sampled_from([0, 0.004]), flat=st.booleans())
+def test_a_rate_curve_lists_what_the_environment_gives_for_each_budget(seed, circuit, flat):
     sizes = {"n_subcarriers": 3, "n_users": 2, "battery_capacity": 1e4, "initial_battery": 1e4}
     s = Scenario(circuit_power=circuit, **sizes)
     batch = Source(s).draw(seed, 0, 1)
-    curves = curves_of(s, Cells(s, batch).present())
+    if flat:  # Equal subcarriers tie at every step.
+        batch.gains[:, :, :, 1:] = batch.gains[:, :, :, :1]
+    curves = RateCurves.empty(s, 1)
+    curves.trace(constants_of(s), np.ones(1, bool), batch.gains[:, 0, 0].copy())
     costs, rates = curves.costs[0], curves.rates[0]
     states = np.flatnonzero(costs[1:] < s.battery_capacity)
     envs = gym.make_vec("EHOFDMA-v0", num_envs=len(states), scenario=s)

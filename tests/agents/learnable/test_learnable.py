@@ -1,5 +1,6 @@
 import copy
 import pickle
+import pydoc
 import re
 import subprocess
 import sys
@@ -90,7 +91,8 @@ def test_the_manual_names_every_feature(env_id, changes, options):
     seen, names = env.reset(seed=0)[0], env.feature_names
     parts = seen if isinstance(seen, dict) else {"cell": seen, "users": np.zeros(0)}
     assert [len(set(names[key])) for key in parts] == [x.shape[-1] for x in parts.values()]
-    page = (Path(__file__).parents[3] / "docs" / "features.md").read_text("utf-8")
+    reference = (Path(__file__).parents[3] / "docs" / "api.md").read_text("utf-8")
+    page = "".join(pydoc.locate(x).__doc__ for x in re.findall(r"::: (\S+Recipe)", reference))
     named = {name.partition("[")[0] for name in names["cell"] + names["users"]}
     assert named - set(re.findall(r"`(\w+)`", page)) == set()
 

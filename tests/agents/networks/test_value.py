@@ -5,19 +5,26 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eh_gym import Episode
-from eh_gym.agents.features.portable.outlook import Outlook
+from eh_gym.agents.features.portable.energy import ValueRecipe
+from eh_gym.agents.features.portable.recipe import Setup
 from eh_gym.agents.features.wrapped.memory import PRICE, Memory
 from eh_gym.agents.networks import charge_value
 from eh_gym.baselines import compare
 from eh_gym.cli import main
-from eh_gym.envs.observations import unscale
+
+
+def outlook_of(s, observation):
+    recipe = ValueRecipe(
+        Setup(s, "budget", ValueRecipe, False, s.n_users), len(observation["battery"])
+    )
+    recipe.see(observation)
+    return recipe.outlook
 
 
 def today(s, observation, outputs):
     """The action, and the worth of the charge at the ends of its intervals."""
-    outlook, charges = Outlook(s), charge_value.charges_of(s, outputs.shape[1])
-    outlook.update(unscale(s, observation))
-    return charge_value.spend(outlook, outputs), charges, outlook.unit
+    outlook, charges = outlook_of(s, observation), charge_value.charges_of(s, outputs.shape[1])
+    return charge_value.spend(outlook, outputs), charges, outlook.cells["unit"]
 
 
 def version_1(s, observation, outputs):
@@ -52,10 +59,9 @@ def test_no_budget_beats_the_one_chosen(decide, seed, changes):
 
 def test_waking_cannot_make_a_large_worth_feed_on_itself():
     envs = gym.make_vec("EHOFDMASolar-v0", 64, wake_energy=0.1, circuit_power=0.002)
-    outlook = Outlook(s := envs.unwrapped.scenario)
-    outlook.update(unscale(s, envs.reset(seed=0)[0]))
+    outlook = outlook_of(envs.unwrapped.scenario, envs.reset(seed=0)[0])
     targets = charge_value.marginal_worths(outlook, np.full((64, 24), 12.0))
-    assert (targets / outlook.unit[:, None]).max() == pytest.approx(np.exp(12), rel=0.01)
+    assert (targets / outlook.cells["unit"][:, None]).max() == pytest.approx(np.exp(12), rel=0.01)
 
 
 @pytest.mark.slow
