@@ -28,6 +28,11 @@ def _make_and_play(sizes: dict[str, Any], env_id: str = "EHOFDMA-v0") -> None:
     vector(env_id, **sizes)[0]()
 
 
+def _resets(env: gym.Env, count: int) -> None:
+    for _ in range(count):
+        env.reset()
+
+
 def _step_times(mode: str, larger: dict[str, Any]) -> list[float]:
     (large, steps), (small, _) = (vector("EHOFDMA-v0", action=mode, **s) for s in (larger, _BASE))
     return [time * larger["num_envs"] / steps for time in race(large, small)]
@@ -55,7 +60,8 @@ def rows() -> Iterator[Row]:
 
     for doppler in (5, 30, 100):
         envs = [gym.make("EHOFDMA-v0", doppler=doppler, n_ttis=14 * 10**k) for k in range(4)]
-        resets = race(*(env.reset for env in envs))
+        works = [partial(_resets, env, 10 ** (3 - k)) for k, env in enumerate(envs)]
+        resets = [time / 10 ** (3 - k) for k, time in enumerate(race(*works))]
         for k in range(1, 4):
             what, before = f"a reset of {14 * 10**k:,} TTIs at {doppler} Hz", "a tenth of them"
             yield Row(what, resets[k], "s", before, resets[k - 1], at_most=12)

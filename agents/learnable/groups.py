@@ -53,7 +53,8 @@ class Group:
 
     def step(self, chosen: np.ndarray) -> tuple[Seen, np.ndarray, np.ndarray, np.ndarray, dict]:
         played, space = ~self._over, self.translators[0].observation_space
-        actions = self._each(lambda k, rows: self.translators[k].action(chosen[rows]))
+        # The actions are too little work to wake a thread for.
+        actions = in_parts(1, lambda k, rows: self.translators[k].action(chosen[rows]), self._spans)
         actions = actions.reshape(self.envs.action_space.shape)
         observations, self.plain, terminated, truncated, info = self.envs.step(actions)
         recipes, told = [each.recipe for each in self.translators], _reported(info, self.size)

@@ -96,17 +96,18 @@ class EHOFDMAParallelEnv(ParallelEnv):
 
     def _infos(self, info: dict[str, Any]) -> ByStation:
         """Each station's own part of the Gymnasium environment's `info`."""
-        infos = {name: info.copy() for name in self.possible_agents}
         if "rate" not in info:  # as after a plain reset
-            return infos
-        cells, latest = self._core._cells, self._core._cells.latest
-        outcomes, rates = latest.station_outcomes, latest.station_rates.copy()
-        for k, own in enumerate(infos.values()):
+            return {name: info.copy() for name in self.possible_agents}
+        cells, places = self._core._cells, self._core._positions
+        outcomes, rates = cells.latest.station_outcomes, cells.latest.station_rates[0].copy()
+        infos = {}
+        for k, name in enumerate(self.possible_agents):
+            infos[name] = own = info.copy()
             outcome = outcomes.item(k)
-            for key, place in self._core._positions:
+            for key, place in places:
                 own[key] = outcome[place]
             if "user_rates" in info:
-                own["user_rates"] = rates[0, k]
+                own["user_rates"] = rates[k]
             if "battery" in info:  # It comes with `full_info`.
                 own |= {x: info[x][k] for x in ("users", "mcs", "margins", "failed") if x in info}
                 own["battery"] = cells.stations["battery"].item(k)
