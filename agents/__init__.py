@@ -77,7 +77,7 @@ def make_vec_env(
             Stable-Baselines3, it changes no episode.
         env_kwargs: More `keywords`, in the form that Stable-Baselines3 takes.
         monitor_kwargs: Keywords of `Monitor`, such as `{"info_keywords": ("rate",)}`.
-        **keywords: Those of `gym.make`, such as `action="discrete"`, `n_users=4`, or
+        **keywords: Those of `gym.make`, such as `action="discrete"`, `n_users=4`, `reward`, or
             `render_mode="rgb_array"` for videos, and `threads` as in `gym.make_vec`.
 
     Returns:
@@ -120,7 +120,7 @@ def make_vec_env(
         raise ValueError("copies, vary, guided and max_users need learnable=True")
     else:
         recipe = WrapperRecipe(vector.scenario, vector.action_mode, *flags)
-        recipe.warn_if_misleading()
+        recipe.review(vector._reward)
         envs = NativeVecEnv(RecipeVector(vector, recipe))
     if seed is not None:
         envs.seed(seed)

@@ -1,6 +1,7 @@
 """Opening shipped agents and run folders. Nothing here needs torch or unpickles."""
 
 import os
+from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 
@@ -78,12 +79,16 @@ def find(name: str, scenario: Scenario) -> Agent | None:
     return None if checkpoint is None else _open(checkpoint)
 
 
-def scenario_of(name: str, receive: str | None = None) -> Scenario | None:
-    """A run's scenario on its test split, or None if `name` is no path."""
+def scenario_of(name: str, given: Container[str] = ()) -> Scenario | None:
+    """A run's scenario on its test split, or None if `name` is no path.
+
+    The run's own functions must be `given` again, since only the user may name code to run.
+    """
     if name in _NAMES or (checkpoint := _checkpoint(name)) is None:
         return None
-    if (run := Run.read(checkpoint.parent)).receive and receive is None:
-        raise ValueError(f"{name} trained with --receive {run.receive}: give that too, or --env")
+    for keyword, code in (run := Run.read(checkpoint.parent)).code.items():
+        if keyword not in given:
+            raise ValueError(f"{name} trained with --{keyword} {code}: give that too, or --env")
     return run.split("test")
 
 

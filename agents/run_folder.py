@@ -19,19 +19,20 @@ from eh_gym._utils.files import Json, read_json, write_json
 from eh_gym.envs.actions import MODES
 from eh_gym.scenario.diagnosis import clear_probe, why_channel_is_clipped
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario
 
 from .features.portable import PortableRecipe, portable_recipe
 from .features.portable.energy import ValueRecipe
-from .features.portable.recipe import VERSION, Setup
+from .features.portable.recipe import Setup
 from .features.wrapped.recipe import WrapperRecipe
 from .learnable.variation import Range, most_users, range_of, varied
-from .training.hyperparameters import ALGORITHMS, QUEUED
+from .training.hyperparameters import ALGORITHMS
 
 DESCRIPTION, PROGRESS, BEST, LATEST = "run.json", "progress.json", "best.npz", "latest.npz"
-_FORMAT, _VERSION = "eh-gym run", VERSION
-_WITH_CODE = 4  # the version of a run that names a function. Its features are those of version 3.
-_APART = ("scenario", "is_shipped", "receive")
+_FORMAT, _VERSION = "eh-gym run", 5
+_CODE = {"receive": 4, "reward": 5}  # the user's functions, and the version that brought each
+_APART = ("scenario", "is_shipped")
 _DRAWS = 1000  # of varied scenarios, whose extremes stand for the range
 _PACKAGES = (
     *("gymnasium", "numpy", "numba", "torch"),
@@ -56,19 +57,22 @@ class Run:
     version: int = _VERSION
     range: Range | None = None
     receive: str | None = None  # as "module:name"
+    reward: str | None = None  # likewise
     is_shipped: bool = False
+
+    @property
+    def code(self) -> Fields:
+        """The keywords of `gym.make` that name the user's functions."""
+        return {name: given for name in _CODE if (given := getattr(self, name)) is not None}
 
     @property
     def is_portable(self) -> bool:
         """Whether its features come from a portable recipe."""
         # A critic of actions loses a price's small gain beside its cliff, so only these have one.
-        able = self.algorithm in ("ppo", "maskable-ppo", "value") or self.action in QUEUED
-        wanted = (
-            able
-            and self.version > 1
-            and self.hyperparameters.get("features", self.algorithm == "value")
-        )
-        return bool(wanted and portable_recipe(self.scenario, self.action))
+        able = self.algorithm in ("ppo", "maskable-ppo", "value") or self.scenario.has_traffic
+        wanted = able and self.hyperparameters.get("features", self.algorithm == "value")
+        kind = portable_recipe(self.scenario, self.action)
+        return bool(wanted and kind and self.version >= kind.since)
 
     @property
     def is_shared(self) -> bool:
@@ -93,7 +97,7 @@ class Run:
     def trained_range(self) -> Range:
         """It is empty where that is not known: older versions varied scenarios in another way."""
         s, most, rng = self.scenario, self.max_users, np.random.default_rng(0)
-        if self.range is not None or (most and self.version < _VERSION):
+        if self.range is not None or (most and self.version < 3):
             return self.range or {}
         return range_of([s, *(varied(s, rng, most) for _ in range(_DRAWS))] if most else [s])
 
@@ -125,8 +129,6 @@ class Run:
             packages=versions,
             scenario=json.loads(self.scenario.to_json()),
         )
-        if self.receive is not None:
-            fields.update(version=_WITH_CODE, receive=self.receive)
         write_json(
             folder / DESCRIPTION, {"format": _FORMAT, "version": fields.pop("version"), **fields}
         )
@@ -138,17 +140,19 @@ class Run:
             inner = sorted(str(each.parent) for each in folder.glob(f"*/{DESCRIPTION}"))
             hint = f"; name one of the runs in it, such as {inner[0]}" if inner else ""
             raise ValueError(f"{folder} is not a run folder: it has no {DESCRIPTION}{hint}")
-        data = read_json(path, _FORMAT, _WITH_CODE)
+        data = read_json(path, _FORMAT, _VERSION)
         try:
+            version = int(data["version"])
+            code: Fields = {x: data[x] and str(data[x]) for x in _CODE if version >= _CODE[x]}
             return cls(
                 Scenario.from_json(json.dumps(data["scenario"])),
                 checks.choice("algorithm", data["algorithm"], ALGORITHMS),
                 checks.choice("action mode", data["action"], MODES),
                 checks.integer("seed", data["seed"], least=0),
                 dict(data["hyperparameters"]),
-                min(int(data["version"]), _VERSION),
-                _range(data["range"]) if int(data["version"]) > 2 else None,
-                str(data["receive"]) if data["version"] == _WITH_CODE else None,
+                version,
+                _range(data["range"]) if version > 2 else None,
+                **code,
             )
         except KeyError as error:
             raise ValueError(f"{path} lacks the field {error}") from None

@@ -35,7 +35,7 @@ class _Part(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._recipe = WrapperRecipe(core.scenario, core.action_mode, **{self._part: True})
-        self._recipe.warn_if_misleading()
+        self._recipe.review(core._reward)
         self.observation_space = self._recipe.observation_space
         self._started = False
 

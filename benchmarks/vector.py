@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks._measure import Row, race
 from benchmarks._play import vector
 from eh_gym import Scenario
-from eh_gym.envs import Sent
+from eh_gym.envs import Sent, Tti
 
 _ENVS, _DRAWS = 1024, 14
 _LINK, _NETWORK = "EHOFDMALink-v0", "EHOFDMANetwork-v0"
@@ -24,6 +24,11 @@ def logistic(sent: Sent) -> np.ndarray:
     excess_db = 10 * np.log10(sent.sinr / needed)
     bler = 1 / (1 + 9 * np.exp(excess_db / 0.2))
     return sent.draw > bler
+
+
+def fair(tti: Tti) -> np.ndarray:
+    """The example of the tutorial."""
+    return np.log1p(tti.user_rates).mean(axis=-1)
 
 
 def rows() -> Iterator[Row]:
@@ -47,6 +52,7 @@ def rows() -> Iterator[Row]:
         yield Row(what, steps / ours, "steps/s", reference, _DRAWS * _ENVS / numpy, target)
 
     for what, env_id, changes, reference, target in (
+        ("EHOFDMA-v0 with the docs' reward", "EHOFDMA-v0", {"reward": fair}, "EHOFDMA-v0", 0.6),
         (_LINK, _LINK, {}, "EHOFDMATraffic-v0", 0.4),
         ("  with the docs' receive", _LINK, {"receive": logistic}, _LINK, 0.4),
         (_NETWORK, _NETWORK, {}, "EHOFDMATraffic-v0", 0.15),

@@ -10,9 +10,9 @@ from typing import TypeVar
 from eh_gym._utils.files import check_writable
 from eh_gym.baselines import compare, sweep
 from eh_gym.baselines.evaluation.lineup import YARDSTICKS, OptionsByLabel
+from eh_gym.baselines.evaluation.objective import objective_of
 from eh_gym.baselines.evaluation.policies.environments import Maker, maker_of
 from eh_gym.baselines.evaluation.reports.curves import chosen
-from eh_gym.baselines.evaluation.reports.plots import plot_report
 from eh_gym.baselines.evaluation.sweep import makers_over
 from eh_gym.baselines.optimal.exact import is_quick
 from eh_gym.baselines.registry import BASELINES, USUAL, suited
@@ -40,7 +40,7 @@ def add_evaluate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", **FILE, help="write the whole report")
     add("--latex", **FILE, help="write the table as LaTeX")
-    add("--columns", **NAMES, help="of --latex, such as share difference (default: what fits)")
+    add("--columns", **NAMES, help="of the table, such as share difference (default: what fits)")
     add("--measure", **NAMES, help="draw only these, one column wide and with no title or notes")
 
 
@@ -50,22 +50,21 @@ def run_evaluate(args: argparse.Namespace) -> None:
     env, changes = options.env_for(args, [name for names in rows.values() for name in names])
     makers = [maker_of(env, changes)]
     measure, columns = (_measures(x, makers, args) for x in (args.measure, args.columns))
+    x = _across(args, makers)
     if measure and args.plot is None:
         raise ValueError("--measure chooses what --plot draws: give --plot too")
-    if columns and args.latex is None:
-        raise ValueError("--columns chooses what --latex shows: give --latex too")
     report = _play(partial(compare, env=env, **changes), rows or _usual_rows(makers), args)
     writers: list[outputs.Writer] = [
         (args.json, report.save),
         (args.csv, report.to_csv),
         (args.latex, partial(report.to_latex, columns=columns)),
-        (args.plot, partial(plot_report, report, measure=measure)),
+        (args.plot, partial(report.plot, measure=measure, x=x)),
     ]
-    outputs.deliver(writers, lambda: report)
+    outputs.deliver(writers, partial(report.table, columns))
 
 
 def add_sweep(parser: argparse.ArgumentParser) -> None:
-    add, over = parser.add_argument, "a numeric field and its values, such as n_users=2,4,8"
+    add, over = parser.add_argument, "what to vary, as in n_users=2,4,8 or m-lwdf.window=4,16"
     add("--over", required=True, action="append", type=_values, metavar="FIELD=A,B,C", help=over)
     _add_common(parser)
     add("--measure", **NAMES, help=_MEASURES)
@@ -79,14 +78,15 @@ def run_sweep(args: argparse.Namespace) -> None:
     env, changes = options.env_for(args, [name for names in rows.values() for name in names])
     makers = makers_over(env, over, changes)
     measure, rows = _measures(args.measure, makers, args), rows or _usual_rows(makers)
+    x = _across(args, makers)
     curves = _play(partial(sweep, env=env, over=over, **changes), rows, args)
-    plot = partial(curves.plot, measure=measure)
+    plot = partial(curves.plot, measure=measure, x=x)
     outputs.deliver([(args.csv, curves.to_csv), (args.plot, plot)], lambda: curves._text(measure))
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    options.add_shared(parser, "env", "set", "receive")
+    options.add_shared(parser, "env", "set", "receive", "reward", "rank-by", "ascending")
     add("--policies", **SEVERAL, default=[], metavar="POLICY", help=_POLICIES)
     add("--episodes", **COUNT, help="default: 3000; 1000 with QoS or traffic; 130 with sunlight")
     add("--yardstick", choices=YARDSTICKS, help="default: the optimum where it is quick")
@@ -94,6 +94,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add("--options", type=_json, metavar="JSON", help='by label: {"m-lwdf": {"window": 4}}')
     add("--time-limit", type=float, metavar="SECONDS", help="for each episode of an ILP solver")
     options.add_shared(parser, "seed", "trust", "jobs", "scheduler", "checkpoint", "plot")
+    add("--x", metavar="MEASURE", help="draw against this measure, to show a trade-off")
     add("--csv", **FILE, help="write every measure of each policy")
 
 
@@ -139,8 +140,20 @@ def _measures(
 ) -> list[str] | None:
     """Names given apart or with commas, checked before any episode is played."""
     keys = options.names(items or []) or None
-    chosen(keys, [maker.scenario for maker in makers], args.yardstick or "yardstick", "reference")
+    objective = objective_of(makers[-1], **options.ranking_of(args))
+    scenarios, names = (
+        [maker.scenario for maker in makers],
+        (args.yardstick or "yardstick", "reference"),
+    )
+    chosen(keys, scenarios, *names, objective.names, objective.ranking)
     return keys
+
+
+def _across(args: argparse.Namespace, makers: list[Maker]) -> str | None:
+    if args.x is not None and args.plot is None:
+        raise ValueError("--x chooses what --plot draws: give --plot too")
+    _measures(args.x and [args.x], makers, args)
+    return args.x
 
 
 def _play(compare: Callable[..., T], rows: dict[str, list[str]], args: argparse.Namespace) -> T:
@@ -152,4 +165,4 @@ def _play(compare: Callable[..., T], rows: dict[str, list[str]], args: argparse.
     passed = ("episodes", "seed", "yardstick", "trust", "jobs", "scheduler", "checkpoint")
     given = {name: getattr(args, name) for name in passed} | {"references": args.reference or True}
     with outputs.progress("Playing episodes") as progress:
-        return compare(rows, options=own, progress=progress, **given)
+        return compare(rows, options=own, progress=progress, **given, **options.ranking_of(args))

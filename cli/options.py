@@ -8,7 +8,9 @@ from pathlib import Path
 
 from eh_gym._utils import checks
 from eh_gym.baselines.evaluation.policies.loading import Tuning, search
+from eh_gym.baselines.evaluation.reports.tables import NAMED
 from eh_gym.baselines.registry import BASELINES
+from eh_gym.envs.arguments import named
 from eh_gym.rendering.style import format_of
 from eh_gym.scenario.presets import PRESETS, Fields
 from eh_gym.scenario.scenario import Scenario
@@ -53,6 +55,9 @@ _SHARED: dict[str, Fields] = {
     "env": {"help": f"{', '.join(PRESETS)} (default: {DEFAULT_ENV})"},
     "set": PAIRS | {"help": "change a field of the scenario, such as n_ttis=8"},
     "receive": {"metavar": "MODULE:NAME", "help": "your own function for which blocks arrive"},
+    "reward": {"metavar": "MODULE:NAME", "help": "your own reward, whose sum then ranks policies"},
+    "rank-by": {"metavar": "MEASURE", "help": "such as spent or delay, or module:name for yours"},
+    "ascending": {"action": argparse.BooleanOptionalAction, "help": "whether lower ranks first"},
     "seed": COUNT | {"help": "of the episodes (default: eh_gym.TEST_SEED, which training avoids)"},
     "trust": {"action": "store_true", "help": "let a model.zip, a tuning or a run use your code"},
     "jobs": COUNT | {"default": 1, "help": "local processes (default: %(default)s)"},
@@ -72,18 +77,33 @@ def env_for(args: argparse.Namespace, policies: list[str]) -> tuple[str | Scenar
     changes = dict(args.set)
     for name in changes:
         checks.choice("scenario field", name, Scenario.__dataclass_fields__)
-    if args.receive is not None:
-        changes["receive"] = args.receive
-    if any(":" in name for name in [args.env or "", args.receive or "", *policies]):
+    code = code_of(args)
+    changes |= code
+    if any(":" in name for name in [args.env or "", *code.values(), *policies]):
         search(os.getcwd())  # An installed command, unlike python, does not look here.
     if args.env is None:
         for name in filter(exists, policies):
-            if name not in BASELINES and (scenario := _trained_on(name, args.receive)):
+            if name not in BASELINES and (scenario := _trained_on(name, code)):
                 return scenario, changes
     return args.env or DEFAULT_ENV, changes
 
 
-def _trained_on(name: str, receive: str | None) -> Scenario | None:
+def code_of(args: argparse.Namespace) -> dict[str, str]:
+    """The user's functions that the command names."""
+    return {name: given for name in NAMED if (given := getattr(args, name, None)) is not None}
+
+
+def ranking_of(args: argparse.Namespace) -> Fields:
+    """The keywords for --rank-by and --ascending. A measure of the user's keeps its own name."""
+    keywords = {"rank_by": args.rank_by, "ascending": args.ascending}
+    if ":" in (args.rank_by or ""):
+        search(os.getcwd())
+        name = args.rank_by.rpartition(":")[2]
+        keywords |= {"rank_by": name, "measures": {name: named(args.rank_by)}}
+    return keywords
+
+
+def _trained_on(name: str, code: dict[str, str]) -> Scenario | None:
     """The scenario of a tuning, of a run, or of the first in a folder of seeds."""
     if name.lower().endswith(".json") and os.path.isfile(name):
         return next(iter(Tuning.load(name).scenarios), None)
@@ -92,7 +112,7 @@ def _trained_on(name: str, receive: str | None) -> Scenario | None:
 
     inner = [] if exists(Path(name, DESCRIPTION)) else sorted(Path(name).glob(f"*/{DESCRIPTION}"))
     own = str(inner[0].parent) if inner and name not in ("ppo", "value") else name
-    return scenario_of(own, receive)
+    return scenario_of(own, code)
 
 
 def names(items: list[str]) -> list[str]:

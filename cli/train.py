@@ -17,22 +17,21 @@ from eh_gym.agents.training.hyperparameters import ALGORITHMS, hyperparameters, 
 from eh_gym.agents.training.validation import MAX_SEED
 from eh_gym.baselines.evaluation.policies.loading import search
 from eh_gym.baselines.evaluation.workers import run_tasks
-from eh_gym.scenario.features import THROUGHPUT, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from . import options, outputs
 from .outputs import say
-from .train_results import grouped, tables
+from .train_results import grouped, tables, unit_of
 
 _SETTINGS = (
-    *("env", "set", "receive", "algo", "action"),
+    *("env", "set", "receive", "reward", "algo", "action"),
     *("steps", "seed", "hyperparameters", "hyper", "out"),
 )
 
 
 def add_train(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    options.add_shared(parser, "env", "set", "receive")
+    options.add_shared(parser, "env", "set", "receive", "reward")
     add("--algo", help=f"{', '.join(ALGORITHMS)} (default: ppo)")
     add("--action", metavar="MODE", help="the action mode (default: one that suits the algorithm)")
     add("--steps", type=float, metavar="N", help="environment steps (default: the algorithm's own)")
@@ -48,7 +47,7 @@ def add_train(parser: argparse.ArgumentParser) -> None:
 def run_train(args: argparse.Namespace) -> None:
     checks.integer("jobs", args.jobs)
     checks.episode_count(args.episodes or 0, least=0)
-    if args.receive or args.trust:
+    if options.code_of(args) or args.trust:
         search(os.getcwd())
     runs = [] if args.resume else _planned(args)
     check_writable(args.plot)
@@ -62,7 +61,7 @@ def run_train(args: argparse.Namespace) -> None:
         raise ValueError("--plot names one file, but these runs differ in more than their seeds")
     names = ["./" * str(each).startswith("-") + each.as_posix() for each in folders]
     resume = f"To continue: eh-gym train --resume {shlex.join(names)}"
-    resume += " --trust" * any(group.setting.receive is not None for group in groups)
+    resume += " --trust" * any(group.setting.code for group in groups)
     try:
         histories = _train_all(folders, args.jobs, args.scheduler)
     except KeyboardInterrupt:
@@ -83,8 +82,10 @@ def _planned(args: argparse.Namespace) -> list[Run]:
     if len(set(seeds)) < len(seeds) or not all(0 <= seed <= MAX_SEED for seed in seeds):
         raise ValueError(f"seeds must differ, and be from 0 to {MAX_SEED}")
     changes = dict(args.hyper) | ({} if args.steps is None else {"steps": args.steps})
+    changes = ({"shaped_reward": False} if args.reward else {}) | changes
     values = hyperparameters(algorithm, scenario, mode, args.hyperparameters, changes)
-    return [Run(scenario, algorithm, mode, seed, values, receive=args.receive) for seed in seeds]
+    code: Json = options.code_of(args)
+    return [Run(scenario, algorithm, mode, seed, values, **code) for seed in seeds]
 
 
 def _created(runs: list[Run], args: argparse.Namespace) -> list[Path]:
@@ -112,8 +113,9 @@ def _interrupted(args: argparse.Namespace) -> list[Path]:
     for folder in args.resume:
         inner = [path.parent for path in sorted(folder.glob(f"*/{DESCRIPTION}"))]
         for each in [folder] if (folder / DESCRIPTION).exists() or not inner else inner:
-            if (code := Run.read(each).receive) and not args.trust:
-                raise ValueError(f"{each} runs the code of {code}: if you trust it, give --trust")
+            if (code := Run.read(each).code) and not args.trust:
+                names = " and ".join(code.values())
+                raise ValueError(f"{each} runs the code of {names}: if you trust it, give --trust")
             folders[each.resolve()] = each
     return list(folders.values())
 
@@ -146,7 +148,7 @@ def _train(folder: Path, bar: Progress | None) -> History:
 def _follower(bar: Progress, folder: Path) -> Callable[[int, History], None]:
     """Moves the bar or, where there is no terminal to draw it, prints each validation."""
     run = Run.read(folder)
-    total, unit = run.hyperparameters["steps"], look_up(THROUGHPUT, run.scenario).unit
+    total, unit = run.hyperparameters["steps"], unit_of(run)
     task, shown = bar.add_task("compiling", total=total), set()
 
     def tick(steps: int, history: History) -> None:
@@ -162,7 +164,8 @@ def _follower(bar: Progress, folder: Path) -> Callable[[int, History], None]:
 def _standing(row: Json, unit: str) -> str:
     rival = [name for name in row if name.startswith("minus_")][-1]
     qos = f", QoS met in {row['qos_met']:.1%}" if "qos_met" in row else ""
-    return f"validation: {row[rival]:+,.0f} {unit} over {rival.removeprefix('minus_')}{qos}"
+    lead = format(row[rival], "+,.0f" if abs(row[rival]) >= 100 else "+.3g")
+    return f"validation: {lead} {unit} over {rival.removeprefix('minus_')}{qos}"
 
 
 def _say_saved(folder: Path, history: History) -> None:

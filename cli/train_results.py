@@ -10,6 +10,7 @@ from eh_gym.agents.loading import load
 from eh_gym.agents.run_folder import History, Run
 from eh_gym.agents.training.validation import rivals
 from eh_gym.baselines import compare
+from eh_gym.baselines.evaluation.reports.measures import RETURN
 from eh_gym.baselines.evaluation.reports.plots import with_commas
 from eh_gym.baselines.evaluation.reports.statistics import Ratio, estimate
 from eh_gym.baselines.optimal.exact import is_quick
@@ -41,11 +42,15 @@ class Seeds:
         return folder / CURVES if find_spec("matplotlib") else None
 
     def draw(self, histories: dict[Path, History], path: Path) -> None:
-        unit = look_up(THROUGHPUT, self.setting.scenario).unit
+        unit = unit_of(self.setting)
         own = [histories[folder] for folder in self.folders]
         with style.styled():
             style.save(figure_of(self.setting.algorithm, own, unit), path, dpi=200)
         say(f"Drew the learning curves in {path}")
+
+
+def unit_of(run: Run) -> str:
+    return RETURN if run.reward else look_up(THROUGHPUT, run.scenario).unit
 
 
 def grouped(folders: list[Path]) -> list[Seeds]:
@@ -56,19 +61,20 @@ def grouped(folders: list[Path]) -> list[Seeds]:
 
 def tables(groups: list[Seeds], episodes: int | None) -> str:
     """One for the runs of each scenario."""
-    by_scenario: dict[tuple[Scenario, str | None], dict[str, object]] = {}
+    by_scenario: dict[tuple[Scenario, str | None, str | None], dict[str, object]] = {}
     algorithms = [group.setting.algorithm for group in groups]
     for group, algorithm in zip(groups, algorithms, strict=True):
         label = algorithm if algorithms.count(algorithm) == 1 else str(group.folders[0])
         agents = [load(folder) for folder in group.folders]
-        played = group.setting.split("test"), group.setting.receive
+        played = group.setting.split("test"), group.setting.receive, group.setting.reward
         by_scenario.setdefault(played, {})[label] = agents
     texts = []
-    for (scenario, receive), rows in by_scenario.items() if episodes != 0 else ():
-        names = able(["naive"], scenario) + rivals(scenario)
-        names += ["offline-optimal"] if is_quick(scenario) and receive is None else []
+    for (scenario, receive, reward), rows in by_scenario.items() if episodes != 0 else ():
+        names = able(["naive"], scenario) + rivals(scenario, reward)
+        names += ["offline-optimal"] if is_quick(scenario) and receive is reward is None else []
         rows |= {name: name for name in names}
-        texts.append(str(compare(rows, scenario, episodes=episodes, receive=receive)))
+        report = compare(rows, scenario, episodes=episodes, receive=receive, reward=reward)
+        texts.append(str(report))
     return "\n".join(texts)
 
 
@@ -80,9 +86,10 @@ def figure_of(name: str, histories: list[History], unit: str) -> Figure:
     def column(key: str) -> np.ndarray:
         return np.array([[row[key] for row in each[:length]] for each in histories])
 
-    rates = column("rate")
+    aim = RETURN if RETURN in start else "rate"
+    rates = column(aim)
     rivals = {
-        key.removeprefix("minus_"): start["rate"] - lead
+        key.removeprefix("minus_"): start[aim] - lead
         for key, lead in start.items()
         if key.startswith("minus_")
     }

@@ -16,7 +16,7 @@ def add_tune(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     own = "file.py:name, for your own function from options to a policy"
     add("rule", metavar="RULE", help=f"{', '.join(RULES)}, online-dp; or {own}")
-    options.add_shared(parser, "env", "set", "receive")
+    options.add_shared(parser, "env", "set", "receive", "reward", "rank-by", "ascending")
     add("--start", **PAIRS, help="where to begin, such as reserve=0.4")
     add("--limits", **PAIRS, help="the least and the most to try, such as reserve=[0,1]")
     add("--episodes", **COUNT, help="of each candidate in a generation")
@@ -31,16 +31,21 @@ def run_tune(args: argparse.Namespace) -> None:
     env, changes = options.env_for(args, [args.rule])
     passed = ("episodes", "generations", "seed", "jobs", "scheduler")
     search = {name: getattr(args, name) for name in passed}
-    search |= {"start": dict(args.start), "limits": dict(args.limits)}
+    search |= {"start": dict(args.start), "limits": dict(args.limits)} | options.ranking_of(args)
     with outputs.progress("Tuning") as progress:
         tune(args.rule, env, out=out, progress=progress, **search, **changes)
     found = Tuning.load(out)
-    result = f"{found.before:,.0f} at the start and {found.after:,.0f} tuned"
+    before, after = (
+        f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.5g}" for x in (found.before, found.after)
+    )
+    result = f"{before} at the start and {after} tuned"
     if found.after == found.before:
-        result = f"{found.before:,.0f}, and nothing did better than the start"
+        result = f"{before}, and nothing did better than the start"
     play = ["eh-gym", "evaluate", "--policies", out] + ["--trust"] * (args.rule not in BASELINES)
-    play += ["--receive", args.receive] * bool(args.receive)
+    for name, given in (options.code_of(args) | {"rank-by": args.rank_by}).items():
+        play += [f"--{name}", given] * bool(given)
+    play += {None: [], True: ["--ascending"], False: ["--no-ascending"]}[args.ascending]
     for name, value in found.options.items():
         outputs.show(f"{name} = {value}")
-    outputs.show(f"The mean of a validation episode is {result}.")
+    outputs.show(f"The result in validation is {result}.")
     outputs.show(f"Saved. To play it: {shlex.join(play)}")

@@ -71,7 +71,6 @@ SLOW = {
 }
 CAUSAL = ("online-dp", "value", "ppo", "online-know", "online-general", "naive")
 SUBSET, TIME_LIMIT, EPISODES, ELSEWHERE = 10, 60, 3000, 1000
-HIDDEN = ("Spilled", "Spent", "Grid", "Shortfall", "Dropped at")  # `compare` itself prints them.
 HEAD = """# Leaderboard
 
 `python scripts/leaderboard.py` writes this page. Every policy in a table plays the same test
@@ -119,12 +118,10 @@ def table(rows: list[list[str]], texts: int = 1) -> str:
 
 
 def ranking(report: Report) -> str:
-    """The report's own table, less some columns and the notes that this page's head gives."""
+    """The report's own table, less the notes that this page's head gives."""
     title, headings, rows, notes = layout(Summary(report))
     names = [" ".join(heading).strip() for heading in headings]
-    rows = [row for row in rows if len(row) > 1][: len(report.rates)]
-    kept = [k for k, name in enumerate(names) if not name.startswith(HIDDEN)]
-    lines = [[row[k].replace(" (see below)", "") for k in kept] for row in [names, *rows]]
+    lines = [[name.replace(" (see below)", "") for name in names], *rows]
     notes = [
         note for note in notes if note.startswith(("Score", "Infeasible")) or note in report.notes
     ]

@@ -61,8 +61,10 @@ class Group:
         observations = self._begun(observations)
 
         def translate(k: int, rows: slice) -> tuple[np.ndarray, Seen]:
-            shaped = recipes[k].reward(self.plain[rows], _cut(told, rows))
-            return shaped, self.translators[k].observe(_cut(observations, rows))
+            rewards = self.plain[rows]
+            if self.envs.unwrapped._reward is None:
+                rewards = recipes[k].reward(rewards, _cut(told, rows))
+            return rewards, self.translators[k].observe(_cut(observations, rows))
 
         rewards, self.seen = self._each(translate)
         if "final_obs" in info:
@@ -129,7 +131,7 @@ def _zeros(space: Any) -> Seen:
 
 
 def _vector_like(envs: Any, size: int, setup: Setup, render_mode: str | None) -> EHOFDMAVectorEnv:
-    alike = {"full_info": envs._full_info, "receive": envs._cells.receive}
+    alike = {"full_info": envs._full_info, "receive": envs._cells.receive, "reward": envs._reward}
     with checks.unreviewed():  # The user did not choose this scenario, and cannot mend it.
         return EHOFDMAVectorEnv(
             size, setup.scenario, setup.mode, None, render_mode, envs.autoreset_mode, **alike

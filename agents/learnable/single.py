@@ -25,12 +25,13 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
     In a network, "cell" and "users" gain a first axis of stations, and the action is each
     station's in turn. The classes of `eh_gym.agents.features.portable` list every column.
 
-    The reward has most of the luck taken out, and `info` is the environment's own. A wrapper or
-    subclass underneath may change the reward, or the observation within its space: both carry over.
+    The reward has most of the luck taken out, but your own `reward=` is passed on as it is. `info`
+    is the environment's own. A wrapper or subclass underneath may change the reward, or the
+    observation within its space: both carry over.
 
     Args:
-        env: One environment from `gym.make`, in its default action mode. Without minimum rates or
-            traffic, "discrete" and "allocation" work too.
+        env: One environment from `gym.make`, in its default action mode or "weighted". Without
+            minimum rates or traffic, "discrete" and "allocation" work too.
         guided: Make the action a correction to a hand-written rule that spends evenly. That is
             prior knowledge, so say so in a paper. By default it is used with minimum rates alone.
         max_users: Pad "users" and the action to this many users, so that one network plays cells
@@ -67,7 +68,7 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.observation_space = translator.observation_space
         self.action_space = translator.action_space
         self.feature_names = translator.feature_names
-        self._playing = False
+        self._playing, self._shapes = False, core._reward is None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -102,8 +103,9 @@ class Learnable(gym.Wrapper, gym.utils.RecordConstructorArgs):
         passed = self._translator.action(as_rows(action, self.action_space.shape or (), 1))
         passed = passed.reshape(self.env.action_space.shape or ())[()]
         observation, reward, terminated, truncated, info = self.env.step(passed)
-        shaped = self._translator.recipe.reward(np.array([reward], float), info)
-        return self._observe(observation), shaped.item(), terminated, truncated, info
+        if self._shapes:
+            reward = self._translator.recipe.reward(np.array([reward], float), info).item()
+        return self._observe(observation), reward, terminated, truncated, info
 
     def _observe(self, observation: Observation) -> Any:
         seen = self._translator.observe(observation)

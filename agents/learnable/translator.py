@@ -12,7 +12,7 @@ from eh_gym.envs.observations import Observation, Seen
 from eh_gym.scenario.features import ALL_MODELS, check_support, modes_of
 from eh_gym.scenario.scenario import Scenario, station_axis
 
-from ..features.portable import portable_recipe
+from ..features.portable import MinimumRateRecipe, portable_recipe
 from ..features.portable.base import Gains
 from ..features.portable.recipe import Setup
 
@@ -30,12 +30,14 @@ def setup_of(s: Scenario, mode: str, guided: bool | None, max_users: int | None)
         raise ValueError(f"guided must be True, False or None, not {guided!r}")
     if guided and mode not in _GUIDED_MODES:
         raise ValueError(f"a guided action needs action='budget' or 'weighted', not {mode!r}")
+    if guided and s.has_traffic:
+        raise ValueError("the rule of a guided action knows nothing of queues: drop guided")
     n_users = s.n_users
     if max_users is not None:
         n_users = checks.integer("max_users", max_users, least=s.n_users, most=_MOST_USERS)
     if mode == "allocation" and n_users != s.n_users:
         raise ValueError("action='allocation' could name a user who is absent: drop max_users")
-    guided = mode == "weighted" if guided is None else bool(guided)
+    guided = kind is MinimumRateRecipe if guided is None else bool(guided)
     return Setup(s, mode, kind, guided, n_users)
 
 

@@ -22,11 +22,11 @@ from eh_gym.scenario.features import (
 )
 from eh_gym.scenario.scenario import Scenario
 
+from ..features.portable import portable_recipe
 from ..learnable.vector import share_of
 
 _FOLDER = Path(__file__).parents[1] / "hyperparameters"
 _CONTINUOUS = ("budget", "weighted", "power", "bid", *WIDER)
-QUEUED = ("bid", *WIDER)  # With traffic, these have features that show the queues.
 # The action modes that each algorithm can speak.
 ALGORITHMS = {
     "ppo": (*_CONTINUOUS, "discrete", "allocation"),
@@ -97,11 +97,9 @@ def hyperparameters(
 ) -> Json:
     """The algorithm's own file, then the user's, then single `changes`."""
     values = _read(_FOLDER / "all.toml", scenario) | _read(_FOLDER / f"{algorithm}.toml", scenario)
-    if values.get("guided_action") and (
-        mode not in ("budget", "weighted") or has(scenario, NETWORK)
-    ):
+    if values.get("guided_action") and (mode not in ("budget", "weighted") or scenario.has_traffic):
         values["guided_action"] = False
-    if values.get("features") and scenario.has_traffic and mode not in QUEUED:
+    if values.get("features") and scenario.has_traffic and not portable_recipe(scenario, mode):
         values.update(features=False, shaped_reward=False)
     if file == "untuned":
         if algorithm != "ppo":

@@ -113,4 +113,4 @@ def envs_of(run: Run) -> RunVector | RecipeVector:
 
 def _plain(run: Run) -> EHOFDMAVectorEnv:
     size, s = run.hyperparameters["n_envs"], run.split("train")
-    return EHOFDMAVectorEnv(size, s, run.action, autoreset_mode="disabled", receive=run.receive)
+    return EHOFDMAVectorEnv(size, s, run.action, autoreset_mode="disabled", **run.code)

@@ -37,6 +37,8 @@ def learner_of(run: Run) -> Learner:
             "vary needs ppo or value, with features, no recording, and the scenario's default "
             "action or 'discrete'"
         )
+    if run.reward and (run.algorithm == "value" or run.hyperparameters["shaped_reward"]):
+        raise ValueError("value and shaped_reward are for the built-in reward, and not for yours")
     if run.algorithm != "value":
         return Sb3Learner(run)
     if run.scenario.battery_capacity == 0:

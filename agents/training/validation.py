@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from eh_gym.baselines.common.playing import Playable, play
+from eh_gym.baselines.common.playing import Playable, Playback, play
 from eh_gym.baselines.common.schedule import Infeasible
+from eh_gym.baselines.evaluation.objective import objective_of, overall
+from eh_gym.baselines.evaluation.policies.environments import Maker
 from eh_gym.baselines.evaluation.policies.players import baseline_player, through
-from eh_gym.baselines.evaluation.reports.measures import collect
+from eh_gym.baselines.evaluation.reports.measures import RETURN
 from eh_gym.baselines.optimal.bound import lp_bound
 from eh_gym.baselines.optimal.exact import is_quick
 from eh_gym.baselines.registry import USUAL, able
 from eh_gym.baselines.tuning.short import fair_options
 from eh_gym.envs.arguments import function_of
-from eh_gym.envs.receiving import Receive
 from eh_gym.episodes.source import RESERVED_SEEDS, Source
-from eh_gym.scenario.features import QOS, has, look_up
+from eh_gym.scenario.features import QOS, TRAFFIC, has, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from ..learnable.variation import varied
@@ -33,10 +34,12 @@ def training_seed(seed: int, interval: int) -> int:
     return RESERVED_SEEDS + 2**60 + (seed << 28) + (interval << 16)
 
 
-def rivals(scenario: Scenario) -> list[str]:
-    """The online baselines that an agent has to beat."""
+def rivals(scenario: Scenario, reward: str | None = None) -> list[str]:
+    """The online baselines that an agent has to beat. The last is the main one."""
     usual = look_up(USUAL, scenario)
     names = able(usual.rivals or usual.references[:1], scenario)
+    if reward is not None and not has(scenario, QOS, TRAFFIC):  # The others serve few users.
+        names = list(dict.fromkeys([*names, "proportional-fair"]))
     return names or able(("hybrid-online", "random"), scenario)[:1]
 
 
@@ -50,20 +53,36 @@ class Validation:
         self._others = [(s, Source(s).draw(VALIDATION_SEED, 0, size)) for s in others]
         count = min(episodes, max(_MOST_GAINS // math.prod(scenario.shape), 1))
         self._batch = Source(scenario).draw(VALIDATION_SEED, 0, count)
+        self._objective = objective_of(Maker(scenario, reward=function_of("reward", run.reward)))
         self._name, self._yardstick = self._measure()
         # Episodes in which no schedule meets QoS are left out, unless that is all of them.
         feasible = ~np.isnan(self._yardstick)
         self._rows = feasible if feasible.any() else ~feasible
-        self._rivals = {name: self._rates(name, self._receive) for name in rivals(scenario)}
+        self._rivals = {name: self._rival(name) for name in rivals(scenario, run.reward)}
 
-    def _rates(self, name: str, receive: Receive | None = None) -> np.ndarray:
-        options = fair_options(name, self._scenario, receive=receive) or {}
-        player = through(receive, baseline_player(name, self._scenario, options))
-        return collect(player.play(self._batch, VALIDATION_SEED, 0))["rates"]
+    def _rival(self, name: str) -> np.ndarray:
+        options = fair_options(name, self._scenario, None, self._receive, self._objective) or {}
+        player = through(self._receive, baseline_player(name, self._scenario, options))
+        return self._results(player.play(self._batch, VALIDATION_SEED, 0))
+
+    def _results(self, played: Playback) -> np.ndarray:
+        """Each episode's rate, or its return of the user's reward."""
+        reward = self._objective.reward
+        return played.user_rates.sum(axis=1) if reward is None else played.returns(reward)
+
+    def _score(self, played: Playback, rows: np.ndarray | slice) -> float:
+        """With the built-in reward, an episode that misses QoS counts for nothing."""
+        results, shortfall = self._results(played), played.cells.need.sum(axis=1)
+        if self._objective.reward is None:
+            results = results * (shortfall == 0) - shortfall
+        return float(results[rows].mean())
 
     def _measure(self) -> tuple[str, np.ndarray]:
+        if self._objective.reward is not None:  # Nothing bounds it.
+            return "", np.zeros(len(self._batch.harvest))
         if is_quick(self._scenario):
-            return "share_of_optimum", self._rates("offline-optimal")
+            optimum = baseline_player("offline-optimal", self._scenario, {})
+            return "share_of_optimum", self._results(optimum.play(self._batch, VALIDATION_SEED, 0))
         if self._batch.arrivals.size:
             return "share_of_offered", self._batch.arrivals.sum(axis=(1, 2)).astype(float)
         bounds = np.empty(len(self._batch.harvest))
@@ -77,26 +96,23 @@ class Validation:
     def __call__(self, agent: Playable) -> dict[str, float]:
         """Means over the episodes. The checkpoint with the highest `score` is the best."""
         s, rows = self._scenario, self._rows
-        played = collect(play(agent.causal(s), self._batch, self._receive))
-        rate, shortfall = played["rates"][rows], played["shortfall"][rows]
-        figures = {"rate": rate.mean(), "spilled": played["spilled"][rows].mean()}
+        played = play(agent.causal(s), self._batch, self._receive)
+        rate, shortfall = played.user_rates.sum(axis=1)[rows], played.cells.need.sum(axis=1)[rows]
+        figures = {"rate": rate.mean(), "spilled": played.total("spilled")[rows].mean()}
+        results = self._results(played)
+        if self._objective.reward is not None:
+            figures[RETURN] = results.mean()
         if (most := self._yardstick[rows].mean()) > 0:
             figures[self._name] = rate.mean() / most
-        for name, rates in self._rivals.items():
-            figures[f"minus_{name}"] = (rate - rates[rows]).mean()
+        for name, theirs in self._rivals.items():
+            figures[f"minus_{name}"] = (results - theirs)[rows].mean()
         if has(s, QOS):
             figures.update(qos_met=(shortfall == 0).mean(), shortfall=shortfall.mean())
-        figures["score"] = _counted(rate, shortfall)
-        if self._others:  # The geometric mean weighs every scenario alike, whatever its rates.
-            results = (
-                collect(play(agent.causal(x), own, self._receive)) for x, own in self._others
+        figures["score"] = self._score(played, rows)
+        if self._others:  # Together they weigh as much as the run's own scenario.
+            others = (play(agent.causal(x), own, self._receive) for x, own in self._others)
+            scores = [figures["score"], *(self._score(each, slice(None)) for each in others)]
+            figures["score"] = overall(
+                np.array(scores), np.r_[_OTHERS, [1] * _OTHERS] / 2 / _OTHERS
             )
-            scores = [_counted(each["rates"], each["shortfall"]) for each in results]
-            elsewhere = np.exp(np.log(np.maximum(scores, 1)).mean())
-            figures["score"] = math.sqrt(max(figures["score"], 1) * elsewhere)
         return {name: float(value) for name, value in figures.items()}
-
-
-def _counted(rate: np.ndarray, shortfall: np.ndarray) -> float:
-    """An episode that misses QoS counts for nothing."""
-    return float((rate * (shortfall == 0) - shortfall).mean())

@@ -10,6 +10,7 @@ import numpy as np
 
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.receiving import Receive
+from eh_gym.envs.rewarding import Reward, rewards_of
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.source import Batch
 from eh_gym.scenario.scenario import Scenario
@@ -98,6 +99,12 @@ class Playback:
         """Each episode's sum of one field of the TTIs' outcomes, added up as a loop would."""
         return self.log.outcome[name].cumsum(axis=1, dtype=float)[:, -1]
 
+    def returns(self, reward: Reward) -> np.ndarray:
+        """Each episode's sum of a user's reward, added up as a loop would."""
+        lines = (self.cells.lines(slice(None), tti) for tti in range(self.scenario.n_ttis))
+        each = [rewards_of(reward, line, bool(self.cells.handovers)) for line in lines]
+        return np.cumsum(each, axis=0)[-1]
+
     def of_queues(self, name: str) -> np.ndarray:
         """One of the queues' totals, such as "dropped"."""
         return getattr(self.cells.queues, name)
@@ -109,6 +116,9 @@ class Playback:
         if history.margins is None:
             parts["margins"] = np.zeros((self.scenario.n_ttis, self.scenario.n_users))
         parts["user_rates"] = self.user_rates[row].copy()
+        log = self.cells.lines(row, slice(None))
+        for name in ("user_delivered", "power"):
+            parts[name] = log.part(name, bool(self.cells.handovers)).copy()
         if queues is not None:
             parts["user_dropped"] = 1.0 * queues.dropped[row]
             parts["delays"] = queues.delays[row].copy()
@@ -140,6 +150,8 @@ def play_back(scenario: Scenario, batch: Batch, decisions: Mapping[str, np.ndarr
     if np.count_nonzero(repaired := cells.ledger.outcome["repaired"]):
         tti = np.argwhere(repaired)[0, -1]
         raise Overdrawn(f"the solver's schedule overdraws the battery in TTI {tti}")
+    cells.ledger.repaired[:] = decisions.get("repaired", False)
+    repaired[:] = cells.ledger.repaired.any(axis=2)
     return Playback(cells)
 
 

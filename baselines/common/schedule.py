@@ -20,7 +20,7 @@ class Schedule:
     `solve` returns one. Powers and charges are in watts. With traffic, the rates count the bits of
     the packets that were delivered; without it, the four attributes from `dropped` on are None. The
     next two are all 0 on perfect links, and for an offline solver, which plays the true gains. In a
-    network, `users`, `mcs`, `failed` and the energies have an axis of K stations after the TTI.
+    network, `users`, `mcs`, `failed`, `power` and the energies have an axis of K after the TTI.
 
     Attributes:
         users: The user of each subcarrier, (T, N).
@@ -42,6 +42,8 @@ class Schedule:
             links, each station has its own: (T, K, J).
         failed: Whether each subcarrier's block failed, (T, N).
         serving: In a network, each user's station, (T, J). None elsewhere.
+        user_delivered: Each user's part of `rates` in each TTI, (T, J).
+        power: The watts radiated on each subcarrier, (T, N).
     """
 
     users: np.ndarray
@@ -62,6 +64,8 @@ class Schedule:
     margins: np.ndarray | None = None
     failed: np.ndarray | None = None
     serving: np.ndarray | None = None
+    user_delivered: np.ndarray | None = None
+    power: np.ndarray | None = None
 
     @property
     def total_rate(self) -> int:

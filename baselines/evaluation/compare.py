@@ -1,7 +1,7 @@
 """Policies on the same episodes, beside the optimum and the references."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import deepcopy
 
@@ -12,6 +12,7 @@ from eh_gym._utils import checks
 from eh_gym._utils.files import Json, PathLike
 from eh_gym.envs.actions import mode_of
 from eh_gym.envs.receiving import Receive
+from eh_gym.envs.rewarding import Reward
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.harvest import SolarHarvest
 from eh_gym.episodes.random_streams import fold
@@ -19,19 +20,19 @@ from eh_gym.episodes.refusals import playable
 from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Generator, Source
 from eh_gym.scenario.features import look_up
 from eh_gym.scenario.presets import TEST_SEED
-from eh_gym.scenario.scenario import Scenario
 
 from ..registry import SOLAR_EPISODES, USUAL
 from . import notes, setup
 from .lineup import Lineup, OptionsByLabel, lowest_yardstick
+from .objective import OwnMeasures, objective_of
 from .policies.environments import EnvName, Maker, maker_of
 from .policies.interface import Player
 from .policies.loading import labelled
 from .policies.policy import Wrapper
 from .reports.draws import draws_by_content, draws_of
-from .reports.measures import BLOCKS, Arrays, check_names, stored_names
+from .reports.measures import BLOCKS, Arrays, stored_names
 from .reports.report import Report, fields_of
-from .running import OwnMeasures, Progress, Runner, Settings
+from .running import Progress, Runner, Settings
 
 _MOST_IN_MEMORY = 2**30  # bytes of a generator's episodes
 
@@ -46,8 +47,11 @@ def compare(
     wrapper: Wrapper | None = None,
     generator: Generator | None = None,
     receive: Receive | str | None = None,
+    reward: Reward | str | None = None,
     options: OptionsByLabel | None = None,
     measures: OwnMeasures | None = None,
+    rank_by: str | None = None,
+    ascending: bool | None = None,
     yardstick: str | None = None,
     references: bool | str = True,
     trust: bool = False,
@@ -83,16 +87,24 @@ def compare(
         seed: The seed of the episodes, of wrappers, and of the global random streams while your
             policy plays. It is under 2**62. None is `eh_gym.TEST_SEED`, which training avoids.
         action: The action mode of your functions and of "random". A model's is inferred.
-        wrapper: A function `env -> env` through which your functions and models play. Rates are
-            counted underneath it, so a changed reward does not change them.
+        wrapper: A function `env -> env` through which your functions and models play. Every
+            measure is counted underneath it, so a wrapper's reward changes none.
         generator: A function `(scenario, rng) -> Episode` of your own parts of an episode.
         receive: Your own rule for which blocks arrive, as in `gym.make`. Every policy plays through
             it. Offline solvers refuse it, and by default there is then no yardstick.
+        reward: Your own reward, as in `gym.make`. Every row then has the measure "return", its sum
+            over an episode, and is ranked by that.
         options: Baselines' options by label, such as `{"hybrid-optimal": {"time_limit": 20}}`.
             Those under the reference's name are the reference's. Without any, a reference rule
-            gets a short tuning wherever its defaults were not made for the scenario.
+            gets a short tuning wherever its defaults were not made for the scenario or the ranking.
+            A row of yours takes options if it is a function from them to a policy, as in `tune`.
         measures: Your own columns: by name, functions `(schedule, episode) -> a number` of what a
             policy did in one episode. NaN leaves that episode out of the column.
+        rank_by: The measure that orders the rows, and whose difference is the main one: a key of
+            `Report.summary`, or one of your `measures`. A yardstick bounds only the scenario's own
+            aim, so with another there are no shares, and by default no yardstick.
+        ascending: True if lower values of `rank_by` are better. Our measures know this themselves,
+            and for yours higher is better by default.
         yardstick: What shares are taken of: "optimum", "bound", "causal" for a ceiling on the mean
             of every causal policy, or "none". By default the exact optimum where that is quick,
             and otherwise the LP bound, if the scenario is not too large for it. A process keeps
@@ -143,6 +155,8 @@ class Comparison:
         wrapper: Wrapper | None = None,
         options: OptionsByLabel | None = None,
         measures: OwnMeasures | None = None,
+        rank_by: str | None = None,
+        ascending: bool | None = None,
         yardstick: str | None = None,
         references: bool | str = True,
         trust: bool = False,
@@ -154,12 +168,13 @@ class Comparison:
         if self.seed >= RESERVED_SEEDS:
             raise ValueError("seed must be under 2**62: the seeds above are kept for training")
         is_usual_action = mode_of(s, action or maker.action) == mode_of(s, None)
-        self.episodes, self.measures = _episodes(maker, episodes), _measures(measures, s)
+        self.episodes = _episodes(maker, episodes)
+        self.objective = objective = objective_of(maker, measures, rank_by, ascending)
         own = [] if isinstance(self.episodes, int) else self.episodes
         self.count = self.episodes if isinstance(self.episodes, int) else len(own)
         self.generator = None if own else maker.generator
 
-        self.lineup = lineup = Lineup(maker, options or {}, action, wrapper, trust)
+        self.lineup = lineup = Lineup(maker, objective, options or {}, action, wrapper, trust)
         lineup.add_rows(given)
         lineup.add_references(references)
         lineup.add_yardsticks(yardstick, bool(own or maker.generator))
@@ -167,6 +182,7 @@ class Comparison:
         self.setup = setup.of_setting(env, changes, maker) | {"own_episodes": bool(own)}
         flags = {"episodes": self.count, "seed": seed, "yardstick": yardstick, "trust": trust}
         flags["reference"] = references if isinstance(references, str) else None
+        flags |= {"rank-by": rank_by, "ascending": ascending, "no-ascending": ascending is False}
         self.setup["command"] = None
         if is_usual_action and wrapper is None and not measures:
             self.setup["command"] = setup.command(self.setup, given, lineup.options, flags)
@@ -186,18 +202,19 @@ class Comparison:
                 said.append(notes.GENERATOR)
         lineup.tune(generator)
         players = lineup.players, lineup.yardsticks
-        runner = Runner(self.scenario, self.seed, episodes, *players, self.measures, settings)
+        runner = Runner(self.scenario, self.seed, episodes, *players, self.objective, settings)
         said = notes.on_rules(lineup, self.setup, on_model=generator is None) + said
         return self._report(runner.run(), [] if isinstance(episodes, int) else episodes, said)
 
     def _report(self, results: dict[Player, Arrays], own: list[Episode], said: list[str]) -> Report:
         s, lineup, offered = self.scenario, self.lineup, results[self.lineup.players[0]]["offered"]
         lossy = any(np.nansum(arrays.get(BLOCKS[0], 0)) for arrays in results.values())
-        names = stored_names(s, BLOCKS if lossy else ())
+        ranking = self.objective.ranking
+        names = stored_names(s, BLOCKS if lossy or ranking.key == "bler" else ())
 
         def kept(player: Player) -> Arrays:
             ours = {name: results[player][name] for name in names}
-            return ours | {name: results[player][f"own.{name}"] for name in self.measures}
+            return ours | {name: results[player][f"own.{name}"] for name in self.objective.names}
 
         def named(rows: dict[str, list[Player]]) -> dict[str, list[Json]]:
             return {label: list(map(setup.of_player, row)) for label, row in rows.items()}
@@ -225,6 +242,8 @@ class Comparison:
             offered=offered.astype(float) if offered.size else None,
             notes=self.notes + links + said,
             version=__version__,
+            rank_by=ranking.key,
+            ascending=ranking.ascending,
             setup=self.setup | {"policies": named(lineup.rows), "references": named(as_rows)},
         )
 
@@ -241,17 +260,6 @@ def _episodes(maker: Maker, episodes: object) -> int | list[Episode]:
     if isinstance(source.harvest, SolarHarvest):  # Every stretch equally often.
         return len(source.harvest.starts) * max(SOLAR_EPISODES // len(source.harvest.starts), 1)
     return look_up(USUAL, scenario).episodes
-
-
-def _measures(measures: OwnMeasures | None, scenario: Scenario) -> OwnMeasures:
-    measures = {} if measures is None else measures
-    if not isinstance(measures, Mapping) or not all(map(callable, measures.values())):
-        raise ValueError(
-            "measures must be a dict of functions (schedule, episode) -> a number, by name, such "
-            "as {'peak': lambda schedule, episode: schedule.spent.max()}"
-        )
-    check_names(list(measures), scenario)
-    return dict(measures)
 
 
 def _drawn(source: Source, seed: int, count: int) -> list[Episode]:

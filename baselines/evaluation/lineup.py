@@ -15,6 +15,7 @@ from ..optimal.bound import bound_for
 from ..optimal.exact import check_size, is_quick
 from ..registry import BASELINES, able, references_of
 from ..tuning.short import fair_options
+from .objective import Objective
 from .policies.environments import Maker
 from .policies.interface import CAUSAL, LP_BOUND, Bound, Options, Player
 from .policies.loading import seeds_of
@@ -33,6 +34,7 @@ class Lineup:
     """The fields are those of `compare`."""
 
     maker: Maker
+    objective: Objective
     options: OptionsByLabel
     action: str | None
     wrapper: Wrapper | None
@@ -48,6 +50,11 @@ class Lineup:
         self._plain: list[Player] = []  # the baselines that were given no options
         self._usual = references_of(self.scenario)
         self.rule = next(iter(self._usual), "")  # the scenario's own reference
+
+    @property
+    def has_yardstick(self) -> bool:
+        """Whether one bounds what is played and ranked."""
+        return self.maker.receive is None and self.objective.ranking.is_usual
 
     def add_rows(self, given: Mapping[str, object]) -> None:
         for label in self.options:
@@ -65,12 +72,12 @@ class Lineup:
             self.references[references] = player
         elif references and self.rule:
             self.references[self.rule] = self._rule_with_options() or self._baseline(self.rule)
-        for name in self._usual[1:] if references else []:
+        for name in self._usual[1:] if references and self.objective.ranking.is_usual else []:
             if name not in self.references:
                 self.references[name] = self._baseline(name)
 
     def add_yardsticks(self, yardstick: str | None, own_episodes: bool) -> None:
-        if yardstick is None and self.maker.receive is not None:
+        if yardstick is None and not self.has_yardstick:
             return
         for name in _yardsticks_of(self.scenario, yardstick, own_episodes):
             if name in BASELINES:
@@ -84,7 +91,8 @@ class Lineup:
     def tune(self, generator: Generator | None) -> None:
         """Tune the scenario's reference, where it would play with defaults made for another."""
         if rules := [player for player in self._plain if player.baseline == self.rule]:
-            self.tuned = fair_options(self.rule, self.scenario, generator, self.maker.receive)
+            given = generator, self.maker.receive, self.objective
+            self.tuned = fair_options(self.rule, self.scenario, *given)
         for player in rules:
             player.options = self.tuned or {}
 

@@ -27,10 +27,11 @@ from ..optimal.exact import fits
 from ..traffic.tuned import RULES
 from ..tuning.short import is_preset
 from .lineup import Lineup
+from .objective import Objective
 from .policies.interface import CAUSAL, LP_BOUND, Player
 from .policies.user_player import FLAGS, UserPlayer
-from .reports.measures import Arrays
-from .reports.tables import TO_TUNE
+from .reports.measures import RETURN, Arrays
+from .reports.tables import NAMED, TO_TUNE
 from .setup import scenario_flags
 
 GENERATOR = (
@@ -47,8 +48,8 @@ _ALTERED = {
 
 def on_setting(lineup: Lineup, usual_yardstick: bool) -> list[str]:
     s, maker, notes = lineup.scenario, lineup.maker, []
-    if maker.receive is not None:
-        if lineup.yardsticks:
+    if not lineup.has_yardstick:
+        if lineup.yardsticks and maker.receive is not None:
             notes.append("The yardstick does not play through receive, so a policy may pass it.")
     elif usual_yardstick and not lineup.yardsticks:
         notes.append("There is no yardstick, since the scenario is too large for the LP bound.")
@@ -81,7 +82,7 @@ def on_rules(lineup: Lineup, setup: Json, on_model: bool) -> list[str]:
     own_data, notes = setup["generator"] or setup["own_episodes"], []
     played = {each.baseline for each in lineup.players if not each.options}
     rules = [name for name in reversed(RULES) if name in played]  # The best is first.
-    if not own_data and lineup.maker.receive is None and is_preset(lineup.scenario):
+    if not own_data and lineup.has_yardstick and is_preset(lineup.scenario):
         return []
     if lineup.tuned:
         options = ", ".join(f"{name}={value:g}" for name, value in lineup.tuned.items())
@@ -91,20 +92,25 @@ def on_rules(lineup: Lineup, setup: Json, on_model: bool) -> list[str]:
         notes.append(f"{lineup.rule} had a short tuning on {data}, and played with {options}.")
     if rules:
         named = f"{rules[0]} and {len(rules) - 1} more rules" if rules[2:] else " and ".join(rules)
-        notes.append(
-            f"{named} played with default constants, which were not tuned for this scenario."
-        )
+        aim = "scenario" if lineup.objective.ranking.is_usual else "objective"
+        notes.append(f"{named} played with default constants, which were not tuned for this {aim}.")
     if notes:
         which = "one" if rules[1:] else "it" if rules else "it further"
-        notes.append(f"{TO_TUNE} {which}: {_tune_command([*rules, lineup.rule][0], setup)}")
+        command = _tune_command([*rules, lineup.rule][0], setup, lineup.objective)
+        notes.append(f"{TO_TUNE} {which}: {command}")
     return notes
 
 
-def _tune_command(rule: str, setup: Json) -> str:
-    if flags := scenario_flags(setup):
+def _tune_command(rule: str, setup: Json, objective: Objective) -> str:
+    key, ascending, _ = objective.ranking
+    key = None if key == RETURN and objective.reward and not ascending else key
+    if (flags := scenario_flags(setup)) and key not in objective.measures:
+        flags += ["--rank-by", key, f"--{'no-' * (not ascending)}ascending"] if key else []
         return shlex.join(["eh-gym", "tune", rule, *flags, "--out", f"{rule}.json"])
     own = [", generator=..."] * bool(setup["generator"] or setup["own_episodes"])
-    own += [", receive=..."] * ("receive" in setup["keywords"])
+    own += [f", {name}=..." for name in NAMED if name in setup["keywords"]]
+    own += [", measures=..."] * (key in objective.measures)
+    own += [f", rank_by={key!r}, ascending={ascending}"] * bool(key)
     return f'tune("{rule}", report.scenario{"".join(own)})'
 
 

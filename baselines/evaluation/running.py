@@ -6,7 +6,7 @@ player plays all its episodes here before the next one starts, as in a user's ow
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -24,13 +24,12 @@ from eh_gym.episodes.source import Batch, Source
 from eh_gym.scenario.scenario import Scenario
 
 from ..common.playing import play_back
-from ..common.schedule import Schedule
+from .objective import Objective
 from .policies.interface import Bound, Player
 from .policies.user_player import UserPlayer
 from .reports.measures import Arrays, collect
 from .workers import run_tasks
 
-OwnMeasures = Mapping[str, Callable[[Schedule, Episode], float]]
 Progress = Callable[[int, int], object]
 
 _GAINS_IN_A_CHUNK, _MOST_EPISODES = 600_000, 250
@@ -119,7 +118,7 @@ class Runner:
     episodes: int | list[Episode]
     players: list[Player]
     yardsticks: list[Player]
-    measures: OwnMeasures
+    objective: Objective
     settings: Settings
 
     def __post_init__(self) -> None:
@@ -157,7 +156,7 @@ class Runner:
     def _chunk(self, first: int, size: int) -> Chunk:
         numbers = range(first, min(first + size, self._count))
         given = None if isinstance(self.episodes, int) else self.episodes[first : first + size]
-        with_decisions = bool(self.measures) or self.settings.checkpoint is not None
+        with_decisions = bool(self.objective.names) or self.settings.checkpoint is not None
         return Chunk(self.scenario, self.seed, numbers, given, with_decisions)
 
     def _kept_here(self, has_work: bool) -> list[Player]:
@@ -208,8 +207,8 @@ class Runner:
     def _take(self, player: Player, chunk: Chunk, arrays: Arrays) -> None:
         # Decisions take much room, and only own measures need them.
         kept = {name: values for name, values in arrays.items() if name not in DECISIONS}
-        if self.measures and not isinstance(player, Bound):
-            kept |= _measured(chunk, arrays, self.measures)
+        if self.objective.names and not isinstance(player, Bound):
+            kept |= _measured(chunk, arrays, self.objective)
         self._parts[player][chunk.numbers.start] = kept
         self._done += len(chunk.numbers)
 
@@ -269,29 +268,10 @@ def _alike(one: Arrays, other: Arrays) -> bool:
     return all(np.allclose(x, other[k], rtol=1e-9, atol=0, equal_nan=True) for k, x in one.items())
 
 
-def _measured(chunk: Chunk, arrays: Arrays, measures: OwnMeasures) -> Arrays:
-    """The user's measures of what a player allocated. They are NaN where there is no schedule."""
-    found, batch = Arrays(), chunk.batch()
-    played = play_back(chunk.scenario, batch, {x: arrays[x] for x in DECISIONS if x in arrays})
-    for name, function in measures.items():
-        values = found[f"own.{name}"] = np.full(len(chunk.numbers), np.nan)
-        for row in np.flatnonzero(~np.isnan(arrays["rates"])).tolist():
-            try:
-                values[row] = _number(name, function(played.schedule(row), batch.episode(row)))
-            except Exception as error:
-                error.add_note(f"This was the measure {name!r}, in episode {chunk.numbers[row]}.")
-                raise
-    return found
-
-
-def _number(name: str, value: float) -> float:
-    """Python's and NumPy's numbers and flags, and arrays or tensors that hold one."""
-    if math.prod(np.shape(value)) == 1 and hasattr(value, "item"):
-        value = value.item()
-    if not isinstance(value, int | float) or math.isinf(value):
-        what = f"the shape {np.shape(value)}" if np.ndim(value) else repr(value)
-        raise ValueError(
-            f"the measure {name!r} must return one finite number, or NaN to leave the episode out, "
-            f"not {what}"
-        )
-    return value
+def _measured(chunk: Chunk, arrays: Arrays, objective: Objective) -> Arrays:
+    """The user's measures of what a player decided. They are NaN where there is no schedule."""
+    decisions = {name: arrays[name] for name in DECISIONS if name in arrays}
+    played, solved = play_back(chunk.scenario, chunk.batch(), decisions), ~np.isnan(arrays["rates"])
+    return {
+        f"own.{x}": objective.measured(x, played, chunk.numbers, solved) for x in objective.names
+    }

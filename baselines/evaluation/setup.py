@@ -18,6 +18,7 @@ from ..traffic.tuned import RULES, constants_of
 from .policies.environments import Maker, test_scenario
 from .policies.interface import Player
 from .policies.user_player import UserPlayer
+from .reports.tables import NAMED
 
 
 def name_of(thing: object) -> str:
@@ -52,8 +53,7 @@ def of_setting(env: object, changes: Fields, maker: Maker) -> Json:
         changed["trace"] = changes["trace"]
     own = {k: x for k, x in maker.keywords.items() if k not in Scenario.__dataclass_fields__}
     own.pop("generator", None)
-    if maker.receive is not None:
-        own["receive"] = changes.get("receive") or maker.receive
+    own |= {x: changes.get(x) or getattr(maker, x) for x in NAMED if getattr(maker, x) is not None}
     return {
         "env": preset if maker.spec is None else maker.spec.id,
         "preset": preset,
@@ -111,12 +111,13 @@ def scenario_flags(setup: Json) -> list[str] | None:
     changes = setup["changes"]
     known = all(name in Scenario.__dataclass_fields__ for name in changes)
     own_code = setup["generator"] or setup["own_episodes"] or setup["env"] != setup["preset"]
-    receive = setup["keywords"].get("receive")
-    if own_code or not known or any(str(x)[0] == "<" for x in (changes.get("trace"), receive)):
+    code = {name: setup["keywords"][name] for name in NAMED if name in setup["keywords"]}
+    unnamed = any(str(x)[0] == "<" for x in (changes.get("trace"), *code.values()))
+    if own_code or not known or unnamed:
         return None
     fields = [assignment(name, value) for name, value in changes.items()]
     flags = ["--env", setup["preset"], *(["--set", *fields] if fields else [])]
-    return flags + ["--receive", receive] * bool(receive)
+    return flags + [word for name, given in code.items() for word in (f"--{name}", given)]
 
 
 def assignment(name: str, value: object) -> str:

@@ -1,4 +1,4 @@
-"""The same comparison at several values of one field of the scenario."""
+"""The same comparison at several values of one field, or of one row's option."""
 
 import dataclasses
 import math
@@ -37,7 +37,7 @@ def sweep(
     progress: Progress | None = None,
     **keywords: Any,
 ) -> Curves:
-    """Compare the policies at each value of one numeric field of the scenario.
+    """Compare the policies at each value of one numeric field, or of one row's option.
 
     Each value's report is what `compare` gives with that field changed, so all values share a
     seed. Every value is checked, with every policy, before the first episode is played.
@@ -47,7 +47,8 @@ def sweep(
         env: As in `compare`.
         over: One field with its values, such as `{"battery_capacity": [0.05, 0.2, 1]}`. A field
             that has a number for each user, such as `arrival_rate`, gets the value for all users.
-            A swept battery that is too small for `initial_battery` starts full.
+            A swept battery that is too small for `initial_battery` starts full. A name such as
+            "m-lwdf.window" is a row's label and then one of its `options`.
         jobs: The number of local processes.
         scheduler: The address of a Dask cluster to use instead.
         checkpoint: A folder that keeps finished work, so that the same call resumes.
@@ -95,7 +96,7 @@ def makers_over(env: EnvName, over: object, changes: Fields) -> list[Maker]:
     for value in values:
         with _naming(field, value):
             own = changes | _changes_at(env, changes, field, value)
-            makers.append(maker_of(env, own))
+            makers.append(maker_of(env, changes if "." in field else own))
     return makers
 
 
@@ -116,7 +117,8 @@ def _checked(over: object, keywords: Fields) -> tuple[str, list[float]]:
     ((field, given),) = over.items()
     if field not in numeric_fields() and field in Scenario.__dataclass_fields__:
         raise ValueError(f"{field} is not a number, so it cannot be swept: compare at each setting")
-    checks.choice("numeric field", field, numeric_fields())
+    if "." not in str(field):
+        checks.choice("numeric field", field, numeric_fields())
     if field in keywords:
         raise ValueError(f"{field} is both swept and set: leave out one of them")
     given = given.tolist() if hasattr(given, "tolist") else given
@@ -133,7 +135,12 @@ def _checked(over: object, keywords: Fields) -> tuple[str, list[float]]:
 
 
 def _changes_at(env: EnvName, keywords: Fields, field: str, value: float) -> Fields:
-    """The fields that one value changes."""
+    """The keywords of `compare` that one value changes."""
+    if label := field.rpartition(".")[0]:
+        options, option = dict(keywords.get("options") or {}), field.rpartition(".")[2]
+        if option in options.get(label, {}):
+            raise ValueError(f"{field} is both swept and set: leave out one of them")
+        return {"options": options | {label: {**options.get(label, {}), option: value}}}
     if field == "battery_capacity" and value >= 0:
         fields = {
             key: each for key, each in keywords.items() if key in Scenario.__dataclass_fields__

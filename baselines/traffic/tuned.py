@@ -48,13 +48,14 @@ def limits_of(option: str) -> tuple[float, float]:
 
 
 def searched(
-    name: str, option: str, start: float, scenarios: list[Scenario]
+    name: str, option: str, start: float, scenarios: list[Scenario], for_bits: bool = True
 ) -> tuple[float, float]:
     """The limits within which `tune` moves an option."""
-    if option in _HELD or not any(has(each, _ACTS_WITH.get(option, CELL)) for each in scenarios):
+    acts = any(has(each, _ACTS_WITH.get(option, CELL)) for each in scenarios)
+    if not acts or (for_bits and option in _HELD):
         return start, start
     least, most = limits_of(option)
-    return min(_LEAST.get((name, option), least), start), most
+    return min(_LEAST.get((name, option), least) if for_bits else least, start), most
 
 
 def table_of(name: str, scenario: Scenario) -> str:

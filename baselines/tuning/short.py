@@ -15,6 +15,7 @@ from eh_gym.recordings.reader import stamp_of
 from eh_gym.scenario.features import SUNLIGHT, has
 from eh_gym.scenario.scenario import Scenario, per_user
 
+from ..evaluation.objective import Objective
 from ..evaluation.policies.environments import Maker, alike
 from ..registry import references_of
 from ..traffic.tuned import RULES, TUNED_ON, constants_of
@@ -45,14 +46,18 @@ def fair_options(
     scenario: Scenario,
     generator: Generator | None = None,
     receive: Receive | None = None,
+    objective: Objective | None = None,
 ) -> Options | None:
     """The options of a baseline as a rival, from training episodes. None leaves its defaults.
 
-    That is so for all but the reference rule off the presets, and where there is no time or no
-    training data to tune it.
+    Only the reference rule is tuned, and only off the presets or for another aim than theirs. It
+    keeps its defaults where there is no time or no training data to tune it.
     """
     is_reference = name in RULES and [name] == references_of(scenario)[:1]
-    if not is_reference or (generator is receive is None and is_preset(scenario)):
+    if objective is None or objective.ranking.is_usual:
+        objective = Objective()
+    is_plain = generator is receive is None and objective.ranking.is_usual
+    if not is_reference or (is_plain and is_preset(scenario)):
         return None
     try:
         maker = on_split(Maker(scenario, generator, receive=receive), "train")
@@ -62,14 +67,18 @@ def fair_options(
     usual = _SOLAR_WINDOW if has(s, SUNLIGHT) else _WINDOW
     longest = int(per_user(s).deadlines.max())
     windows = [min(max(usual, count * longest), s.n_ttis) for count in _DEADLINES]
+    if objective.ranking.key in objective.measures:  # It may count on the episode's length.
+        windows = [s.n_ttis]
     plans = ((window, *effort) for effort in _EFFORTS for window in windows)
     plan = next((each for each in plans if _search_seconds(name, s, *each) <= _SECONDS), None)
     if plan is None:
         return None
-    key = s, stamp_of(s), generator and _opening(maker), receive is None
-    if key not in _found or receive is not None:  # Its code may have changed.
-        with checks.unreviewed():
-            _found[key] = _tuned(name, maker, *plan)
+    key = s, stamp_of(s), generator and _opening(maker), objective.ranking
+    with checks.unreviewed():
+        if receive is not None or objective.ranking.key in objective.names:
+            return _tuned(name, maker, objective, *plan)  # The user's code may have changed.
+        if key not in _found:
+            _found[key] = _tuned(name, maker, objective, *plan)
     return dict(_found[key])
 
 
@@ -79,9 +88,13 @@ def _opening(maker: Maker) -> bytes:
     return hashlib.sha256(b"".join(part.tobytes() for part in batch)).digest()
 
 
-def _tuned(name: str, maker: Maker, window: int, generations: int, episodes: int) -> Options:
-    s = maker.scenario
+def _tuned(
+    name: str, maker: Maker, objective: Objective, window: int, generations: int, episodes: int
+) -> Options:
+    s, (rank_by, ascending, _) = maker.scenario, objective.ranking
     search = partial(tune, name, generations=generations, episodes=episodes, receive=maker.receive)
+    search = partial(search, reward=objective.reward, measures=objective.measures)
+    search = partial(search, rank_by=rank_by, ascending=ascending)
     if window == s.n_ttis:
         return search(s, generator=maker.generator)
     split = s.split if has(s, SUNLIGHT) else None
@@ -93,8 +106,8 @@ def _tuned(name: str, maker: Maker, window: int, generations: int, episodes: int
     if not counts:
         return found
     candidates = [vars(constants_of(name, s, {})), found]
-    results = _trials(name, maker).results(candidates, "validation", counts[0])
-    return candidates[int(results.argmax())]
+    trials = _trials(name, maker, objective)
+    return candidates[trials.losses(trials.results(candidates, "validation", counts[0])).argmin()]
 
 
 def _window(source: Source, short: Scenario, rng: np.random.Generator) -> Episode:
@@ -120,9 +133,9 @@ def _search_seconds(name: str, s: Scenario, window: int, generations: int, episo
 
 def _seconds(name: str, s: Scenario, episodes: int) -> float:
     """About how long one candidate takes. The factor for stations is a fit to measured times."""
-    fixed, each = _trials(name, Maker(s)).cost({})
+    fixed, each = _trials(name, Maker(s), Objective()).cost({})
     return fixed + episodes * each * math.sqrt(s.n_stations)
 
 
-def _trials(name: str, maker: Maker) -> Trials:
-    return Trials(Family(name), [maker], np.ones(1), seed=0, jobs=1, scheduler=None)
+def _trials(name: str, maker: Maker, objective: Objective) -> Trials:
+    return Trials(Family(name), objective, [maker], np.ones(1), seed=0, jobs=1, scheduler=None)

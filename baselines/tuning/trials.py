@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,11 +15,13 @@ from eh_gym.episodes.source import RESERVED_SEEDS, Batch, Source
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.scenario import per_user
 
+from ..evaluation.objective import Objective, overall
 from ..evaluation.policies.environments import Maker
 from ..evaluation.policies.interface import Online, Options, Player
 from ..evaluation.policies.players import baseline_player, player_of, through
 from ..evaluation.policies.policy import Wrapper
 from ..evaluation.policies.user_player import CellsPlayer
+from ..evaluation.reports.measures import Arrays
 from ..evaluation.workers import run_tasks
 
 Limits = Mapping[str, tuple[float, float]]
@@ -107,6 +110,7 @@ class Trials:
     """`weights` are those of the `makers`, and sum to 1. Each plays its share of the episodes."""
 
     rule: Family
+    objective: Objective
     makers: list[Maker]
     weights: np.ndarray
     seed: int
@@ -116,11 +120,7 @@ class Trials:
     def results(
         self, candidates: list[Options], split: str, episodes: int, turn: int = 0
     ) -> np.ndarray:
-        """Each candidate's mean rate, where an episode that breaks QoS counts as 0.
-
-        Over several scenarios it is the geometric mean, so that none outweighs the others by its
-        scale. Each `turn` has episodes of its own.
-        """
+        """Each candidate's result over all the scenarios. Each `turn` has episodes of its own."""
         seed, count = FIRST_SEED[split] + self.seed, len(candidates)
         groups = np.array_split(range(count), count if self.scheduler else min(self.jobs, count))
         sizes, tasks, owners = np.ceil(self.weights * episodes).astype(int), [], []
@@ -135,11 +135,20 @@ class Trials:
                     own = [candidates[k] for k in group]
                     tasks.append((replace(maker, generator=None), stretch, batch, own))
                     owners.append((number, group))
-        played = dict(run_tasks(partial(_play, self.rule, seed), tasks, self.jobs, self.scheduler))
-        sums = np.zeros((len(sizes), count))
-        for index, owner in enumerate(owners):
-            sums[owner] += played[index]
-        return np.expm1(self.weights @ np.log1p(sums / sizes[:, None]))
+        play = partial(_play, self.rule, self.objective, seed)
+        played, parts = dict(run_tasks(play, tasks, self.jobs, self.scheduler)), defaultdict(list)
+        for index, (number, group) in enumerate(owners):
+            for k, arrays in zip(group, played[index], strict=True):
+                parts[number, k].append(arrays)
+        results = [
+            [self.objective.result(maker.scenario, parts[number, k]) for k in range(count)]
+            for number, maker in enumerate(self.makers)
+        ]
+        return overall(np.array(results), self.weights)
+
+    def losses(self, results: np.ndarray) -> np.ndarray:
+        """The lowest is the best. A candidate whose measure has no value is the worst."""
+        return np.nan_to_num(-self.objective.sign * results, nan=np.inf)
 
     def cost(self, options: Options) -> tuple[float, float]:
         """About how many seconds one candidate takes: whatever it plays, and for each episode.
@@ -183,18 +192,19 @@ def _draw(maker: Maker, seed: int, stretch: range) -> Batch:
 
 def _play(
     rule: Family,
+    objective: Objective,
     seed: int,
     maker: Maker,
     stretch: range,
     batch: Batch | None,
     candidates: list[Options],
-) -> list[float]:
-    batch, sums = batch or _draw(maker, seed, stretch), []
+) -> list[Arrays]:
+    batch, results = batch or _draw(maker, seed, stretch), []
     for options in candidates:
         try:
             played = rule.player(maker, options).play(batch, seed, stretch.start)
         except Exception as error:
             error.add_note(f"Its options were {options}: limits can keep the search from them.")
             raise
-        sums.append(played.user_rates[~played.cells.need.any(axis=1)].sum())
-    return sums
+        results.append(objective.arrays(played, stretch))
+    return results

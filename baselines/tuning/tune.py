@@ -12,10 +12,11 @@ import numpy as np
 from eh_gym._utils import checks
 from eh_gym._utils.files import PathLike, check_writable
 from eh_gym.envs.receiving import Receive
+from eh_gym.envs.rewarding import Reward
 from eh_gym.episodes.review import review
 from eh_gym.episodes.source import Generator
-from eh_gym.scenario.scenario import Scenario
 
+from ..evaluation.objective import OwnMeasures, objective_of
 from ..evaluation.policies.environments import maker_of
 from ..evaluation.policies.loading import Tuning, loaded
 from ..evaluation.policies.policy import Wrapper
@@ -43,6 +44,10 @@ def tune(
     wrapper: Wrapper | None = None,
     generator: Generator | None = None,
     receive: Receive | str | None = None,
+    reward: Reward | str | None = None,
+    measures: OwnMeasures | None = None,
+    rank_by: str | None = None,
+    ascending: bool | None = None,
     out: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -51,10 +56,10 @@ def tune(
 ) -> Options:
     """Find the options with which a rule does best on a scenario.
 
-    It maximises the mean rate, or with traffic the delivered bits, and counts an episode that
-    breaks QoS as 0. It plays only seeds that no comparison may use, and searches on the training
-    split of sunlight or a recording. The result is then validated against the start. The same
-    call gives the same options, with any workers.
+    It improves what `compare` would rank by with the same arguments. By default that is the total
+    rate or the delivered bits, and an episode that breaks QoS counts as 0. It plays only seeds that
+    no comparison may use, and searches on the training split of sunlight or a recording. The result
+    is then validated against the start. The same call gives the same options, with any workers.
 
     Args:
         rule: The name of a baseline that has options. Or your own function `rule(**options)`,
@@ -72,6 +77,10 @@ def tune(
         wrapper: As in `compare`.
         generator: As in `compare`.
         receive: As in `compare`.
+        reward: As in `compare`.
+        measures: As in `compare`. Only the one that `rank_by` names is computed.
+        rank_by: As in `compare`.
+        ascending: As in `compare`.
         out: A JSON file to save the result in. `compare`, `sweep` and the commands take its path
             as a policy. Your own rule must then be given by name, and its file needs `trust`.
         jobs: The number of local processes. They import your rule's module anew.
@@ -101,14 +110,18 @@ def tune(
     if out is not None:
         _check_saving(out, isinstance(rule, str) and action is None and wrapper is None, start)
     listed = env if isinstance(env, list | tuple) and env else [env]
-    changes |= {"generator": generator, "receive": receive}
+    changes |= {"generator": generator, "receive": receive, "reward": reward}
     makers = [maker_of(each, changes, tune.__kwdefaults__ or ()) for each in listed]
     distinct = [maker for k, maker in enumerate(makers) if maker not in makers[:k]]
     for maker in distinct:
         if maker.generator is None and checks.reviewing.get():
             checks.warn_of_scenario(*review(on_split(maker, "train").scenario, observed=False))
+    objective, *others = (objective_of(each, measures, rank_by, ascending) for each in distinct)
+    if any(other != objective for other in others):
+        raise ValueError("the environments have different rewards: give one for all, as reward=")
     trials = Trials(
         Family(_found(rule), action, wrapper),
+        objective,
         [on_split(maker, "train") for maker in distinct],
         np.array([makers.count(maker) / len(makers) for maker in distinct]),
         checks.integer("seed", seed, least=0, most=2**32 - 1),
@@ -120,12 +133,13 @@ def tune(
     tell = progress or (lambda done, total: None)
     tell(0, effort.generations + 1)
     found = _search(trials, space, effort, tell) if space.axes else _CHOICES[str(rule)]
-    if not isinstance(trials.rule.make, str) or makers[0].receive:
+    if not isinstance(trials.rule.make, str) or makers[0].receive or objective.names:
         # A worker may lack what the user's module holds here.
         trials = replace(trials, jobs=1, scheduler=None)
     candidates = [space.start, *found]
     results = trials.results(candidates, "validation", VALIDATION * effort.episodes)
-    best = int(results.argmax())
+    if math.isnan(results[best := int(trials.losses(results).argmin())]):
+        raise ValueError(f"{objective.ranking.key} has no value in any episode, so nothing is best")
     tell(effort.generations + 1, effort.generations + 1)
     if out is not None:
         scenarios = [maker.scenario.replace(split=None) for maker in distinct]
@@ -176,24 +190,18 @@ def _space(trials: Trials, start: Options, limits: Limits) -> Space:
     if isinstance(name, str):
         if name not in {*traffic.RULES, *_CHOICES}:
             others = ", ".join([*traffic.RULES, *_CHOICES])
-            raise ValueError(f"{name} has no option that raises its rate: tune one of {others}")
+            raise ValueError(f"{name} has no option to tune: take one of {others}")
         for scenario in scenarios:
             check_fit(name, scenario)
         if name in _CHOICES:
             return Space(start, limits)
-        start, limits = _of_traffic_rule(name, scenarios, start, limits)
+        start = vars(traffic.constants_of(name, scenarios[0], start))
+        given = scenarios, trials.objective.ranking.is_usual
+        limits = {k: traffic.searched(name, k, x, *given) for k, x in start.items()} | dict(limits)
     space = Space(start, limits)
     if not space.axes:
         raise ValueError("there is no number to tune: give some, as in start={'reserve': 0.4}")
     return space
-
-
-def _of_traffic_rule(
-    name: str, scenarios: list[Scenario], start: Options, limits: Limits
-) -> tuple[Options, Limits]:
-    start = vars(traffic.constants_of(name, scenarios[0], start))
-    usual = {key: traffic.searched(name, key, value, scenarios) for key, value in start.items()}
-    return start, usual | dict(limits)
 
 
 def _effort(trials: Trials, space: Space, episodes: object, generations: object) -> Effort:
@@ -228,7 +236,7 @@ def _search(trials: Trials, space: Space, effort: Effort, tell: Progress) -> lis
         points = np.array([optimiser.ask() for _ in range(effort.population)])
         candidates = [space.options(point) for point in points]
         results = trials.results(candidates, "train", effort.episodes, generation)
-        optimiser.tell(list(zip(points, -results, strict=True)))
+        optimiser.tell(list(zip(points, trials.losses(results), strict=True)))
         centres.append(optimiser.mean.copy())
         tell(generation + 1, effort.generations + 1)
     late = np.mean(centres[2 * len(centres) // 3 :], axis=0)

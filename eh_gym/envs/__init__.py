@@ -2,6 +2,7 @@
 
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.receiving import Sent
+from eh_gym.envs.rewarding import Tti
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 
-__all__ = ["EHOFDMAEnv", "EHOFDMAVectorEnv", "Sent"]
+__all__ = ["EHOFDMAEnv", "EHOFDMAVectorEnv", "Sent", "Tti"]

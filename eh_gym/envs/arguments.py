@@ -15,7 +15,11 @@ from eh_gym._utils import checks
 from eh_gym.scenario.scenario import Scenario
 
 # The keywords that take a user's function.
-FUNCTIONS = {"generator": "(scenario, rng) -> eh_gym.Episode", "receive": "(sent) -> booleans"}
+FUNCTIONS = {
+    "generator": "(scenario, rng) -> eh_gym.Episode",
+    "receive": "(sent) -> booleans",
+    "reward": "(tti) -> a number for each environment",
+}
 
 
 class EpisodeOver(ResetNeeded, RuntimeError):

@@ -14,11 +14,12 @@ from eh_gym.envs import actions
 from eh_gym.envs.arguments import NoEpisode, function_of, storable
 from eh_gym.envs.cells import Cells
 from eh_gym.envs.receiving import Receive
+from eh_gym.envs.rewarding import Reward
 from eh_gym.episodes.review import FirstEpisodes, review
 from eh_gym.episodes.source import Batch, Generator, Source
 from eh_gym.rendering.viewer import make_viewer
 from eh_gym.scenario.diagnosis import why_half_fail, why_nothing_is_sent
-from eh_gym.scenario.features import info_keys
+from eh_gym.scenario.features import NETWORK, has, info_keys
 from eh_gym.scenario.scenario import Scenario
 
 NOT_IN_PLAY = (
@@ -55,6 +56,7 @@ class CellsInPlay:
         action: str | None,
         generator: Generator | str | None,
         receive: Receive | str | None,
+        reward: Reward | str | None,
         render_mode: str | None,
         full_info: bool,
     ) -> None:
@@ -66,7 +68,8 @@ class CellsInPlay:
         self._viewer = make_viewer(scenario, render_mode)
         self._source = Source(scenario, function_of("generator", generator), self.threads)
         batch, record = Batch.empty(scenario, size), render_mode is not None
-        receive = function_of("receive", receive)
+        receive, self._reward = function_of("receive", receive), function_of("reward", reward)
+        self._is_network = has(scenario, NETWORK)
         self._cells = Cells(scenario, batch, record, receive=receive, threads=self.threads)
         if self._action_mode in ("link", "full"):
             self._cells.add_links()
@@ -139,12 +142,9 @@ class CellsInPlay:
         cells, latest = self._cells, self._cells.latest
         if not self._full_info:
             return {"user_rates": latest.user_rates} if "cost" in self._keys else {}
-        own = {"users": latest.allocation[:, :, 0], "mcs": latest.allocation[:, :, 1]}
-        own["battery"] = cells.stations["battery"]
-        if cells.links is not None:
-            own |= {"margins": latest.margins, "failed": latest.failed}
-        details = {"user_rates": latest.user_rates} | {k: cells.squeezed(x) for k, x in own.items()}
-        return details | {"serving": latest.serving} if cells.handovers else details
+        keys = ["user_rates", "users", "mcs", "battery"]
+        keys += ["margins", "failed"] * bool(cells.links) + ["serving"] * self._is_network
+        return {key: latest.part(key, self._is_network) for key in keys}
 
 
 def _frozen(keyword: str) -> str:

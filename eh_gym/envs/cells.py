@@ -175,7 +175,7 @@ class Cells:
     def decided(self) -> list[str]:
         """The arrays of the ledger from which `replay` can play the same again."""
         links = ["margins", "failed"] if self.links else []
-        return ["allocation", *links, *(["serving"] if self.handovers else [])]
+        return ["allocation", "repaired", *links, *(["serving"] if self.handovers else [])]
 
     def replay(self, decisions: Mapping[str, np.ndarray]) -> None:
         """Play whole episodes of what was `decided`, in cells that record."""
@@ -199,6 +199,7 @@ class Cells:
         """Zero what the latest TTI gave in `rows`."""
         for part in self.ledger:
             part[rows, -1] = 0
+        self.ledger.station_outcomes["next_battery"][rows, -1] = self.stations["battery"][rows]
         if self.queues is not None:
             self.ledger.serving[rows, -1] = self.queues.serving[rows]
 
@@ -281,9 +282,13 @@ class Cells:
         users, levels = (snr >= s.mcs_snr[1]) | (snr == best), best >= np.array(s.mcs_snr)
         return np.hstack([x.reshape(len(snr), -1) for x in (users, levels)]).reshape(self.size, -1)
 
+    def lines(self, rows: int | slice, ttis: int | slice) -> Ledger:
+        """Views of one episode's TTIs or of one TTI's episodes, in cells that record."""
+        return Ledger._make(part[rows, ttis] for part in self.ledger)
+
     def history(self, row: int) -> History:
         """Copies of what one episode has played, in cells that record."""
-        log = Ledger(*(part[row, : self.ttis[row]] for part in self.ledger))
+        log = self.lines(row, slice(self.ttis[row]))
         own = {x: log.station_outcomes[x] for x in ("battery", "spent", "spilled", "grid")}
         own |= {"users": log.allocation[:, :, 0], "mcs": log.allocation[:, :, 1]}
         own["harvest"] = self.batch.harvest[row, :, : self.ttis[row]].T

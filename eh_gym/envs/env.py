@@ -10,6 +10,7 @@ from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.envs.receiving import Receive
+from eh_gym.envs.rewarding import Reward, rewards_of
 from eh_gym.envs.world import OUTCOME
 from eh_gym.episodes.episode import Episode
 from eh_gym.episodes.random_streams import fold
@@ -38,8 +39,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
     and every key gains a first axis of its K stations. The reward is the TTI's rate, or with
     traffic its delivered bits, over N × the top MCS rate.
 
-    To change the reward or the observation, subclass it and override `step` and `reset`. To
-    change the physics that `compare` ranks, give `generator` or `receive`: a subclass cannot.
+    To change the observation, subclass it and override `step` and `reset`. To change what `compare`
+    ranks, give `generator`, `receive` or `reward`: a subclass cannot.
 
     Args:
         scenario: A `Scenario`, or the id whose preset to start from.
@@ -58,6 +59,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         render_mode: None, "rgb_array", "human" or "ansi".
         receive: Your own rule for which blocks arrive: a function from a `Sent` to booleans of the
             shape of `sent.mcs`, or its "module:name". It must not remember earlier calls.
+        reward: Your own reward: a function from a `Tti` to an array of one number for each
+            environment, or its "module:name". It must not remember earlier calls.
         full_info: Add `user_rates` (J,), `users` (N,), `mcs` (N,) and `battery` to `info`, with
             `margins` (J,) in dB and `failed` (N,) on imperfect links and `serving` (J,) in a
             network, and have `reset` give the same keys as `step`.
@@ -67,11 +70,9 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         ValueError: An argument is out of range. An unknown keyword is a `TypeError` too.
 
     Example:
-        >>> class Frugal(EHOFDMAEnv):
-        ...     def step(self, action):
-        ...         observation, reward, terminated, truncated, info = super().step(action)
-        ...         return observation, reward - info["spent"], terminated, truncated, info
-        >>> env = Frugal(n_users=4)
+        >>> def frugal(tti):
+        ...     return tti.reward - tti.spent
+        >>> env = EHOFDMAEnv(n_users=4, reward=frugal)
         >>> observation, info = env.reset(seed=0)
         >>> env.step([-1.0])[1]
         0.0
@@ -87,11 +88,12 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         render_mode: str | None = None,
         *,
         receive: Receive | str | None = None,
+        reward: Reward | str | None = None,
         full_info: bool = False,
         **changes: object,
     ) -> None:
         scenario = arguments.make_scenario(scenario, changes, ["render_mode", "full_info"])
-        self._set_up(scenario, 1, action, generator, receive, render_mode, full_info)
+        self._set_up(scenario, 1, action, generator, receive, reward, render_mode, full_info)
         self.action_space = actions.action_space(scenario, self.action_mode)
         self.observation_space: gym.Space[Any] = observation_space(scenario)
         self._shape = self.action_space.shape or ()
@@ -184,6 +186,8 @@ class EHOFDMAEnv(CellsInPlay, gym.Env[Observation, Any]):
         outcome: Any = cells.latest.outcome.item(0)
         reward, done = outcome[_REWARD], outcome[_DONE]
         self._playing = not done
+        if self._reward is not None:
+            reward = rewards_of(self._reward, cells.latest, self._is_network).item()
         return self._observe(), reward, done, False, self._info(outcome)
 
     def action_masks(self) -> np.ndarray:

@@ -168,7 +168,8 @@ def settle(
             )
             for j in range(ledger.queued.shape[2]):
                 ledger.queued[row, line, j] = backlog(queues.packets[row, UNSENT], j)
-            _serve_queues(queues, row, world.arrivals[row], tti, rates, outcomes)
+            ended = ledger.packets[row, line]
+            _serve_queues(queues, row, world.arrivals[row], tti, rates, ended, outcomes)
         if links is not None and not last:
             hear(physics, world.reports, row, tti + 1, links)
         if handovers is not None and queues is not None:
@@ -208,6 +209,7 @@ def _pay(physics: Physics, station: Record, next_harvest: float, outcome: Record
     station.awake = outcome.spent > 0
     station.n_repaired += outcome.repaired
     _arrive(physics, station, left, next_harvest)
+    outcome.next_battery = station.battery
 
 
 @inner
@@ -237,6 +239,7 @@ def _serve_queues(
     arrivals: np.ndarray,
     tti: int,
     rates: np.ndarray,
+    ended: np.ndarray,
     outcomes: np.ndarray,
 ) -> None:
     """Give the received bits to the oldest packets, drop the late ones and take in the new."""
@@ -250,6 +253,7 @@ def _serve_queues(
         dropped = age(packets, j, deadline, last)
         if not last:
             packets[UNSENT, j, deadline - 1] = packets[SIZE, j, deadline - 1] = arrivals[tti + 1, j]
+        ended[0, j], ended[1, j] = delivered, dropped
         queues.delivered[row, j] += delivered
         queues.dropped[row, j] += dropped
         outcomes[k].delivered += delivered

@@ -16,6 +16,7 @@ from eh_gym.envs.arguments import EpisodeOver
 from eh_gym.envs.base import CellsInPlay
 from eh_gym.envs.observations import Observation, observation_space
 from eh_gym.envs.receiving import Receive
+from eh_gym.envs.rewarding import Reward, rewards_of
 from eh_gym.episodes.episode import Episode, axes_of
 from eh_gym.episodes.random_streams import fold
 from eh_gym.episodes.refusals import playable
@@ -51,6 +52,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         render_mode: As in `EHOFDMAEnv`.
         autoreset_mode: When a finished episode restarts: "next-step", "same-step" or "disabled".
         receive: As in `EHOFDMAEnv`. It is called once in a step, for all the environments.
+        reward: As in `EHOFDMAEnv`. It too is called once in a step.
         full_info: As in `EHOFDMAEnv`.
         max_episode_steps: Truncate each episode after this many steps, as `gym.make` does.
         threads: Step and reset this many parts of the vector side by side. The results are the
@@ -83,6 +85,7 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         receive: Receive | str | None = None,
+        reward: Reward | str | None = None,
         full_info: bool = False,
         max_episode_steps: int | None = None,
         threads: int = 1,
@@ -103,7 +106,9 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.threads = checks.integer("threads", threads, most=_MOST_THREADS)
-        self._set_up(scenario, self.num_envs, action, generator, receive, render_mode, full_info)
+        self._set_up(
+            scenario, self.num_envs, action, generator, receive, reward, render_mode, full_info
+        )
         self.single_action_space = action_space(scenario, self.action_mode)
         self.single_observation_space = observation_space(scenario)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -175,6 +180,8 @@ class EHOFDMAVectorEnv(CellsInPlay, VectorEnv):
         cells.step(self._action_mode, as_rows(actions, self._shape, self.num_envs))
         outcome = cells.latest.outcome
         rewards, terminated = outcome["reward"] * played, outcome["done"] & played
+        if self._reward is not None:
+            rewards = rewards_of(self._reward, cells.latest, self._is_network, played)
         done, truncated = terminated, np.zeros(self.num_envs, bool)
         if self._limit is not None:
             truncated = (cells.ttis >= self._limit) & played

@@ -22,6 +22,7 @@ STATION = record_type(
 OUTCOME = record_type(
     [
         ("battery", "f8"),  # as the TTI began
+        ("next_battery", "f8"),
         ("spent", "f8"),
         ("grid", "f8"),
         ("spilled", "f8"),
@@ -35,7 +36,9 @@ OUTCOME = record_type(
         ("done", "?"),
     ]
 )
-DECISIONS = ("allocation", "margins", "failed", "serving")  # All else in a ledger follows.
+# All else in a ledger follows from these.
+DECISIONS = ("allocation", "repaired", "margins", "failed", "serving")
+_OF_STATIONS = ("battery", "users", "mcs", "power", "failed", "margins")
 
 
 class World(NamedTuple):
@@ -68,6 +71,7 @@ class Ledger(NamedTuple):
     queued: np.ndarray  # (B, L, J): its unsent bits as the TTI began; (B, L, 0) if nobody asks
     station_rates: np.ndarray  # (B, L, K, J): the bits that it received from each station
     user_rates: np.ndarray  # (B, L, J): their sum
+    packets: np.ndarray  # (B, L, 2, J): its delivered and dropped bits; empty without traffic
     station_outcomes: np.ndarray  # (B, L, K) of OUTCOME
     outcome: np.ndarray  # (B, L): their sum
 
@@ -84,6 +88,28 @@ class Ledger(NamedTuple):
             queued=np.zeros((*lines, j if record else 0), np.int64),
             station_rates=np.zeros((*lines, k, j)),
             user_rates=np.zeros((*lines, j)),
+            packets=np.zeros((*lines, 2 * scenario.has_traffic, j)),
             station_outcomes=np.zeros((*lines, k), OUTCOME),
             outcome=np.zeros(lines, OUTCOME),
         )
+
+    @property
+    def repaired(self) -> np.ndarray:
+        """(B, L, K): whether an action was cut back, which its allocation does not show."""
+        return self.station_outcomes["repaired"]
+
+    def part(self, name: str, is_network: bool) -> np.ndarray:
+        """An attribute of `Tti`, from a ledger that has only one of the axes B and L."""
+        if name in _OF_STATIONS:
+            if name == "battery":
+                own = self.station_outcomes["next_battery"]
+            elif name in ("users", "mcs"):
+                own = self.allocation[:, :, int(name == "mcs")]
+            else:
+                own = getattr(self, name)
+            return own if is_network else own[:, 0]
+        if name == "user_delivered":
+            return self.packets[:, 0] if self.packets.size else self.user_rates
+        if name == "user_dropped":
+            return self.packets[:, 1] if self.packets.size else np.zeros_like(self.user_rates)
+        return getattr(self, name) if name in self._fields else self.outcome[name]

@@ -116,7 +116,7 @@ class Throughput(NamedTuple):
 
 
 THROUGHPUT = {
-    CELL: Throughput("rate", "Mean rate", "bit/s"),
+    CELL: Throughput("rate", "Total rate", "bit/s"),
     TRAFFIC: Throughput("delivered", "Delivered", "bits"),
 }
 

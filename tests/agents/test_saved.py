@@ -102,7 +102,7 @@ def test_agents_play_without_torch():
 def test_every_format_version_opens_and_plays_as_it_did(folder):
     """If this fails, saved agents have changed: a change to the features needs a new version."""
     receive = json.loads((folder / "run.json").read_text()).get("receive")
-    scenario = scenario_of(str(folder), receive)
+    scenario = scenario_of(str(folder), ("receive", "reward"))
     report = compare([folder], scenario, episodes=5, seed=0, references=False, receive=receive)
     pinned = json.loads((folder.parent / "rates.json").read_text())
     assert list(report.rates[str(folder)]) == pinned[folder.name]
@@ -150,7 +150,7 @@ def _edit(name, change):
         (lambda folder: (folder / "best.npz").unlink(), "best.npz is missing"),
         (lambda folder: (folder / "run.json").write_text("{"), "not valid JSON"),
         (lambda folder: (folder / "best.npz").write_bytes(b""), "not a readable"),
-        (_edit("run.json", lambda run: run | {"version": 5}), "upgrade"),
+        (_edit("run.json", lambda run: run | {"version": 6}), "upgrade"),
         (_edit("run.json", lambda run: run | {"range": {"n_users": 3}}), "range of n_users"),
         (_edit("run.json", lambda run: run | {"algorithm": "value"}), "does not belong"),
         (_edit("run.json", lambda run: run | {"hyperparameters": {}}), "does not belong"),

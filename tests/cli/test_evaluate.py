@@ -112,7 +112,8 @@ def test_a_measure_gives_a_bare_figure_one_column_wide(tmp_path):
     ("flags", "cause"),
     [
         ("--measure rate", "give --plot too"),
-        ("--columns rate", "give --latex too"),
+        ("--x spent", "give --plot too"),
+        ("--rank-by spent --columns share", "unknown measure 'share'"),
         ("--latex a.tex --columns delay", "unknown measure 'delay'"),
         ("--latex a.tex --columns share --yardstick none", "needs a yardstick"),
         ("--options [1]", "expected options by label"),

@@ -2,11 +2,12 @@
 
 import json
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -17,6 +18,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from eh_gym import Scenario, load_episodes
 from eh_gym.baselines import Policy, Report, compare, solve
+from eh_gym.baselines.evaluation.reports.summary import Summary
 from eh_gym.cli import main
 from tests.released import snapshot
 
@@ -28,7 +30,10 @@ POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 MAY_IMPROVE = {"ppo", "value", "online-dp", "max-weight", "earliest-deadline", "round-robin"}
 MAY_IMPROVE |= {"proportional-fair"}
 # Defaults that have changed, each with its step in docs/upgrading.md.
-NEW_DEFAULTS = {("eh_gym.baselines.compare", "seed"): "None"}
+NEW_DEFAULTS = {
+    ("eh_gym.baselines.Report.difference", "measure"): "None",
+    ("eh_gym.baselines.compare", "seed"): "None",
+}
 REPORTS = sorted(path for each in (SECOND, THIRD) for path in each.glob("*-report.json"))
 every_report = pytest.mark.parametrize("path", REPORTS, ids=lambda x: f"{x.parent.name} {x.stem}")
 since_traffic = pytest.mark.parametrize("release", [SECOND, THIRD], ids=lambda x: x.name)
@@ -156,8 +161,9 @@ def test_the_other_pickles_open_whole(release):
         np.testing.assert_equal(asdict(unpickled(release, path.stem)), asdict(now[path.stem]))
     # The last line says what made it.
     assert repr(unpickled(release, "curves")).startswith(repr(now["curves"]).rpartition("\n")[0])
-    printed = (release / "traffic-report.txt").read_text("utf-8")
-    assert f"{unpickled(release, 'traffic-report')}\n" == printed
+    assert str(unpickled(release, "traffic-report")) == str(
+        Report.load(release / "traffic-report.json")
+    )
     old, new = (
         solve(policy, now["scenario"], now["episode"])
         for policy in (unpickled(release, "policy"), now["policy"])
@@ -167,7 +173,9 @@ def test_the_other_pickles_open_whole(release):
 
 def test_a_pickled_network_schedule_and_trace_open_whole():
     for name in ("network-schedule", "trace"):
-        np.testing.assert_equal(vars(unpickled(THIRD, name)), vars(objects()[name]))
+        old, new = vars(unpickled(THIRD, name)), vars(objects()[name])
+        np.testing.assert_equal(old, {key: new[key] for key in old})
+        assert new.keys() - old.keys() <= {"user_delivered", "power"}
 
 
 @since_traffic
@@ -202,7 +210,12 @@ def test_a_saved_model_plays_as_it_did(name):
 @every_report
 def test_a_stored_report_gives_the_table_and_the_csv_that_it_gave(path, tmp_path):
     report = Report.load(path)
-    assert f"{report}\n" == path.with_suffix(".txt").read_text("utf-8")
+    printed = path.with_suffix(".txt").read_text("utf-8")
+    title, *_, last = str(report).splitlines()
+    assert (title, last) == (printed.splitlines()[0], printed.splitlines()[-1])
+    every = [key for key in Summary(report).columns if key in next(iter(report.summary().values()))]
+    figures = partial(re.findall, r"(?<=  )[-+]?\d[\d,.]*(?:e[-+]\d+)?")
+    assert set() < set(figures(printed)) <= set(figures(report.table(every)))
     report.to_csv(tmp_path / "new.csv")
     new, old = (pd.read_csv(each) for each in (tmp_path / "new.csv", path.with_suffix(".csv")))
     pd.testing.assert_frame_equal(new, old)

@@ -7,15 +7,21 @@ from .allocation import AllocationRecipe
 from .energy import EnergyRecipe
 from .handover import FullRecipe, HandoverRecipe
 from .link import LinkRecipe
-from .minimum_rates import MinimumRateRecipe
+from .minimum_rates import MinimumRateRecipe, WeightRecipe
 from .recipe import PortableRecipe
-from .traffic import TrafficRecipe
+from .traffic import QueueWeightRecipe, TrafficRecipe
 
 _BY_MODE: dict[Feature, dict[str, type[PortableRecipe]]] = {
-    CELL: {"budget": EnergyRecipe, "discrete": EnergyRecipe, "allocation": AllocationRecipe},
+    CELL: {
+        "budget": EnergyRecipe,
+        "discrete": EnergyRecipe,
+        "allocation": AllocationRecipe,
+        "weighted": WeightRecipe,
+    },
     NEED: {"weighted": MinimumRateRecipe},
     TRAFFIC: {
         "bid": TrafficRecipe,
+        "weighted": QueueWeightRecipe,
         "link": LinkRecipe,
         "handover": HandoverRecipe,
         "full": FullRecipe,

@@ -14,8 +14,8 @@ from .recipe import Setup, features
 
 _CELL = features("total_claim crowding")
 _USER = features("""
-    needs_more distance_from_best channel_quality channel_luck best_lead pace log_pace claim
-    rule_weight
+    is_present needs_more distance_from_best channel_quality channel_luck best_lead pace log_pace
+    claim rule_weight
 """)
 _KEPT = record_type((name, "f8") for name in ("snr", "quality", "lead", "mean_snr", "rule"))
 
@@ -37,12 +37,16 @@ class MinimumRateRecipe(EnergyRecipe):
     """
 
     outputs = 1
+    hidden: tuple[str, ...] = ("is_present",)  # The first one shown says whose weight counts.
 
     def __init__(self, setup: Setup, size: int) -> None:
         super().__init__(setup, size)
         s, self._min_rates = self.scenario, per_user(self.scenario).min_rates
-        self._cell = self.cell.add(_CELL, crowding=np.log(s.n_users / s.n_subcarriers) + 0.7)
-        self._users, self._kept = self.users.add(_USER), np.zeros((size, s.n_users), _KEPT)
+        self._cell = self.cell.add(
+            _CELL, self.hidden, crowding=np.log(s.n_users / s.n_subcarriers) + 0.7
+        )
+        self._users = self.users.add(_USER, self.hidden, is_present=1)
+        self._kept = np.zeros((size, s.n_users), _KEPT)
         self._per_gain = self.outlook.nominal / s.n_subcarriers / s.noise_power
         self._mean_rate = float(np.mean(s.mcs_rates))
 
@@ -60,6 +64,21 @@ class MinimumRateRecipe(EnergyRecipe):
         if self.setup.guided and len(last):
             now = self.reading.gains[last], self.outlook.cells["available"][last], self._need[last]
             actions[last, 1:] = rescue(self.constants[0], *now)
+        return actions
+
+
+class WeightRecipe(MinimumRateRecipe):
+    """With `action="weighted"` but no minimum rates, the weights are the environment's own.
+
+    A user has the four features of its channel, after `is_present`, which is 0 only for padding.
+    The cell has `crowding`. Guided, only the price becomes a correction to the rule.
+    """
+
+    since, hidden = 5, ("needs_more", "pace", "log_pace", "claim", "rule_weight", "total_claim")
+
+    def action(self, chosen: np.ndarray) -> np.ndarray:
+        actions = EnergyRecipe.action(self, chosen)
+        actions[:, 1:] = chosen[:, 1:]
         return actions
 
 

@@ -14,7 +14,7 @@ from ...networks.wiring import Wiring
 from .base import CellReading, Gains
 
 BOUND = 5.0  # Every feature lies within ± this.
-VERSION = 3  # of the features, and so of the run folders whose networks read them
+VERSION = 3  # of the run folders that last changed the features
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,7 @@ class PortableRecipe(ABC):
     """
 
     bound = BOUND
+    since = 2  # the first version of the run folders that use it
     leading, outputs = 1, 0  # of the network: for the cell, and for each user
 
     def __init__(self, setup: Setup, size: int) -> None:

@@ -128,6 +128,18 @@ class TrafficRecipe(PortableRecipe):
         return less_offered(self.scenario, plain, info)
 
 
+class QueueWeightRecipe(TrafficRecipe):
+    """With traffic and `action="weighted"`, the action is the environment's own.
+
+    The features are those of "bid", but each user has one flag: `has_any`, 1 if it has any bits.
+    """
+
+    since, outputs, unused_flags = 5, 1, ("has_due", "has_later", "may_move")
+
+    def action(self, chosen: np.ndarray) -> np.ndarray:
+        return chosen
+
+
 def less_offered(s: Scenario, plain: np.ndarray, info: Mapping[str, np.ndarray]) -> np.ndarray:
     """Minus the dropped bits: the reward less the offered bits, which no action changes."""
     return plain - (info["delivered"] + info["dropped"]) / (s.n_subcarriers * s.mcs_rates[-1])

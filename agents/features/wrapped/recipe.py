@@ -13,6 +13,7 @@ from eh_gym._utils.compilation import kernel
 from eh_gym.baselines.common.playing import budget_action
 from eh_gym.envs.actions import labelled
 from eh_gym.envs.observations import Observation, observation_space
+from eh_gym.envs.rewarding import Reward
 from eh_gym.envs.vector_env import EHOFDMAVectorEnv
 from eh_gym.radio.bit_loader import load
 from eh_gym.radio.physics import PER_BIT, Physics, physics_of, unit_power
@@ -114,7 +115,10 @@ class WrapperRecipe:
             return less_offered(self.scenario, rewards, info)
         return rewards + self._bonus if self._shaped else rewards
 
-    def warn_if_misleading(self) -> None:
+    def review(self, reward: Reward | None) -> None:
+        """Refuse or warn of what would mislead a learner. `reward` is the environment's."""
+        if self._shaped and reward is not None:
+            raise ValueError("only the built-in reward can be shaped: drop the shaping or reward=")
         parts = (
             ("FeatureObservation hides", self._features, _SHOWN),
             ("GuidedAction's rule ignores", self._guided, _HEEDED),

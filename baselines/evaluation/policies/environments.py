@@ -17,6 +17,7 @@ from eh_gym.envs.cells import Cells
 from eh_gym.envs.env import EHOFDMAEnv
 from eh_gym.envs.observations import Seen
 from eh_gym.envs.receiving import Receive
+from eh_gym.envs.rewarding import Reward
 from eh_gym.episodes.source import Generator
 from eh_gym.scenario.features import RECORDING, SUNLIGHT, has
 from eh_gym.scenario.presets import PRESETS, Fields
@@ -40,12 +41,13 @@ class Maker:
     spec: EnvSpec | None = None
     keywords: Fields = field(default_factory=dict)
     receive: Receive | None = None
+    reward: Reward | None = None
 
     def make(self, mode: str | None, wrapper: Wrapper | None = None) -> gym.Env:
         with checks.unreviewed():  # A comparison makes many, and reviews their scenario once.
             if self.spec is None:
                 env: gym.Env = EHOFDMAEnv(
-                    self.scenario, mode, receive=self.receive, **self.keywords
+                    self.scenario, mode, receive=self.receive, reward=self.reward, **self.keywords
                 )
             else:
                 env = _made(
@@ -139,7 +141,7 @@ def _variant(spec: EnvSpec, changes: Fields) -> Maker:
     if not isinstance(core, EHOFDMAEnv):
         raise ValueError(f"{spec.id} is not an eh-gym environment, but a {type(core).__name__}")
     generator, receive = core._source.generator, core._cells.receive
-    maker = Maker(core.scenario, generator, core.action_mode, spec, changes, receive)
+    maker = Maker(core.scenario, generator, core.action_mode, spec, changes, receive, core._reward)
     if [type(layer) for layer in layers(env)] == [EHOFDMAEnv]:
         return replace(maker, spec=None, keywords={"full_info": core._full_info})
     return maker

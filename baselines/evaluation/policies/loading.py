@@ -3,11 +3,12 @@
 import importlib
 import inspect
 import json
+import math
 import os
 import re
 import sys
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -81,6 +82,17 @@ def _label(policy: object) -> str:
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
     return getattr(policy, "__name__", type(policy).__name__)
+
+
+def made_by(make: Callable[..., object], options: Options) -> object:
+    """The policy that a user's function makes of its options."""
+    try:
+        inspect.signature(make).bind(**options)
+    except TypeError as error:
+        raise ValueError(
+            f"{_label(make)} is no function from these options to a policy: {error}"
+        ) from None
+    return make(**options)
 
 
 def loaded(name: str, trust: bool = False) -> object:
@@ -215,16 +227,13 @@ class Tuning:
             raise ValueError(
                 f"a saved tuning names the rule {self.rule!r}, which is no baseline or function"
             )
-        try:
-            inspect.signature(make).bind(**options)
-        except TypeError as error:
-            raise ValueError(f"{self.rule} does not take its tuning's options: {error}") from None
-        return make(**options), {}
+        return made_by(make, options), {}
 
     def save(self, path: PathLike) -> None:
         head = {"format": _FORMAT, "version": _VERSION, "eh_gym": __version__}
         scenarios = [json.loads(each.to_json()) for each in self.scenarios]
-        write_json(path, head | vars(self) | {"scenarios": scenarios})
+        unknown = {"before": None} if math.isnan(self.before) else {}
+        write_json(path, head | vars(self) | {"scenarios": scenarios} | unknown)
 
     @classmethod
     def load(cls, path: PathLike) -> "Tuning":
@@ -238,9 +247,16 @@ class Tuning:
                 data["options"],
                 [Scenario.from_json(json.dumps(each)) for each in data["scenarios"]],
                 checks.integer("seed", data["seed"], least=0),
-                *(checks.number(name, data[name]) for name in ("before", "after")),
+                *(_result(data[name]) for name in ("before", "after")),
             )
         except KeyError as error:
             raise ValueError(f"{path} is a damaged tuning: it lacks the field {error}") from None
         except (TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"{path} is a damaged tuning: {error}") from None
+
+
+def _result(stored: Any) -> float:
+    """None stands for a measure that had no value."""
+    if stored is not None and not (type(stored) in (int, float) and math.isfinite(stored)):
+        raise ValueError(f"before and after must be finite numbers, not {stored!r}")
+    return math.nan if stored is None else float(stored)

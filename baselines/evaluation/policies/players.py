@@ -18,7 +18,7 @@ from ..setup import name_of, plain
 from .answers import PerStation
 from .environments import Maker, alike, is_ours, staging_of
 from .interface import Online, Options, Player, Solver
-from .loading import Tuning, saved_agent, seeds_of
+from .loading import Tuning, made_by, saved_agent, seeds_of
 from .policy import Policy, Wrapper, check_wrapper
 from .sb3_models import LIBRARIES, Model, at_a_station, checked_model, is_model, mode_for
 from .user_player import CellsPlayer, EnvPlayer, EpisodePlayer, UserPlayer, takes
@@ -48,6 +48,12 @@ def player_of(
             player.name, player.options = tuning.rule, tuning.options | options
         if not any(alike(each, maker.scenario) for each in tuning.scenarios):
             player.remarks.append("was tuned on another scenario.")
+        return player
+    if options and callable(make := given.policy) and not isinstance(make, Playable):
+        made = replace(given, policy=made_by(make, options))
+        player = player_of(made, maker, {}, action, wrapper, trust)
+        if isinstance(player, UserPlayer):
+            player.name, player.options = name_of(make), options
         return player
     player = through(maker.receive, _player(given, maker, options, action, wrapper), given.key)
     if given.independent is not None:

@@ -3,17 +3,18 @@
 import textwrap
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from eh_gym._utils.files import PathLike, write_text
-from eh_gym.rendering.style import Figure, format_of, save, styled
+from eh_gym.rendering.style import Figure
 from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
 from eh_gym.scenario.scenario import Scenario
 
 from . import storage, tables
-from .measures import Measure, measures_for
-from .plots import curve_name, figure_of
+from .measures import BLOCKS, Measure, Ranking, measures_for, own_measure
+from .plots import curve_name, drawn, figure_of
 from .report import Report
 from .summary import Columns, Keys, Row, Summary, fitted, interval
 from .tables import Layout, cell, notes_of, origin_of, printable, title_of
@@ -28,17 +29,20 @@ class Curves:
     A measure is a key of `Report.summary` that has an interval, such as "rate", "share",
     "difference", "bits_per_energy", "qos_met", "dropped", "dropped_5" or "delay_difference",
     or one of your own. The default measures are "rate" and "share"; with minimum rates "score" and
-    "qos_met"; with traffic "dropped"; and then all of your own.
+    "qos_met"; with traffic "dropped"; and then all of your own. A ranking measure and its
+    difference come before them.
 
     Attributes:
-        field: The name of the scenario's field that was swept.
+        field: What was swept: a field of the scenario, or a row's option as "label.option".
         reports: A `Report` for each value, in the order in which the values were given.
     """
 
     field: str
     reports: dict[float, Report]
 
-    def plot(self, path: PathLike | None = None, measure: Keys = None) -> Figure:
+    def plot(
+        self, path: PathLike | None = None, measure: Keys = None, x: str | None = None
+    ) -> Figure:
         """Draw each policy's curve against the field, with a band for its 95% interval.
 
         The field's axis is logarithmic where the values are spread more like 1, 10, 100 than like
@@ -47,6 +51,8 @@ class Curves:
         Args:
             path: A file that ends in .pdf, .png or .svg, or None to write none.
             measure: The measure to draw, or a list with one for each panel.
+            x: Another measure to draw against, in place of the field. Each value is then a point
+                with both its intervals, and the curve shows a trade-off.
 
         Returns:
             The Matplotlib figure, which you can restyle and save again.
@@ -55,15 +61,10 @@ class Curves:
             ValueError: The reports lack the measure, or the file has another ending.
             ImportError: Matplotlib, of the `[plot]` extra, is not installed.
         """
-        if path is not None:
-            format_of(path)
         summaries = self._summaries()
         columns = _columns(measure, list(summaries.values()))
-        with styled():
-            figure = figure_of(self.field, self.reports, _rows(summaries), columns)
-            if path is not None:
-                save(figure, path, dpi=200)
-        return figure
+        across = self.field if x is None else _columns(x, list(summaries.values()))[x]
+        return drawn(path, partial(figure_of, across, summaries, _rows(summaries), columns))
 
     def to_csv(self, path: PathLike) -> None:
         """Write every measure, with a line for each value and policy.
@@ -98,8 +99,10 @@ class Curves:
                 rows.append([curve_name(printable(name), own, columns), *cells])
         headings = [("", "Policy"), *(("", f"{value:.6g}") for value in self.reports)]
         titles = dict.fromkeys(title_of(each, self.field) for each in summaries.values())
-        title = "; ".join(titles) + f"\nColumns are values of {self.field}; the intervals are 95%."
-        return tables.plain_text(Layout(title, headings, rows, self._notes(summaries, columns)))
+        field = printable(self.field)
+        title = "; ".join(titles) + f"\nColumns are values of {field}; the intervals are 95%."
+        page = Layout(title, headings, rows, self._notes(summaries, columns))
+        return tables.plain_text(page, in_parts=True)
 
     def _notes(self, summaries: dict[float, Summary], shown: Container[str]) -> list[str]:
         values_by_note: dict[str, list[str]] = {}
@@ -112,7 +115,9 @@ class Curves:
         ]
         first, *others = ([each.yardstick, *each.rates.values()] for each in self.reports.values())
         if others and all(np.array_equal(first, other, equal_nan=True) for other in others):
-            notes.append(f"Every value gives the same rates: {self.field} has no effect on them.")
+            notes.append(
+                printable(f"Every value gives the same rates: {self.field} has no effect on them.")
+            )
         return notes + origin_of(next(iter(summaries.values())), swept=self.field)
 
     def _summaries(self) -> dict[float, Summary]:
@@ -125,9 +130,10 @@ def _rows(summaries: dict[float, Summary]) -> dict[float, dict[str, Row]]:
 
     def filled(row: Row) -> Row:
         known = {"bler": 0.0, "bler_ci": 0.0} if "bler" in keys else {}
-        if "score" in keys:
+        if "qos_met" in keys:
             known |= {"qos_met": 1.0, "qos_met_low": 1.0, "qos_met_high": 1.0}
             known |= {"shortfall": 0.0, "shortfall_ci": 0.0}
+        if "score" in keys:
             known |= {"score": row["share"], "score_ci": row["share_ci"]}
         return known | row
 
@@ -140,8 +146,8 @@ def _rows(summaries: dict[float, Summary]) -> dict[float, dict[str, Row]]:
 def _columns(measure: Keys, summaries: list[Summary]) -> dict[str, Measure]:
     yardstick = " or ".join(dict.fromkeys(each.yardstick for each in summaries))
     reference = " or ".join(dict.fromkeys(each.reference for each in summaries if each.reference))
-    own = [each for each in summaries[0].measures if each.is_users]
-    return chosen(measure, [each.scenario for each in summaries], yardstick, reference, own)
+    scenarios, first = [each.scenario for each in summaries], summaries[0]
+    return chosen(measure, scenarios, yardstick, reference, first.own, first.ranking)
 
 
 def chosen(
@@ -149,11 +155,13 @@ def chosen(
     scenarios: list[Scenario],
     yardstick: str,
     reference: str,
-    own: Sequence[Measure] = (),
+    own: Sequence[str],
+    ranking: Ranking,
 ) -> dict[str, Measure]:
     """The measures asked for, or the scenarios' usual ones and the user's `own`."""
-    ours = [each for s in scenarios for each in measures_for(s, yardstick, reference)]
-    known = Columns([*ours, *own], yardstick, reference)
+    kept = BLOCKS if ranking.key == "bler" else ()
+    ours = [each for s in scenarios for each in measures_for(s, yardstick, reference, kept)]
+    known = Columns(ranking.applied([*ours, *map(own_measure, own)]), yardstick, reference, ranking)
     if measure is None:
-        measure = [*known.usable(look_up(_USUAL, *scenarios)), *(each.key for each in own)]
+        measure = [*known.usable(look_up(_USUAL, *scenarios)), *own]
     return known.picked(measure)

@@ -4,18 +4,10 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
-
 from .measures import Measure
-from .summary import Columns, Keys, Summary, fitted
-from .tables import TO_REPEAT, TO_TUNE, cell, marked, notes_of, origin_of, printable, title_of
+from .summary import Keys, Summary
+from .tables import TO_REPEAT, TO_TUNE, cells_of, labels_of, notes_of, origin_of, shown, title_of
 
-# In order of need: those at the end give way to a user's own measures, and to long labels.
-_USUAL = {
-    CELL: ("share", "difference", "rate"),
-    QOS: ("score", "difference", "qos_met"),
-    TRAFFIC: ("delivered", "delivered_difference", "share", "delay"),
-}
 _WIDTH = 62  # characters in a column of 3.5 inches, with 2 for each gap
 _HEADING = 18  # characters in one of its lines
 _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
@@ -34,13 +26,9 @@ _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 def latex_text(summary: Summary, columns: Keys = None) -> str:
     """One box: the tabular, and under it the notes at the same width."""
-    known = summary.columns
-    if summary.reference:  # Without one, `picked` says why there is no difference.
-        for key in known.keys() - next(iter(summary.rows.values())):
-            del known[key]
-    keys = _that_fit(summary, known) if columns is None else columns
-    measures = list(known.picked(keys).values())
-    table = [_labels(summary), *(_column(summary, each) for each in measures)]
+    measures = shown(summary, columns, _WIDTH, least=2, heading=_heading)
+    table = [["Policy", *labels_of(summary)]]
+    table += [_heading(each) + cells_of(summary, each) for each in measures]
     depth = max(map(len, table)) - len(summary.rows)
     table = [[""] * (depth + len(summary.rows) - len(column)) + column for column in table]
     across = list(zip(*table, strict=True))
@@ -51,7 +39,7 @@ def latex_text(summary: Summary, columns: Keys = None) -> str:
     commands = [note for note in said if note.startswith((TO_TUNE, TO_REPEAT))]
     notes = [f"{title_of(summary)}."]
     if best is not None:
-        notes.append("Bold: the best causal policy.")
+        notes.append(f"Bold: the causal policy with {summary.best_has}.")
     if any("±" in text for row in body for text in row):
         notes.append("Intervals are 95%, and those of differences are paired.")
     notes += [note for note in said if note not in commands]
@@ -72,27 +60,9 @@ def latex_text(summary: Summary, columns: Keys = None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _that_fit(summary: Summary, known: Columns) -> list[str]:
-    usual = known.usable(look_up(_USUAL, summary.scenario))
-    own = [each.key for each in summary.measures if each.is_users]
-    room, kept = _WIDTH - max(map(len, _labels(summary))), list[str]()
-    for key in [*usual[:2], *own, *usual[2:]]:
-        width = 2 + max(map(len, _column(summary, known[key])))
-        if width <= room or len(kept) < 2:
-            room, kept = room - width, [*kept, key]
-    return [key for key in known if key in kept]
-
-
-def _labels(summary: Summary) -> list[str]:
-    return ["Policy", *(marked(printable(name), row) for name, row in summary.rows.items())]
-
-
-def _column(summary: Summary, measure: Measure) -> list[str]:
-    rows, key = summary.rows.values(), measure.key
-    form = fitted(measure.form, [row.get(key, float("nan")) for row in rows])
-    cells = [cell(row, key, form, measure.shows_interval) for row in rows]
+def _heading(measure: Measure) -> list[str]:
     wrapper = textwrap.TextWrapper(_HEADING, break_long_words=False, break_on_hyphens=False)
-    return [line for each in measure.heading for line in wrapper.wrap(each)] + cells
+    return [line for each in measure.heading for line in wrapper.wrap(each)]
 
 
 def _escaped(text: str) -> str:

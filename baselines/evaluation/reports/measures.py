@@ -3,12 +3,13 @@
 A new column is one more entry in `_table`. Summaries, tables, files and plots follow it.
 """
 
-from collections.abc import Callable, Container, Iterable
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Collection, Container, Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from eh_gym._utils import checks
 from eh_gym.scenario.features import (
     CELL,
     GRID,
@@ -21,6 +22,7 @@ from eh_gym.scenario.features import (
     has,
     look_up,
 )
+from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ...common.playing import Playback
@@ -39,6 +41,10 @@ BY_LABEL = (*IN_EVERY_REPORT, "spent", *OF_QUEUES)
 # Blocks can fail in any scenario, through own reports or the "link" action. So these are always
 # collected, and a report keeps them on imperfect links or if a block did fail.
 BLOCKS = ("failed_blocks", "sent_blocks")
+RETURN = "return"  # the sum of a user's reward, which a report keeps like a measure of theirs
+_LOW_IS_GOOD = {"spilled", "grid", "shortfall", "spent", "dropped", "delay", "bler", "handovers"}
+# These give the order that another measure does. None is the scenario's own.
+_SAME_ORDER = {"share": "rate", "difference": "rate", "covered": "rate", "score": None}
 # Names that reports read a meaning into, whatever the scenario.
 _RESERVED = (
     *("episodes", "seeds", "draws", "offline", "policy", "references", "infeasible", "way_to_goal"),
@@ -68,9 +74,7 @@ class Measure:
     ratio: Callable[..., Ratio] = Ratio  # Of one array, that is the mean.
     interval: Literal["student", "wilson", "percentile"] = "student"
     paired: bool = False  # The summary also has its difference from the reference.
-    in_table: bool = True
     shows_interval: bool = False  # in a table
-    is_users: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reads", self.reads or (self.key,))
@@ -99,25 +103,22 @@ def measures_for(
 
 def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list[Measure]:
     _, rate, unit = look_up(THROUGHPUT, scenario)
-    # With traffic, the table has shares of the offered bits in place of the plain rates.
     traffic, deadlines = has(scenario, TRAFFIC), per_user(scenario).deadlines
     # fmt: off
     return [
         Measure(
             "rate", (rate, f"({unit})"), ",.0f", f"{rate} ({unit})", place=20,
             collect=lambda played: played.user_rates.sum(axis=1), reads=("rates",),
-            in_table=not traffic,
         ),
         Measure(
             "share", ("Share of", yardstick), ".2%", f"{rate} (% of the {yardstick})", place=21,
-            reads=("rates", "yardstick"), in_table=yardstick != NO_YARDSTICK,
-            shows_interval=yardstick == CAUSAL,
+            reads=("rates", "yardstick"), shows_interval=yardstick == CAUSAL,
         ),
         Measure(
             "difference", (f"vs {reference}", f"({unit}, 95% CI)"), "+z,.0f",
             f"Paired difference from {reference} ({unit})", place=22,
             reads=("rates", "reference"), ratio=lambda rates, theirs: Ratio(rates - theirs),
-            in_table=not traffic, shows_interval=True,
+            shows_interval=True,
         ),
         Measure(
             "covered", ("Way to", GOAL), "z.0%", f"Way from {reference} to {GOAL} (%)", place=23,
@@ -127,7 +128,7 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
         ),
         Measure(
             "spilled", ("Spilled", "(W·TTI)"), ".4f", "Energy spilled (W·TTI)", place=40,
-            collect=lambda played: played.total("spilled"), in_table=not traffic,
+            collect=lambda played: played.total("spilled"),
         ),
         Measure(
             "grid", ("Grid", "(W·TTI)"), ".3f", "Energy from the grid (W·TTI)", place=43,
@@ -140,7 +141,6 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
         Measure(
             "score", ("Score", "(see below)"), ".2%", f"Score (% of the {yardstick})", place=1,
             needs=(QOS,), reads=("rates", "shortfall", "yardstick"),
-            in_table=yardstick != NO_YARDSTICK,
             ratio=lambda rates, short, most: Ratio(np.where(short == 0, rates, 0.0), most),
         ),
         Measure(
@@ -149,7 +149,7 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
         ),
         Measure(
             "fairness", ("Jain's", "index"), ".3f", "Jain's index", place=50,
-            collect=lambda played: _jain(played.user_rates), in_table=has(scenario, QOS),
+            collect=lambda played: _jain(played.user_rates),
         ),
         Measure(
             "spent", ("Spent", "(W·TTI)"), ".3f", "Energy spent (W·TTI)", place=41,
@@ -167,7 +167,7 @@ def _table(scenario: Scenario, yardstick: str = "", reference: str = "") -> list
         Measure(
             "dropped", ("Dropped", "of offered"), ".2%", "Offered bits dropped (%)", place=11,
             needs=(TRAFFIC,), collect=lambda played: played.of_queues("dropped"),
-            reads=("dropped", "offered"), ratio=_among(deadlines > 0), paired=True, in_table=False,
+            reads=("dropped", "offered"), ratio=_among(deadlines > 0), paired=True,
         ),
         *(
             Measure(
@@ -237,9 +237,48 @@ def _mean_delay(delays: np.ndarray) -> Ratio:
 def own_measure(name: str) -> Measure:
     """How a user's measure is shown: as a mean with its interval, after ours."""
     heading = name, "(95% CI)"
-    return Measure(
-        name, heading, ",.3f", name, 100, paired=True, shows_interval=True, is_users=True
-    )
+    return Measure(name, heading, ",.3f", name, 100, paired=True, shows_interval=True)
+
+
+class Ranking(NamedTuple):
+    """The measure that orders policies, or None for the scenario's own aim.
+
+    It `is_usual` if it agrees with that aim, for which the yardstick and the rules were made.
+    """
+
+    key: str | None = None
+    ascending: bool = False
+    is_usual: bool = True
+
+    def applied(self, measures: list[Measure]) -> list[Measure]:
+        """For another aim, its measure comes first, and those that speak of the usual one go."""
+        if self.is_usual:
+            return measures
+        changes: Fields = {self.key or "": {"paired": True, "place": 0}}
+        return [
+            replace(each, **changes.get(each.key, {"paired": each.paired or each.key == "rate"}))
+            for each in measures
+            if each.key not in _SAME_ORDER
+        ]
+
+
+def ranking_of(
+    scenario: Scenario, rank_by: object, ascending: object, own: Collection[str]
+) -> Ranking:
+    """Check the arguments of `compare`. `own` are the names of the user's measures."""
+    if not isinstance(ascending, bool | None):
+        raise ValueError(f"ascending must be True, False or None, not {ascending!r}")
+    ours = [each.key for each in measures_for(scenario, kept=BLOCKS)]
+    key = None if rank_by is None else checks.choice("measure in rank_by", rank_by, [*own, *ours])
+    if key in own:
+        return Ranking(key, bool(ascending), is_usual=False)
+    if (key := _SAME_ORDER.get(key or "", key)) is None:
+        if ascending:
+            raise ValueError("ascending needs a rank_by that names a measure, such as 'spent'")
+        return Ranking()
+    lower = key.partition("_")[0] in _LOW_IS_GOOD
+    ascending = lower if ascending is None else ascending
+    return Ranking(key, ascending, key in ("rate", "delivered", "dropped") and ascending == lower)
 
 
 def _collected(scenario: Scenario) -> dict[str, Callable[[Playback], np.ndarray]]:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from eh_gym.rendering.style import (
 from eh_gym.scenario.presets import Fields
 
 from .measures import Measure
-from .report import Report
 from .statistics import Ratio, estimate
 from .summary import Keys, Row, Summary, fitted, interval
 from .tables import breaks_qos, marked, notes_of, origin_of, title_of
@@ -64,18 +64,25 @@ _AXES = {
 _UNITS = {"power": " (W)", "distance": " (m)", "radius": " (m)"}
 
 
-def plot_report(report: Report, path: PathLike, measure: Keys = None) -> None:
-    """Write the plot as PNG, PDF or SVG, by the ending of `path`.
-
-    With `measure` it is for a paper: one column wide, with no title and no notes.
-    """
-    format_of(path)
-    summary = Summary(report)
+def drawn(path: PathLike | None, draw: Callable[[], Figure]) -> Figure:
+    """Draw in our style, and write PNG, PDF or SVG by the ending of any `path`."""
+    if path is not None:
+        format_of(path)
     with styled():
-        if measure is None:
-            save(_overview(summary), path)
-        else:
-            save(_figure(summary, summary.columns.picked(measure), 1, _COLUMN), path, dpi=300)
+        figure = draw()
+        if path is not None:
+            save(figure, path, dpi=200)
+    return figure
+
+
+def of_report(summary: Summary, measure: Keys, x: str | None) -> Figure:
+    known = summary.columns
+    if x is not None:
+        columns = known.picked(known.usable(["rate"])[:1] if measure is None else measure)
+        return figure_of(known.picked(x)[x], {0: summary}, {0: summary.rows}, columns)
+    if measure is None:
+        return _overview(summary)
+    return _figure(summary, known.picked(measure), 1, _COLUMN)
 
 
 def _overview(summary: Summary) -> Figure:
@@ -117,7 +124,7 @@ def _figure(
 
 
 def _panels(keys: list[str]) -> list[str]:
-    if "score" in keys:  # The mean rate is left out: it would reward starving the users.
+    if "qos_met" in keys:  # The mean rate is left out: it would reward starving the users.
         return ["score", "qos_met"]
     if "delivered" not in keys:
         return ["share", "difference"]
@@ -150,13 +157,14 @@ def curve_name(name: str, rows: list[Row], columns: dict[str, Measure]) -> str:
 
 
 def figure_of(
-    field: str,
-    reports: dict[float, Report],
-    summaries: dict[float, dict[str, Row]],
+    x: str | Measure,
+    summaries: dict[float, Summary],
+    tables: dict[float, dict[str, Row]],
     columns: dict[str, Measure],
 ) -> Figure:
-    values, names = sorted(reports), list(next(iter(reports.values())).rates)
-    labels = [curve_name(style.label(n), [summaries[v][n] for v in values], columns) for n in names]
+    """Each policy's curve against what was swept, or against a measure. `tables` has the rows."""
+    values, names = sorted(summaries), list(next(iter(summaries.values())).report.rates)
+    labels = [curve_name(style.label(n), [tables[v][n] for v in values], columns) for n in names]
     labels = [label.replace(" *", " (sees the future)") for label in labels]
     across, down = min(len(columns), 2), math.ceil(len(columns) / 2)
     legend_across = max(1, min(4, int(58 * across / (8 + max(16, *map(len, labels))))))
@@ -166,24 +174,32 @@ def figure_of(
     for index, (key, column) in enumerate(columns.items(), 1):
         axes = figure.add_subplot(down, across, index)
         for number, (name, label) in enumerate(zip(names, labels, strict=True)):
-            rows = [summaries[value][name] for value in values]
-            mean, low, high = column.scale * np.array([interval(row, key) for row in rows]).T
+            rows = [tables[value][name] for value in values]
+            mean, low, high = _intervals(rows, column)
             dashes, marker = "--" if rows[0]["offline"] else "-", _MARKERS[number % len(_MARKERS)]
             own: Fields = {"color": _COLOURS[number % len(_COLOURS)], "marker": marker}
-            axes.fill_between(values, low, high, color=own["color"], alpha=shade, linewidth=0)
-            missing = np.pad(np.isnan(low), 1, constant_values=True)
-            if (alone := ~missing[1:-1] & missing[:-2] & missing[2:]).any():  # A band has no width.
-                axes.vlines(np.array(values)[alone], low[alone], high[alone], own["color"], lw=1)
-            (line,) = axes.plot(values, mean, linestyle=dashes, linewidth=1.1, ms=3.5, **own)
+            if isinstance(x, Measure):
+                places, left, right = _intervals(rows, x)
+                axes.vlines(places, low, high, own["color"], lw=0.7)
+                axes.hlines(mean, left, right, own["color"], lw=0.7)
+            else:
+                places = values
+                _band(axes, values, low, high, own["color"], shade)
+            (line,) = axes.plot(places, mean, linestyle=dashes, linewidth=1.1, ms=3.5, **own)
             handles[name] = line, label
         if key.endswith("difference"):
             axes.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
-        for name in _yardsticks(reports):
-            limits = [_limit(reports[value], key, name) * column.scale for value in values]
+        for name in [] if isinstance(x, Measure) else _yardsticks(summaries):
+            limits = [_limit(summaries[value], key, name) * column.scale for value in values]
             if not np.isnan(limits).all():
                 (line,) = axes.plot(values, limits, ":_", color=style.GREY, linewidth=1.1, zorder=1)
                 handles[f"\0{name}"] = line, name
-        _field_axis(axes, field, values)
+        if isinstance(x, Measure):
+            axes.set_xlabel(textwrap.fill(x.axis, 50, break_on_hyphens=False))
+            axes.locator_params("x", nbins=5)
+            with_commas(axes, "x")
+        else:
+            _field_axis(axes, x, values)
         with_commas(axes)
         axes.set_ylabel(textwrap.fill(column.axis, 34, break_on_hyphens=False))
         axes.grid(color="#EBEBEB")
@@ -199,6 +215,20 @@ def figure_of(
     return figure
 
 
+def _intervals(rows: list[Row], measure: Measure) -> np.ndarray:
+    """(3, rows): the values, and the low and the high ends of their intervals, as drawn."""
+    return measure.scale * np.array([interval(row, measure.key) for row in rows]).T
+
+
+def _band(
+    axes: Axes, values: list[float], low: np.ndarray, high: np.ndarray, colour: str, shade: float
+) -> None:
+    axes.fill_between(values, low, high, color=colour, alpha=shade, linewidth=0)
+    missing = np.pad(np.isnan(low), 1, constant_values=True)
+    if (alone := ~missing[1:-1] & missing[:-2] & missing[2:]).any():  # A band has no width.
+        axes.vlines(np.array(values)[alone], low[alone], high[alone], colour, lw=1)
+
+
 def with_commas(axes: Axes, name: str = "y") -> None:
     """Write large numbers on the "x" or "y" axis as the tables do."""
     axis = getattr(axes, f"{name}axis")
@@ -207,17 +237,18 @@ def with_commas(axes: Axes, name: str = "y") -> None:
         axis.set_major_formatter("{x:,.0f}")
 
 
-def _yardsticks(reports: dict[float, Report]) -> list[str]:
+def _yardsticks(summaries: dict[float, Summary]) -> list[str]:
     """Their names, or none where one policy's curve already shows the yardstick."""
-    every = list(reports.values())
+    every = [each.report for each in summaries.values()]
     for name in every[0].offline:
         if all(np.array_equal(r.rates[name], r.yardstick, equal_nan=True) for r in every):
             return []
     return list(dict.fromkeys(report.yardstick_name for report in every))
 
 
-def _limit(report: Report, key: str, name: str) -> float:
+def _limit(summary: Summary, key: str, name: str) -> float:
     """What the yardstick of this name makes of a measure, or NaN."""
+    report = summary.report
     if report.yardstick_name != name or key not in ("rate", "delivered", "dropped"):
         return math.nan
     if key == "rate" or report.offered is None:
@@ -230,7 +261,8 @@ def _field_axis(axes: Axes, field: str, values: list[float]) -> None:
     from matplotlib import ticker
 
     plain = field.replace("_", " ").capitalize() + _UNITS.get(field.rpartition("_")[2], "")
-    axes.set_xlabel(_AXES.get(field, plain))
+    row, _, option = field.rpartition(".")
+    axes.set_xlabel(f"{option} of {style.label(row)}" if row else _AXES.get(field, plain))
     places = np.array(values, float)
     if is_geometric(values):
         axes.set_xscale("log")

@@ -2,15 +2,17 @@
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from eh_gym._utils import checks
 from eh_gym._utils.files import Json, PathLike, write_text
+from eh_gym.rendering.style import Figure
 from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario
 
-from . import storage, tables
+from . import plots, storage, tables
 from .latex import latex_text
 from .measures import BY_LABEL, NO_YARDSTICK, Arrays
 from .summary import Keys, Summary
@@ -53,8 +55,8 @@ class Report:
         asleep: By label, the number of silent TTIs.
         reference_measures: The first reference's arrays, under the names of the fields by label.
         measures: By name and then by label, your own measures, as in `measures["cycles"]["naive"]`.
-            On imperfect links it also has "sent_blocks" and "failed_blocks", and in a network
-            "handovers". None if it is empty.
+            With your own reward it also has "return", on imperfect links "sent_blocks" and
+            "failed_blocks", and in a network "handovers". None if it is empty.
         setup: What made the report, or None in one of an older version. It is a dict of:
 
             - `env` and `preset`: the id that was played, and the preset that `changes` start from;
@@ -64,6 +66,8 @@ class Report:
               has the `name`, a baseline's `options` with its defaults, and your own policy's
               `sees`, `action` and the names of its `wrappers`;
             - `command`: the `eh-gym evaluate` that repeats it, or None if that cannot name it all.
+        rank_by: The measure that orders the rows, or None for the scenario's own aim.
+        ascending: Whether lower values of that measure are better.
 
     Example:
         >>> from eh_gym.baselines import compare
@@ -101,19 +105,22 @@ class Report:
     reference_measures: Arrays | None = None
     measures: dict[str, Arrays] | None = None
     setup: Json | None = None
+    rank_by: str | None = None
+    ascending: bool = False
 
     @property
     def feasible(self) -> np.ndarray:
         """(E,) False for the episodes in which no schedule can meet the minimum rates."""
         return ~np.isnan(self.yardstick) | (self.yardstick_name == NO_YARDSTICK)
 
-    def difference(self, name: str, other: str, measure: str = "rate") -> tuple[float, float]:
+    def difference(self, name: str, other: str, measure: str | None = None) -> tuple[float, float]:
         """One policy's figure less another's, on the feasible episodes that both played.
 
         Args:
             name: A label in `rates` or `references`.
             other: The label of the policy to subtract.
-            measure: A measure of `summary`, such as "spent", "delay" or one of your own.
+            measure: A measure of `summary`, such as "spent", "delay" or one of your own. By
+                default it is `rank_by`, or without that the rate.
 
         Returns:
             The difference, in bit/s for the rate, and half the width of its paired 95% interval.
@@ -125,6 +132,7 @@ class Report:
         """
         summary = Summary(self)
         measures = {each.key: each for each in summary.measures}
+        measure = self.rank_by or "rate" if measure is None else measure
         wanted = measures[checks.choice("measure", measure, measures)]
         arrays = {label: summary.arrays_of(label) for label in (name, other)}
         for label, own in arrays.items():
@@ -144,7 +152,8 @@ class Report:
 
             - `rate`, `spilled`, `spent`, `grid`, `shortfall`, `fairness`: means over episodes.
             - `share`: the mean rate over the yardstick's.
-            - `difference`: the mean rate less the first reference's.
+            - `difference`: the mean rate less the first reference's. In a ranking by another aim,
+              it is the difference of that measure, and `share`, `covered` and `score` are left out.
             - `covered`: the share of the way from that reference to online-dp. It is NaN where
               online-dp is not clearly ahead.
             - `bits_per_energy`: the mean rate over the mean energy spent.
@@ -157,7 +166,7 @@ class Report:
               `key_difference_ci`, paired with the reference.
             - On imperfect links, `bler`: the share of the blocks sent that failed.
             - In a network, `handovers`: how often in an episode a user changes its station.
-            - Your own measures: their means, also with `key_difference` and `key_difference_ci`.
+            - `return` and your own measures: their means, and likewise their differences.
             - `episodes`, `draws`, `seeds`: how many of each the figures rest on.
             - `offline`: 1 if the policy sees the future, else 0.
         """
@@ -211,8 +220,43 @@ class Report:
         """
         write_text(path, latex_text(Summary(self), columns))
 
+    def table(self, columns: Keys = None) -> str:
+        """The table as text, which is what `print` shows.
+
+        Args:
+            columns: Keys of `summary` that have an interval, such as `["delay_95", "dropped_5"]`.
+                By default, the ranking measure, its difference and as many others as fit.
+
+        Returns:
+            The title, one block of rows, and the notes.
+
+        Raises:
+            ValueError: The report lacks one of the columns.
+        """
+        return tables.plain_text(layout(Summary(self), columns))
+
+    def plot(
+        self, path: PathLike | None = None, measure: Keys = None, x: str | None = None
+    ) -> Figure:
+        """Draw each policy's figures with their 95% intervals, as `eh-gym evaluate --plot` does.
+
+        Args:
+            path: A file that ends in .pdf, .png or .svg, or None to write none.
+            measure: A key of `summary`, or a list with one for each panel. The figure is then one
+                column wide, with no title and no notes. By default it has the main measures.
+            x: Another measure to draw against, which makes each policy a point.
+
+        Returns:
+            The Matplotlib figure, which you can restyle and save again.
+
+        Raises:
+            ValueError: The report lacks the measure, or the file has another ending.
+            ImportError: Matplotlib, of the `[plot]` extra, is not installed.
+        """
+        return plots.drawn(path, partial(plots.of_report, Summary(self), measure, x))
+
     def __repr__(self) -> str:
-        return tables.plain_text(layout(Summary(self)))
+        return self.table()
 
     def __setstate__(self, state: Fields) -> None:
         vars(self).update(state if "offline" in state else storage.upgraded(state))

@@ -12,10 +12,19 @@ from eh_gym.scenario.scenario import Scenario
 
 from ...registry import BASELINES
 from .draws import draws_of
-from .measures import BY_LABEL, GOAL, IN_EVERY_REPORT, OF_QUEUES, check_names, stored_names
+from .measures import (
+    BLOCKS,
+    BY_LABEL,
+    GOAL,
+    IN_EVERY_REPORT,
+    OF_QUEUES,
+    check_names,
+    ranking_of,
+    stored_names,
+)
 from .summary import Row, Summary
 
-_FORMAT, _VERSION = "eh-gym report", 4
+_FORMAT, _VERSION = "eh-gym report", 5
 _PLAIN = ("seed", "yardstick_name", "notes")
 _ARRAYS = ("yardstick", *IN_EVERY_REPORT, "references")
 # The arrays that a report may lack, by the version of the format that brought them.
@@ -75,6 +84,8 @@ def read_fields(path: PathLike) -> Fields:
             fields["offline"] = tuple(data["offline"])
         if data["version"] > 3 and data["setup"] is not None:
             fields["setup"] = _checked_setup(data["setup"])
+        if data["version"] > 4:
+            fields |= {"rank_by": data["rank_by"], "ascending": data["ascending"]}
         _check(fields)
         return fields if data["version"] > 1 else upgraded(fields)
     except KeyError as error:
@@ -121,6 +132,10 @@ def _check(fields: Fields) -> None:
     others = fields.get("measures", {})
     stored = stored_names(scenario, others)
     check_names([name for name in others if name in BY_LABEL or name not in stored], scenario)
+    own = [name for name in others if name not in stored]
+    ranking = ranking_of(scenario, fields.get("rank_by"), fields.get("ascending"), own)
+    if ranking.key == "bler" and BLOCKS[0] not in stored:
+        raise ValueError("it is ranked by bler, but has counted no blocks")
     present = {name: fields[name] for name in BY_LABEL if name in fields} | others
     shapes: dict[str, tuple[int, ...]] = {}
     if found := fields.keys() & {*OF_QUEUES, "offered"}:

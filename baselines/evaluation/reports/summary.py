@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eh_gym._utils import checks
+from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
 
 from .measures import (
     BY_LABEL,
@@ -16,14 +17,22 @@ from .measures import (
     NO_YARDSTICK,
     Arrays,
     Measure,
+    Ranking,
     measures_for,
     own_measure,
+    ranking_of,
     stored_names,
 )
 from .statistics import Ratio, estimate, percentile, wilson
 
 Row = dict[str, float]
 Keys = str | Sequence[str] | None
+
+_BEST_HAS = {
+    CELL: "the highest total rate",
+    QOS: "the highest score",
+    TRAFFIC: "the most bits delivered",
+}
 
 
 class Summary:
@@ -32,10 +41,12 @@ class Summary:
     def __init__(self, report: Any) -> None:
         self.report, self.scenario, self.yardstick = report, report.scenario, report.yardstick_name
         self.reference, others = next(iter(report.references), ""), report.measures or {}
-        self.measures = measures_for(self.scenario, self.yardstick, self.reference, others)
         stored = stored_names(self.scenario, others)
-        self.measures += [own_measure(name) for name in others if name not in stored]
-        self.columns = Columns(self.measures, self.yardstick, self.reference)
+        self.own = [name for name in others if name not in stored]
+        self.ranking = ranking_of(self.scenario, report.rank_by, report.ascending, self.own)
+        ours = measures_for(self.scenario, self.yardstick, self.reference, others)
+        self.measures = self.ranking.applied([*ours, *map(own_measure, self.own)])
+        self.columns = Columns(self.measures, self.yardstick, self.reference, self.ranking)
         self.episodes, self.feasible = len(report.yardstick), int(report.feasible.sum())
         factors = np.atleast_2d(np.arange(self.episodes) if report.draws is None else report.draws)
         self.draws = min(len(np.unique(each[report.feasible])) for each in factors)
@@ -56,12 +67,23 @@ class Summary:
         rows = {label: self._row(label) for label in self.report.rates}
 
         def rank(label: str) -> float:
+            if (key := self.ranking.key) is not None:
+                sign = 1 if self.ranking.ascending else -1
+                return np.nan_to_num(sign * rows[label].get(key, np.nan), nan=np.inf)
             if self.yardstick == NO_YARDSTICK:
                 own = self.arrays_of(label)
                 return -np.where(own["shortfall"] == 0, own["rates"], 0).mean()
             return -np.nan_to_num(rows[label].get("score", rows[label]["share"]), nan=-1)
 
         return {label: rows[label] for label in sorted(rows, key=rank)}
+
+    @property
+    def best_has(self) -> str:
+        """What the first row has, in words."""
+        key, ascending, _ = self.ranking
+        if key is None:
+            return look_up(_BEST_HAS, self.scenario)
+        return f"the {'lowest' if ascending else 'highest'} {key}"
 
     def arrays_of(self, label: str) -> Arrays:
         """A policy's or a reference's, and those that are the same for all."""
@@ -110,6 +132,8 @@ class Summary:
             if measure.paired and theirs.keys() >= set(measure.reads):
                 pair = self.difference(measure, own, theirs)
                 row[f"{key}_difference"], row[f"{key}_difference_ci"] = pair
+        if not self.ranking.is_usual and (main := f"{self.ranking.key}_difference") in row:
+            row["difference"], row["difference_ci"] = row[main], row[f"{main}_ci"]
         offline = int(label in self.report.offline)
         return row | {"seeds": len(own["rates"]), "draws": self.draws, "offline": offline}
 
@@ -117,19 +141,24 @@ class Summary:
 class Columns(dict[str, Measure]):
     """By key: what a table or a plot can show. The differences of paired measures come last."""
 
-    def __init__(self, measures: Iterable[Measure], yardstick: str, reference: str) -> None:
+    def __init__(
+        self, measures: Iterable[Measure], yardstick: str, reference: str, ranking: Ranking
+    ) -> None:
+        self._ranking = ranking
         super().__init__((each.key, each) for each in sorted(measures, key=lambda x: x.place))
         for each in [each for each in self.values() if each.paired]:
             name, bracket, unit = each.axis.partition(" (")
             self[f"{each.key}_difference"] = replace(
                 each,
                 key=f"{each.key}_difference",
-                heading=(*each.heading, f"vs {reference}"),
+                heading=(*(x for x in each.heading if x != "(95% CI)"), f"vs {reference}"),
                 form=f"+z{each.form}",
                 axis=f"{name}, less {reference}{bracket}{unit.replace('%', 'points')}",
                 reads=(*each.reads, "reference"),
                 shows_interval=True,
             )
+        if not ranking.is_usual:
+            self["difference"] = replace(self[f"{ranking.key}_difference"], key="difference")
         self._lacking = {} if reference else {"reference": "the references: drop references=False"}
         if yardstick == NO_YARDSTICK:
             self._lacking["yardstick"] = "a yardstick, and 'none' was chosen"
@@ -143,9 +172,15 @@ class Columns(dict[str, Measure]):
         return {key: self[key] for key in map(str, listed)}
 
     def usable(self, keys: Sequence[str]) -> list[str]:
-        """Those of the usual `keys` that there are. The rate stands in for a missing first one."""
+        """The ranking measure, and then those of the usual `keys` that there are.
+
+        The rate stands in for a missing first one.
+        """
+        if not self._ranking.is_usual:
+            keys = ["difference", *(key for key in keys if not key.endswith("difference"))]
+        keys = [self._ranking.key or keys[0], *keys]
         kept = [key for key in keys if key in self and not self._lacking.keys() & self[key].reads]
-        return kept if keys[0] in kept else list(dict.fromkeys(["rate", *kept]))
+        return list(dict.fromkeys(kept if keys[0] in kept else ["rate", *kept]))
 
 
 def interval(row: Row, key: str) -> tuple[float, float, float]:

@@ -5,7 +5,8 @@ import io
 import json
 import math
 import re
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 from rich import box
@@ -14,13 +15,34 @@ from rich.table import Table
 from rich.text import Text
 
 from eh_gym._utils.files import Json
+from eh_gym.scenario.features import CELL, QOS, TRAFFIC, look_up
 from eh_gym.scenario.presets import TEST_SEED
 
-from .measures import CAUSAL, GOAL, NO_YARDSTICK
-from .summary import Row, Summary, fitted
+from .measures import CAUSAL, GOAL, NO_YARDSTICK, Measure
+from .summary import Keys, Row, Summary, fitted
 
 QOS_STANDARD = 0.99  # A policy that meets QoS less often is marked in every table.
 TO_TUNE, TO_REPEAT = "To tune", "To repeat"  # how the notes that are commands begin
+NAMED = ("receive", "reward")  # the user's functions that a command can name
+# A table's columns in order of need. Those at the end give way to a user's own, and to long labels.
+_MAIN = {
+    CELL: (
+        "share",
+        "difference",
+        "rate",
+        "covered",
+        "bler",
+        "grid",
+        "spilled",
+        "spent",
+        "fairness",
+    ),
+    QOS: ("score", "difference", "qos_met", "share", "rate", "bler", "grid", "fairness"),
+    TRAFFIC: (
+        *("delivered", "delivered_difference", "share", "delay", "bler", "handovers", "asleep"),
+        *("spent", "bits_per_energy"),
+    ),
+}
 _FEW_DRAWS = 5
 _LONGEST_VALUE = 80  # characters of a changed field
 _WIDTH, _LABEL_WIDTH = 100, 20  # A longer label widens its table instead of splitting it further.
@@ -29,34 +51,53 @@ _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 class Layout(NamedTuple):
     title: str
-    headings: Sequence[tuple[str, ...]]  # Each has two lines.
+    headings: Sequence[tuple[str, ...]]
     rows: list[list[str]]  # A row of one cell is the heading of those under it.
     notes: list[str]
 
 
-def layout(summary: Summary) -> Layout:
-    rows, reference = summary.rows, summary.reference
-    first = next(iter(rows.values()))
-    columns = [
-        m for m in sorted(summary.measures, key=lambda m: m.place) if m.in_table and m.key in first
-    ]
-    forms = {m.key: fitted(m.form, [row[m.key] for row in rows.values()]) for m in columns}
-    names = {name: marked(printable(name), row) for name, row in rows.items()}
-    lines = [
-        [names[name], *(cell(row, m.key, forms[m.key], m.shows_interval) for m in columns)]
-        for name, row in rows.items()
-    ]
-    if any(f"{key}_difference" in first for key in forms):
-        # A row with the reference's name may be another policy, or have other options.
-        others = [name for name, row in rows.items() if name != reference or row["difference"]]
-        if others:
-            lines.append([f"vs {reference} (95% CI)"])
-        for name in others:
-            paired = [(f"{key}_difference", f"+z{form}") for key, form in forms.items()]
-            cells = [cell(rows[name], *each, True) * (each[0] in rows[name]) for each in paired]
-            lines.append([names[name], *cells])
-    headings = [("", "Policy"), *(each.heading for each in columns)]
-    return Layout(title_of(summary), headings, lines, notes_of(summary, forms) + origin_of(summary))
+def layout(summary: Summary, columns: Keys = None) -> Layout:
+    measures = shown(summary, columns, _WIDTH, least=3)
+    rows = zip(labels_of(summary), *(cells_of(summary, each) for each in measures), strict=True)
+    keys = [each.key for each in measures]
+    notes = notes_of(summary, keys)
+    if not summary.ranking.is_usual:
+        notes.insert(0, printable(f"The best policy is the one with {summary.best_has}."))
+    headings = [("", "Policy"), *(each.heading for each in measures)]
+    return Layout(title_of(summary), headings, list(map(list, rows)), notes + origin_of(summary))
+
+
+def shown(
+    summary: Summary,
+    columns: Keys,
+    width: int,
+    least: int,
+    heading: Callable[[Measure], Sequence[str]] = lambda each: each.heading,
+) -> list[Measure]:
+    """The `columns`, or the `least` that are needed most and as many more as fit the `width`."""
+    known, first = copy(summary.columns), next(iter(summary.rows.values()))
+    if summary.reference:  # Without one, `picked` says why there is no difference.
+        for key in known.keys() - first:  # An old report lacks some.
+            del known[key]
+    if columns is not None:
+        return list(known.picked(columns).values())
+    usual = [key for key in known.usable(look_up(_MAIN, summary.scenario)) if key in first]
+    room, kept = width - max(map(len, labels_of(summary))), list[Measure]()
+    for key in dict.fromkeys([*usual[:least], *summary.own, *usual[least:]]):
+        needed = 2 + max(map(len, [*heading(known[key]), *cells_of(summary, known[key])]))
+        if needed <= room or len(kept) < least:
+            room, kept = room - needed, [*kept, known[key]]
+    return sorted(kept, key=lambda each: each.place)
+
+
+def labels_of(summary: Summary) -> list[str]:
+    return [marked(printable(name), row) for name, row in summary.rows.items()]
+
+
+def cells_of(summary: Summary, measure: Measure) -> list[str]:
+    rows, key = summary.rows.values(), measure.key
+    form = fitted(measure.form, [row.get(key, math.nan) for row in rows])
+    return [cell(row, key, form, measure.shows_interval) for row in rows]
 
 
 def marked(name: str, row: Row) -> str:
@@ -114,7 +155,7 @@ def origin_of(summary: Summary, swept: str = "") -> list[str]:
     parts[1] += f" with {', '.join(changes)}" if changes else ""
     parts += [f"played as {setup['env']}"] if setup["env"] != setup["preset"] else []
     parts += [f"generator {setup['generator']}"] if setup["generator"] else []
-    parts += [f"receive {str(x).strip('<>')}"] if (x := setup["keywords"].get("receive")) else []
+    parts += [f"{k} {str(x).strip('<>')}" for k, x in setup["keywords"].items() if k in NAMED]
     parts += ["own episodes"] if setup["own_episodes"] else []
     repeat = [f"{TO_REPEAT}: {setup['command']}"] if setup["command"] and not swept else []
     return [printable(line) for line in ["; ".join(parts) + ".", *repeat]]
@@ -133,7 +174,7 @@ def notes_of(summary: Summary, shown: Container[str]) -> list[str]:
     if any(row["offline"] for row in rows):
         notes.append("* Sees the future: it knows the whole episode in advance.")
     notes += _notes_on_wrappers(summary)
-    has_qos = any("score" in row for row in rows)
+    has_qos = any("qos_met" in row for row in rows)
     if has_qos and "score" in shown:
         notes.append(
             f"Score: the share of the {yardstick}, "
@@ -145,6 +186,8 @@ def notes_of(summary: Summary, shown: Container[str]) -> list[str]:
         notes.append(
             f"Infeasible: {count - feasible:,} of {count:,} episodes. The rows cover the others."
         )
+    if not summary.ranking.is_usual:
+        yardstick = NO_YARDSTICK  # No share of it is shown.
     if yardstick == CAUSAL:
         notes.append(f"The {CAUSAL} bounds the mean of every causal policy, not each episode.")
     elif yardstick not in ("optimum", NO_YARDSTICK):
@@ -185,10 +228,10 @@ def _note_on_draws(draws: int) -> str:
     return f"{note} More episodes or more data would add draws." if draws < _FEW_DRAWS else note
 
 
-def plain_text(page: Layout) -> str:
+def plain_text(page: Layout, in_parts: bool = False) -> str:
     """No number is ever cut short, whatever the terminal's width."""
     blocks = []
-    for headings, rows in _parts(page):
+    for headings, rows in _parts(page) if in_parts else [(page.headings, page.rows)]:
         table = Table(box=_RULE, show_edge=False, pad_edge=False, collapse_padding=True)
         for column, heading in enumerate(headings):
             table.add_column(Text("\n".join(heading)), justify="right" if column else "left")
@@ -216,7 +259,7 @@ def csv_text(rows: Iterable[Json]) -> str:
     return text.getvalue()
 
 
-def _parts(page: Layout) -> list[tuple[list[tuple[str, ...]], list[list[str]]]]:
+def _parts(page: Layout) -> list[tuple[Sequence[tuple[str, ...]], list[list[str]]]]:
     """The table cut into the fewest equal parts that fit a page, each with the first column."""
     full = [row for row in page.rows if len(row) > 1]
     columns = zip(*zip(*page.headings, strict=True), *full, strict=True)
@@ -228,11 +271,7 @@ def _parts(page: Layout) -> list[tuple[list[tuple[str, ...]], list[list[str]]]]:
         cuts = [slice(first, first + size) for first in range(0, len(widths), size)]
         if all(label + sum(widths[cut]) <= _WIDTH + 2 for cut in cuts):
             break
-    parts = []
-    for cut in cuts:
-        rows = [row[:1] + row[1:][cut] for row in page.rows]
-        last = max((index for index, row in enumerate(rows) if len(row) == 1), default=0)
-        if last and len(cuts) > 1 and not any(cell for row in rows[last:] for cell in row[1:]):
-            del rows[last:]  # This section has nothing to say in these columns.
-        parts.append(([page.headings[0], *page.headings[1:][cut]], rows))
-    return parts
+    return [
+        ([page.headings[0], *page.headings[1:][cut]], [row[:1] + row[1:][cut] for row in page.rows])
+        for cut in cuts
+    ]

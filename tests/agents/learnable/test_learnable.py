@@ -222,7 +222,7 @@ def test_varied_scenarios_keep_the_spaces_and_follow_the_seed(env_id, autoreset)
         (lambda: Learnable(gym.make("CartPole-v1")), "one eh-gym environment"),
         (lambda: Learnable(gym.make_vec("EHOFDMA-v0", 2)), "see LearnableVector"),
         (lambda: Learnable(gym.make("EHOFDMA-v0", action="power")), "needs action='budget'"),
-        (lambda: Learnable(gym.make(TRAFFIC, action="budget")), "needs action='bid'"),
+        (lambda: Learnable(gym.make(TRAFFIC, action="budget")), "needs action='weighted' or 'bid'"),
         (lambda: Learnable(gym.make(TRAFFIC), guided=True), "a guided action needs"),
         (lambda: Learnable(gym.make(TRAFFIC), max_users=3), "max_users must be"),
         (lambda: Learnable(ShapedReward(gym.make(HYBRID))), "work of ShapedReward"),

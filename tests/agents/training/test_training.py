@@ -85,7 +85,7 @@ def test_the_folder_describes_itself_and_the_table_follows(tmp_path, capsys):
     for name in ("naive", "online-general", "online-know", "offline-optimal"):
         assert f"\n{name} " in table
     about = json.loads((folder / "run.json").read_text())
-    assert (about["version"], about["seed"], about["scenario"]["n_ttis"]) == (3, 4, 4)
+    assert (about["version"], about["seed"], about["scenario"]["n_ttis"]) == (5, 4, 4)
     assert (about["hyperparameters"]["gamma"], about["hyperparameters"]["n_epochs"]) == (0.5, 3)
     assert about["packages"]["numpy"] == np.__version__
     rows = history(folder)

@@ -42,7 +42,7 @@ def test_none_changes_nothing_but_the_shares(env, worked, tmp_path):
 
 def test_a_sweep_with_none_shows_rates_and_refuses_shares():
     curves = sweep("hybrid-online", HYBRID, over={"n_ttis": [2, 3]}, episodes=3, yardstick="none")
-    assert "Mean rate" in str(curves)
+    assert "Total rate" in str(curves)
     with pytest.raises(ValueError, match="'score' needs a yardstick"):
         curves.plot(measure="score")
 

@@ -118,7 +118,7 @@ def test_an_option_keeps_its_kind_its_sign_and_its_limits(start, place, limited)
 @pytest.mark.parametrize(
     ("rule", "keywords", "cause"),
     [
-        ("naive", {}, "naive has no option that raises its rate: tune one of max-rate"),
+        ("naive", {}, "naive has no option to tune: take one of max-rate"),
         ("max-rat", {}, "did you mean 'max-rate'"),
         ("max-rate", {}, "max-rate needs traffic"),
         ("round-robin", {"start": {"horizn": 2}}, "did you mean 'horizon'"),
@@ -189,7 +189,7 @@ def test_version_1_plays_its_options():
         ({"scenarios": 3}, "damaged tuning"),
         ({"options": {"price": "a"}}, "price must be a finite number"),
         ({"rule": "nothing"}, "no baseline or function"),
-        ({"rule": "json:dumps"}, "does not take its tuning's options"),
+        ({"rule": "json:dumps"}, "is no function from these options"),
     ],
 )
 def test_a_damaged_file(change, cause):

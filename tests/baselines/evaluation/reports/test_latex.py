@@ -36,7 +36,7 @@ def body(text):
     ("case", "best", "heading"),
     [
         ("plain", "online-dp", "causal ceiling"),
-        ("solar", "online-general", "Mean rate"),
+        ("solar", "online-general", "Total rate"),
         ("hybrid", "hybrid-online", "Score"),
         ("traffic", "traffic-online", "vs traffic-online"),
     ],

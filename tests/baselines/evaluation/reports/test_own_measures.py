@@ -95,7 +95,7 @@ def test_the_files_have_the_measure(report, tmp_path):
     np.testing.assert_equal(again.measures, report.measures)
     row = report.summary()["agent"]
     assert f"{row['peak']:.3f} ± {row['peak_ci']:.3f}" in str(report)
-    assert str(report).count("vs online-know (95% CI)") == 1
+    assert f"{row['peak_difference']:+.3f} ±" in report.table("peak_difference")
     report.to_csv(tmp_path / "a.csv")
     lines = {x["policy"]: x for x in csv.DictReader((tmp_path / "a.csv").read_text().splitlines())}
     assert float(lines["agent"]["peak_difference_ci"]) == row["peak_difference_ci"]
@@ -191,4 +191,4 @@ def test_a_new_column_is_one_entry_of_the_table(monkeypatch, tmp_path):
     report.save(tmp_path / "a.json")
     again = Report.load(tmp_path / "a.json")
     assert again.summary()["half"]["lost"] == pytest.approx(np.mean(harvests) / 2)
-    assert "Lost" in str(again)
+    assert "Lost" in again.table("lost")

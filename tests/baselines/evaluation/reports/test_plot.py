@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 from eh_gym.baselines import Report, compare
-from eh_gym.baselines.evaluation.reports.plots import _overview, plot_report
-from eh_gym.baselines.evaluation.reports.summary import Summary
 
 pytest.importorskip("matplotlib")
 
@@ -34,13 +32,13 @@ def drawn(axes):
 def test_the_same_report_gives_the_same_file(report, kind, start, tmp_path):
     paths = [tmp_path / f"{name}.{kind}" for name in "ab"]
     for path in paths:
-        plot_report(report, path)
+        report.plot(path)
     assert paths[0].read_bytes().startswith(start)
     assert paths[0].read_bytes() == paths[1].read_bytes()
 
 
 def test_names_stay_text(report, tmp_path):
-    plot_report(report, tmp_path / "a.svg")
+    report.plot(tmp_path / "a.svg")
     assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
     page = (tmp_path / "a.svg").read_text()
     assert AWKWARD[0] in page
@@ -49,14 +47,14 @@ def test_names_stay_text(report, tmp_path):
 
 def test_an_unknown_format_is_refused(report, tmp_path):
     with pytest.raises(ValueError, match=r"\.png, \.pdf, \.svg"):
-        plot_report(report, tmp_path / "a.txt")
+        report.plot(tmp_path / "a.txt")
     assert list(tmp_path.iterdir()) == []
 
 
 def test_the_bars_are_paired_t_intervals():
     stats = pytest.importorskip("scipy.stats")
     report = compare(["naive", "offline-optimal"], episodes=30, n_ttis=4)
-    shares, differences = map(drawn, _overview(Summary(report)).axes)
+    shares, differences = map(drawn, report.plot().axes)
     assert list(shares) == ["offline-optimal *", "naive"]
     naive = report.rates["naive"]
     assert shares["naive"][1] == pytest.approx(100 * naive.sum() / report.yardstick.sum())
@@ -68,7 +66,7 @@ def test_the_bars_are_paired_t_intervals():
 def test_a_higher_rate_that_breaks_qos_does_not_win():
     report = compare(["naive", "hybrid-online"], HYBRID, episodes=20)
     assert report.rates["naive"].mean() > report.rates["hybrid-online"].mean()
-    for panel in map(drawn, _overview(Summary(report)).axes):
+    for panel in map(drawn, report.plot().axes):
         assert list(panel) == ["hybrid-online", "naive (breaks QoS)"]
         assert panel["naive (breaks QoS)"][2] < panel["hybrid-online"][0]
 
@@ -76,7 +74,7 @@ def test_a_higher_rate_that_breaks_qos_does_not_win():
 def test_a_report_with_no_feasible_episode_says_so(tmp_path):
     report = compare(["hybrid-online"], HYBRID, episodes=1, min_rate=1e6)
     assert not np.any(report.feasible)
-    plot_report(report, tmp_path / "a.svg")
+    report.plot(tmp_path / "a.svg")
     assert "1 of 1" in (tmp_path / "a.svg").read_text()
 
 
@@ -84,7 +82,7 @@ def test_traffic_has_a_panel_for_each_measure():
     report = Report.load(Path(__file__).parents[3] / "data" / "report-v2.json")
     panels = {
         " ".join(axes.get_xlabel().split()): list(drawn(axes).values())
-        for axes in _overview(Summary(report)).axes
+        for axes in report.plot().axes
     }
     for axis, key, scale in [
         ("Offered bits delivered, less traffic-online (points)", "delivered_difference", 100),

@@ -114,7 +114,7 @@ def test_the_difference_of_two_percentiles_is_covered_and_paired(stretch, episod
 def test_a_variant_under_the_references_name_keeps_its_differences():
     traffic = compare(["max-weight"], TRAFFIC, episodes=EPISODES, n_ttis=24)
     rows = {"traffic-online": "max-weight", "same": "traffic-online"}
-    text = str(compare(rows, TRAFFIC, episodes=EPISODES, n_ttis=24))
+    text = compare(rows, TRAFFIC, episodes=EPISODES, n_ttis=24).table("delay_difference")
     assert f"{traffic.summary()['max-weight']['delay_difference']:+.2f} ±" in text
 
 
@@ -124,7 +124,10 @@ def test_every_format_has_the_traffic_figures(traffic, tmp_path):
     traffic.to_csv(tmp_path / "a.csv")
     (line,) = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
     assert {key: float(line[key]) for key in row} == row
-    for text in (str(traffic), (tmp_path / "a.tex").read_text()):
+    for text in (
+        traffic.table(["dropped_5", "delay_difference"]),
+        (tmp_path / "a.tex").read_text(),
+    ):
         assert "vs traffic-online" in text
         assert f"{100 * row['dropped_5']:.2f}" in text
         assert f"{row['delay_difference']:+.2f} " in text.replace("$-$", "-")
