@@ -104,7 +104,7 @@ def rewards_of(
     rewards = (found if played is None else np.where(played, found, 0)).astype(np.float64)
     if np.count_nonzero(finite := np.isfinite(rewards)) < len(rewards):
         raise ValueError(
-            f"reward must return finite numbers, not {rewards[~finite][0]}: a TTI may send or spend "
-            "nothing, so check any logarithm or division"
+            f"reward must return finite numbers, not {rewards[~finite][0]}: a TTI may send or "
+            "spend nothing, so check any logarithm or division"
         )
     return rewards
