@@ -141,11 +141,8 @@ def _measures(
     """Names given apart or with commas, checked before any episode is played."""
     keys = options.names(items or []) or None
     objective = objective_of(makers[-1], **options.ranking_of(args))
-    scenarios, names = (
-        [maker.scenario for maker in makers],
-        (args.yardstick or "yardstick", "reference"),
-    )
-    chosen(keys, scenarios, *names, objective.names, objective.ranking)
+    scenarios, yardstick = [maker.scenario for maker in makers], args.yardstick or "yardstick"
+    chosen(keys, scenarios, yardstick, "reference", objective.names, objective.ranking)
     return keys
 
 

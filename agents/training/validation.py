@@ -70,12 +70,12 @@ class Validation:
         reward = self._objective.reward
         return played.user_rates.sum(axis=1) if reward is None else played.returns(reward)
 
-    def _score(self, played: Playback, rows: np.ndarray | slice) -> float:
+    def _scores(self, played: Playback, results: np.ndarray) -> np.ndarray:
         """With the built-in reward, an episode that misses QoS counts for nothing."""
-        results, shortfall = self._results(played), played.cells.need.sum(axis=1)
-        if self._objective.reward is None:
-            results = results * (shortfall == 0) - shortfall
-        return float(results[rows].mean())
+        if self._objective.reward is not None:
+            return results
+        shortfall = played.cells.need.sum(axis=1)
+        return results * (shortfall == 0) - shortfall
 
     def _measure(self) -> tuple[str, np.ndarray]:
         if self._objective.reward is not None:  # Nothing bounds it.
@@ -108,11 +108,10 @@ class Validation:
             figures[f"minus_{name}"] = (results - theirs)[rows].mean()
         if has(s, QOS):
             figures.update(qos_met=(shortfall == 0).mean(), shortfall=shortfall.mean())
-        figures["score"] = self._score(played, rows)
+        figures["score"] = self._scores(played, results)[rows].mean()
         if self._others:  # Together they weigh as much as the run's own scenario.
             others = (play(agent.causal(x), own, self._receive) for x, own in self._others)
-            scores = [figures["score"], *(self._score(each, slice(None)) for each in others)]
-            figures["score"] = overall(
-                np.array(scores), np.r_[_OTHERS, [1] * _OTHERS] / 2 / _OTHERS
-            )
+            scores = np.array([self._scores(each, self._results(each)).mean() for each in others])
+            weights = np.r_[0.5, np.full(_OTHERS, 0.5 / _OTHERS)]
+            figures["score"] = overall(np.r_[figures["score"], scores], weights)
         return {name: float(value) for name, value in figures.items()}

@@ -64,7 +64,7 @@ class Curves:
         summaries = self._summaries()
         columns = _columns(measure, list(summaries.values()))
         across = self.field if x is None else _columns(x, list(summaries.values()))[x]
-        return drawn(path, partial(figure_of, across, summaries, _rows(summaries), columns))
+        return drawn(path, partial(figure_of, across, summaries, _rows(summaries), columns), 200)
 
     def to_csv(self, path: PathLike) -> None:
         """Write every measure, with a line for each value and policy.

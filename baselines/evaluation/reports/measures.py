@@ -22,7 +22,6 @@ from eh_gym.scenario.features import (
     has,
     look_up,
 )
-from eh_gym.scenario.presets import Fields
 from eh_gym.scenario.scenario import Scenario, per_user
 
 from ...common.playing import Playback
@@ -254,12 +253,9 @@ class Ranking(NamedTuple):
         """For another aim, its measure comes first, and those that speak of the usual one go."""
         if self.is_usual:
             return measures
-        changes: Fields = {self.key or "": {"paired": True, "place": 0}}
-        return [
-            replace(each, **changes.get(each.key, {"paired": each.paired or each.key == "rate"}))
-            for each in measures
-            if each.key not in _SAME_ORDER
-        ]
+        kept = {each.key: each for each in measures if each.key not in _SAME_ORDER}
+        kept["rate"] = replace(kept["rate"], paired=True)
+        return [replace(x, paired=True, place=0) if x.key == self.key else x for x in kept.values()]
 
 
 def ranking_of(

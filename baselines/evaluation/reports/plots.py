@@ -64,14 +64,14 @@ _AXES = {
 _UNITS = {"power": " (W)", "distance": " (m)", "radius": " (m)"}
 
 
-def drawn(path: PathLike | None, draw: Callable[[], Figure]) -> Figure:
+def drawn(path: PathLike | None, draw: Callable[[], Figure], dpi: int) -> Figure:
     """Draw in our style, and write PNG, PDF or SVG by the ending of any `path`."""
     if path is not None:
         format_of(path)
     with styled():
         figure = draw()
         if path is not None:
-            save(figure, path, dpi=200)
+            save(figure, path, dpi)
     return figure
 
 

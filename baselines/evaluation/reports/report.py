@@ -253,7 +253,8 @@ class Report:
             ValueError: The report lacks the measure, or the file has another ending.
             ImportError: Matplotlib, of the `[plot]` extra, is not installed.
         """
-        return plots.drawn(path, partial(plots.of_report, Summary(self), measure, x))
+        dpi = 150 if measure is x is None else 300  # The others are for a paper.
+        return plots.drawn(path, partial(plots.of_report, Summary(self), measure, x), dpi)
 
     def __repr__(self) -> str:
         return self.table()
